@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/twophase/api.h>
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+namespace gr::twophase {
+
+inline constexpr int max_taps = 16;
+inline constexpr size_t max_points = 256;
+inline constexpr size_t max_states = 4096;
+inline constexpr size_t max_symbols = 100000;
+/// Path sums kept for one burst. A thread holds this once per vector lane.
+inline constexpr size_t max_burst_bytes = size_t{128} << 20;
+
+struct trellis;
+
+/// What the receiver knows of a burst beforehand. Immutable, cheap to copy, safe to share.
+class TWOPHASE_API burst_format {
+public:
+    /// \param symbols  the burst: known symbols, and NaN for each data symbol
+    /// \param points   the constellation: 2, 4, ... 256 distinct points
+    /// \param num_taps channel length in symbols, 1 to max_taps
+    /// \param guard    whether there is silence on both sides of the burst
+    /// \param rotation symbol k is sent turned by k * rotation cycles
+    /// \throws std::invalid_argument naming the cause, if the format cannot work
+    burst_format(const std::vector<sample>& symbols, const std::vector<sample>& points,
+                 int num_taps, bool guard = true, double rotation = 0.0);
+
+    size_t num_samples() const;
+    size_t payload_len() const;
+    int bits_per_symbol() const;
+    int num_taps() const;
+
+    /// For the library's own use.
+    const trellis& tables() const { return *d_trellis; }
+
+private:
+    std::shared_ptr<const trellis> d_trellis;
+};
+
+} // namespace gr::twophase

@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/twophase/burst_format.h>
+
+#include <cstdint>
+#include <optional>
+
+namespace gr::twophase {
+
+enum class algorithm { two_phase, mlse, mlse_lms, exhaustive, tracking };
+
+inline constexpr size_t max_exhaustive_bits = 20;
+
+struct options {
+    algorithm method = algorithm::two_phase;
+    /// Noise power per sample. Scales the LLRs, and gives `exhaustive` the full ML criterion.
+    std::optional<double> noise_var;
+    /// Correlation of a tap from one symbol to the next, for `tracking`.
+    std::optional<double> alpha;
+    /// Step size of `mlse_lms`.
+    double lms_step = 0.0;
+    int threads = 1;
+};
+
+/// The input. Arrays other than `samples` may be null, and have one row per burst.
+struct bursts {
+    const sample* samples = nullptr;
+    size_t count = 0;
+    /// Where each burst starts in `samples`. Null: they follow one another.
+    const int64_t* starts = nullptr;
+    /// Carrier offset to remove, in cycles per symbol.
+    const double* cfo = nullptr;
+    /// The known channel, for `mlse`: num_taps values, or that many for every sample.
+    const sample* taps = nullptr;
+    bool taps_per_sample = false;
+    /// Earlier decisions, to learn the channel from together with the known symbols.
+    const uint8_t* previous = nullptr;
+};
+
+/// What a detection found out besides the data. Powers are in the units of the input.
+struct statistics {
+    double residual;  ///< energy that the decisions and their best channel leave unexplained
+    double energy;    ///< energy of the samples used
+    double noise_var; ///< estimated noise power per sample
+    float snr_db;     ///< estimated Es/N0
+    float alpha;      ///< as `tracking` found it; otherwise 1
+    bool valid;       ///< false for NaN, infinity or silence; the figures above are then NaN
+};
+
+/// Where the output goes. Each array has one row per burst; a null one is not computed.
+struct results {
+    uint8_t* symbols = nullptr; ///< payload_len indices into the constellation
+    uint8_t* bits = nullptr;    ///< those indices, most significant bit first, one per byte
+    float* llrs = nullptr;      ///< one per bit, positive for 1
+    sample* taps = nullptr;     ///< num_taps values
+    statistics* stats = nullptr;
+};
+
+/// Detects every burst, each independently of the others.
+/// \throws std::invalid_argument if the options do not suit the format, even with no bursts
+TWOPHASE_API void detect(const burst_format& format, const options& how, const bursts& in,
+                         const results& out);
+
+} // namespace gr::twophase

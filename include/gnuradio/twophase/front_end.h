@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The two hot loops of burst synchronisation.
+#pragma once
+
+#include <gnuradio/twophase/api.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace gr::twophase {
+
+/// A filter tabulated at fractional delays: row k serves times k / phases past a whole sample.
+/// Tap `length / 2` of row 0 falls on that sample.
+struct filter_bank {
+    const float* taps;
+    size_t phases;
+    size_t length;
+};
+
+/// One run of evenly spaced filter outputs. Times are in input samples.
+struct filter_run {
+    double start;
+    double cfo;  ///< cycles per input sample to remove before filtering; phase 0 at `start`
+    sample dc;   ///< subtracted before that
+    int64_t end; ///< input from here on counts as zero, as does input outside the array
+};
+
+/// Writes `count` outputs, `spacing` input samples apart.
+TWOPHASE_API void filter_at(const filter_bank& bank, const sample* in, size_t size,
+                            const filter_run& run, double spacing, size_t count, sample* out);
+
+/// Samples that hold known symbols only, and the signals those can be.
+struct pattern {
+    std::vector<size_t> offsets; ///< of those samples from the position under test
+    /// [hypothesis][vector][offset]: for each hypothesis, orthonormal vectors of zero mean
+    std::vector<sample> basis;
+};
+
+/// For each of `count` positions: the share of the energy, less its mean, that the best hypothesis
+/// explains over all patterns, and which hypothesis that is. NaN, infinity and silence give 0.
+/// `in` must reach `count` samples past the largest offset.
+TWOPHASE_API void scan(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in,
+                       size_t count, float* share, int32_t* best);
+
+} // namespace gr::twophase

@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+find_package(hwy 1.0 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+add_library(gnuradio-twophase SHARED
+  kernel/exhaustive.cc kernel/front_end.cc kernel/mlse.cc kernel/tracking.cc kernel/two_phase.cc
+  burst_format.cc channel_estimate.cc detect.cc dispatch.cc trellis.cc)
+add_library(gnuradio::gnuradio-twophase ALIAS gnuradio-twophase)
+target_compile_features(gnuradio-twophase PUBLIC cxx_std_17)
+target_include_directories(gnuradio-twophase
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
+  PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(gnuradio-twophase PRIVATE hwy::hwy Threads::Threads)
+# Skips the NaN rescue in every complex product; non-finite bursts are flagged instead.
+target_compile_options(gnuradio-twophase PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+set_target_properties(gnuradio-twophase PROPERTIES
+  CXX_VISIBILITY_PRESET hidden VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+# The kernels keep vectors in arrays, which rules out targets of unknown width (SVE, RVV).
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|i.86")
+  target_compile_definitions(gnuradio-twophase PRIVATE
+    "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_EMU128|HWY_SCALAR))")
+else()
+  target_compile_definitions(gnuradio-twophase PRIVATE HWY_COMPILE_ONLY_STATIC)
+endif()

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dispatch.h"
+#include "job.h"
+#include "require.h"
+
+#include <algorithm>
+#include <cmath>
+#include <future>
+
+namespace gr::twophase {
+
+namespace {
+
+// Starting a thread takes about as long as this many branches do.
+constexpr size_t branches_per_thread = 100000;
+
+void check(const job& work) {
+    const options& how = work.how;
+    const trellis& t = work.format;
+    const double noise_var = how.noise_var.value_or(1), alpha = how.alpha.value_or(1);
+    require(noise_var > 0 && std::isfinite(noise_var), "noise_var=", noise_var,
+            " must be positive and finite");
+    require(alpha > 0 && alpha <= 1, "alpha=", alpha, " must be above 0 and at most 1");
+    require(how.lms_step >= 0 && how.lms_step <= 1, "step=", how.lms_step, " must be from 0 to 1");
+    require(how.threads >= 1, "threads=", how.threads, " must be at least 1");
+    require(!work.in.taps || how.method == algorithm::mlse, "known taps need algorithm 'mlse'");
+    require(!work.out.llrs || how.method != algorithm::mlse_lms,
+            "soft=True is not available with algorithm='mlse_lms'; use 'tracking'");
+    if (how.method == algorithm::exhaustive)
+        require(t.payload_len * t.bits <= max_exhaustive_bits, "algorithm='exhaustive' would try 2^",
+                t.payload_len * t.bits, " payloads; the limit is ", max_exhaustive_bits,
+                " payload bits; use 'two_phase'");
+    if (how.method == algorithm::tracking)
+        t.require_room(path_size(t.taps, t.binary, false), "algorithm='tracking'");
+}
+
+void run(job& work) {
+    switch (work.how.method) {
+    case algorithm::two_phase:
+        return run_two_phase(work);
+    case algorithm::mlse:
+    case algorithm::mlse_lms:
+        return run_mlse(work);
+    case algorithm::exhaustive:
+        return run_exhaustive(work);
+    case algorithm::tracking:
+        return run_tracking(work);
+    }
+}
+
+} // namespace
+
+void detect(const burst_format& format, const options& how, const bursts& in, const results& out) {
+    job work{format.tables(), how, in, out};
+    check(work);
+    choose_target();
+    if (in.count == 0)
+        return;
+    const size_t branches = in.count * (work.format.nodes << work.format.bits);
+    const size_t threads = std::min({size_t(how.threads), in.count, branches / branches_per_thread});
+    std::vector<std::future<void>> helpers;
+    for (size_t n = 1; n < threads; ++n)
+        helpers.push_back(std::async(std::launch::async, run, std::ref(work)));
+    run(work);
+    for (auto& helper : helpers)
+        helper.get();
+}
+
+} // namespace gr::twophase

@@ -1,0 +1,268 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Bursts on their way into the lanes, one per lane, and results on their way out.
+#if defined(TWOPHASE_BATCH_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef TWOPHASE_BATCH_INL_H
+#undef TWOPHASE_BATCH_INL_H
+#else
+#define TWOPHASE_BATCH_INL_H
+#endif
+
+#include "job.h"
+#include "kernel/lanes-inl.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+/// What a detector leaves in a batch besides decisions, at the batch's scale.
+struct Findings {
+    Complex taps[max_taps];
+    Real residual, noise_var, signal_power, alpha;
+};
+
+class Batch {
+public:
+    explicit Batch(job& work)
+        : format(work.format), how(work.how), in(work.in), soft(work.out.llrs != nullptr),
+          samples(format.steps.size()), symbols(format.payload_len + 3),
+          llrs(soft ? format.payload_len * format.bits : 0), d_work(work) {
+        for (size_t n = 0; n < 3; ++n)
+            symbols[format.payload_len + n] = all_int(0);
+    }
+
+    const trellis& format;
+    const options& how;
+    const bursts& in;
+    const bool soft;
+
+    Buffer<Complex> samples; ///< turned back, scaled to a peak near 1, and zero where unusable
+    Real energy;             ///< of those
+    Buffer<Int> symbols;     ///< the decisions; on loading, the earlier ones if there are any
+    Buffer<Real> llrs;
+    Findings found;
+
+    /// Loads the next bursts, unless none is left.
+    HWY_NOINLINE bool load() {
+        // Threads take several batches at once, so that they seldom meet at the counter or write
+        // to the same cache line.
+        d_first += lanes;
+        if (d_first >= d_claimed) {
+            const size_t batches = std::clamp<size_t>(in.count / (64 * lanes), 1, 32);
+            d_first = d_work.unclaimed.fetch_add(batches * lanes);
+            d_claimed = std::min(d_first + batches * lanes, in.count);
+            if (d_first >= in.count)
+                return false;
+        }
+        d_count = std::min(lanes, d_claimed - d_first);
+        gather_samples();
+        normalise();
+        if (in.cfo || format.rotation != 0)
+            turn_back();
+        if (in.previous)
+            load_previous();
+        found.alpha = all(1.0f);
+        return true;
+    }
+
+    /// Writes the results of the loaded bursts.
+    HWY_NOINLINE void store() const {
+        const results& out = d_work.out;
+        if (out.symbols)
+            store_bytes(out.symbols, format.payload_len);
+        if (out.bits)
+            store_bits(out);
+        if (out.llrs)
+            store_llrs(out.llrs);
+        if (out.taps)
+            store_taps(out.taps);
+        if (out.stats)
+            store_statistics(out.stats);
+    }
+
+    /// The caller's noise_var at the batch's scale.
+    Real given_noise_var() const {
+        Lanewise<float> scaled;
+        for (size_t lane = 0; lane < lanes; ++lane)
+            scaled.at[lane] = float(std::clamp(*how.noise_var * gain(lane), 1e-30, 1e30));
+        return scaled.vector();
+    }
+
+    /// Set `index` of the `sets` sets of taps that the caller gave for each burst.
+    void load_given_taps(size_t index, size_t sets, Complex* taps) const {
+        for (int p = 0; p < format.taps; ++p) {
+            Lanewise<float> re, im;
+            for (size_t lane = 0; lane < d_count; ++lane) {
+                sample tap = in.taps[((d_first + lane) * sets + index) * format.taps + p];
+                if (format.rotation != 0)
+                    tap *= turn(-format.rotation * p);
+                re.at[lane] = tap.real();
+                im.at[lane] = tap.imag();
+            }
+            taps[p] = Complex{re.vector(), im.vector()} * d_scale.vector();
+        }
+    }
+
+private:
+    job& d_work;
+    size_t d_first = 0, d_claimed = 0, d_count = 0;
+    Lanewise<float> d_scale; // a power of two, so that scaling rounds nothing; 0 for a bad burst
+
+    static sample turn(double cycles) { return sample(std::polar(1.0, 2 * M_PI * cycles)); }
+    bool valid(size_t lane) const { return d_scale.at[lane] != 0; }
+    double gain(size_t lane) const { return double(d_scale.at[lane]) * d_scale.at[lane]; }
+    /// Lanes past the last burst repeat it.
+    size_t burst_in(size_t lane) const { return d_first + std::min(lane, d_count - 1); }
+
+    void gather_samples() {
+        const size_t length = format.steps.size();
+        const sample* source[lanes];
+        for (size_t lane = 0; lane < lanes; ++lane)
+            source[lane] =
+                in.samples + (in.starts ? size_t(in.starts[burst_in(lane)]) : burst_in(lane) * length);
+        auto* rows = reinterpret_cast<char*>(samples.data());
+        for (size_t n = 0; n < length; ++n)
+            for (size_t lane = 0; lane < lanes; ++lane)
+                std::memcpy(rows + (n * lanes + lane) * sizeof(sample), source[lane] + n,
+                            sizeof(sample));
+    }
+
+    void normalise() {
+        constexpr size_t exponent_mask = 0x7f800000, largest_scalable = 0x7e800000;
+        Complex* y = samples.data();
+        const size_t length = format.steps.size(), first = format.first_row, end = format.end_row;
+        Int peak = all_int(0), peak_anywhere = all_int(0); // as exponent bits
+        for (size_t n = 0; n < length; ++n) {
+            Complex value;
+            hn::LoadInterleaved2(floats, reinterpret_cast<const float*>(y + n), value.re, value.im);
+            const Int exponent = hn::Max(hn::And(hn::BitCast(ints, value.re), all_int(exponent_mask)),
+                                         hn::And(hn::BitCast(ints, value.im), all_int(exponent_mask)));
+            peak_anywhere = hn::Max(peak_anywhere, exponent);
+            if (n >= first && n < end)
+                peak = hn::Max(peak, exponent);
+            else
+                value = all(sample());
+            y[n] = value;
+        }
+        const Mask bad = hn::Or(equal(peak, all_int(0)), equal(peak_anywhere, all_int(exponent_mask)));
+        const Int inverse = all_int(0x7f000000) - hn::Min(peak, all_int(largest_scalable));
+        const Real scale = hn::IfThenZeroElse(bad, hn::BitCast(floats, inverse));
+        d_scale = Lanewise<float>(scale);
+        Real sum = all(0.0f);
+        for (size_t n = first; n < end; ++n) {
+            y[n] = select(bad, all(sample()), y[n] * scale);
+            sum = sum + norm(y[n]);
+        }
+        energy = sum;
+    }
+
+    /// Removes the carrier offset and the format's rotation.
+    void turn_back() {
+        Lanewise<float> re, im;
+        for (size_t lane = 0; lane < lanes; ++lane) {
+            const sample unit = turn(-format.rotation - (in.cfo ? in.cfo[burst_in(lane)] : 0.0));
+            re.at[lane] = unit.real();
+            im.at[lane] = unit.imag();
+        }
+        const Complex unit{re.vector(), im.vector()};
+        Complex phasor = all(sample(1));
+        Complex* y = samples.data();
+        for (size_t n = 0, end = format.end_row; n < end; ++n) {
+            y[n] = y[n] * phasor;
+            phasor = phasor * unit;
+            if (n % 32 == 31) // a Newton step back to magnitude 1
+                phasor = phasor * hn::NegMulAdd(norm(phasor), all(0.5f), all(1.5f));
+        }
+    }
+
+    void load_previous() {
+        const size_t length = format.payload_len;
+        auto* rows = reinterpret_cast<char*>(symbols.data());
+        for (size_t lane = 0; lane < lanes; ++lane) {
+            const uint8_t* source = in.previous + burst_in(lane) * length;
+            for (size_t n = 0; n < length; ++n) {
+                const int32_t index = source[n];
+                std::memcpy(rows + (n * lanes + lane) * sizeof index, &index, sizeof index);
+            }
+        }
+    }
+
+    /// One byte per decision, four at a time, into rows `stride` apart.
+    void store_bytes(uint8_t* out, size_t stride) const {
+        const size_t length = format.payload_len, count = d_count;
+        const Int* s = symbols.data();
+        const Mask bad = hn::Eq(d_scale.vector(), all(0.0f));
+        out += d_first * stride;
+        for (size_t n = 0; n < length; n += 4) {
+            const Int word = s[n] + hn::ShiftLeft<8>(s[n + 1]) + hn::ShiftLeft<16>(s[n + 2]) +
+                             hn::ShiftLeft<24>(s[n + 3]);
+            const Lanewise<int32_t> words(select(bad, all_int(0), word));
+            if (n + 4 <= length && count == lanes) {
+                for (size_t lane = 0; lane < lanes; ++lane)
+                    std::memcpy(out + lane * stride + n, &words.at[lane], 4);
+                continue;
+            }
+            for (size_t lane = 0; lane < count; ++lane)
+                for (size_t k = 0; k < 4 && n + k < length; ++k)
+                    out[lane * stride + n + k] = uint8_t(words.at[lane] >> (8 * k));
+        }
+    }
+
+    void store_bits(const results& out) const {
+        const size_t length = format.payload_len, bits = format.bits;
+        store_bytes(out.bits, length * bits);
+        for (size_t lane = 0; bits > 1 && lane < d_count; ++lane) {
+            uint8_t* row = out.bits + (d_first + lane) * length * bits;
+            for (size_t n = length; n-- > 0;) // spread in place, from the end
+                for (size_t index = row[n], bit = bits; bit-- > 0; index >>= 1)
+                    row[n * bits + bit] = index & 1;
+        }
+    }
+
+    void store_llrs(float* out) const {
+        const size_t length = format.payload_len * format.bits;
+        const auto* rows = reinterpret_cast<const char*>(llrs.data());
+        for (size_t lane = 0; lane < d_count; ++lane) {
+            float* row = out + (d_first + lane) * length;
+            for (size_t n = 0; n < length; ++n)
+                std::memcpy(row + n, rows + (n * lanes + lane) * sizeof(float), sizeof(float));
+            if (!valid(lane))
+                std::fill_n(row, length, 0.0f);
+        }
+    }
+
+    void store_taps(sample* out) const {
+        for (int p = 0; p < format.taps; ++p) {
+            Complex tap = found.taps[p];
+            if (format.rotation != 0)
+                tap = tap * all(turn(format.rotation * p));
+            const Lanewise<float> re(tap.re / d_scale.vector()), im(tap.im / d_scale.vector());
+            for (size_t lane = 0; lane < d_count; ++lane)
+                out[(d_first + lane) * format.taps + p] =
+                    valid(lane) ? sample(re.at[lane], im.at[lane]) : sample();
+        }
+    }
+
+    void store_statistics(statistics* out) const {
+        const Real snr = clamp(found.signal_power / found.noise_var, all(1e-10f), all(1e14f));
+        const Lanewise<float> residual(found.residual), energies(energy), noise(found.noise_var),
+            snr_db(rough_log(snr) * all(4.342945f)), alpha(found.alpha);
+        for (size_t lane = 0; lane < d_count; ++lane) {
+            if (!valid(lane)) {
+                out[d_first + lane] = {NAN, NAN, NAN, NAN, NAN, false};
+                continue;
+            }
+            const double undo = 1 / gain(lane);
+            out[d_first + lane] = {residual.at[lane] * undo, energies.at[lane] * undo,
+                                   noise.at[lane] * undo,    snr_db.at[lane],
+                                   alpha.at[lane],           true};
+        }
+    }
+};
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

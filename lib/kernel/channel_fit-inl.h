@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Least-squares channel estimates: from the known symbols, and from a whole decided burst.
+#if defined(TWOPHASE_CHANNEL_FIT_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef TWOPHASE_CHANNEL_FIT_INL_H
+#undef TWOPHASE_CHANNEL_FIT_INL_H
+#else
+#define TWOPHASE_CHANNEL_FIT_INL_H
+#endif
+
+#include "kernel/batch-inl.h"
+#include "kernel/hermitian-inl.h"
+#include "kernel/shape-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+template <class Shape>
+class ChannelFit {
+public:
+    using Symbol = typename Shape::Symbol;
+
+    explicit ChannelFit(Batch& batch)
+        : d_batch(batch), d_format(batch.format), d_shape(batch.format),
+          d_padded(d_format.steps.size() + d_format.taps), d_burst(d_padded.data() + d_format.taps) {
+        for (size_t n = 0; n < d_format.steps.size() + d_format.taps; ++n)
+            d_padded[n] = Shape::symbol(0.0f);
+        for (size_t n = 0; n < d_format.symbols.size(); ++n)
+            if (!d_format.steps[n].new_bits)
+                d_burst[n] = Shape::symbol(d_format.symbols[n]);
+    }
+
+    /// The burst's symbols by time, with zeros on both sides. Data is as of spell_out().
+    const Symbol* burst() const { return d_burst; }
+
+    /// Puts the best estimate that there is before detection into the batch's findings.
+    void start() {
+        if (d_batch.in.previous)
+            to_decisions();
+        else
+            to_training();
+    }
+
+    HWY_NOINLINE void to_training() {
+        const Shape shape = d_shape;
+        Complex taps[Shape::most_taps];
+        for (int p = 0; p < shape.taps(); ++p)
+            taps[p] = all(sample());
+        const sample* weight = d_format.estimator.data();
+        for (uint32_t n : d_format.training_rows)
+            for (int p = 0; p < shape.taps(); ++p)
+                taps[p] = add_product(taps[p], Shape::symbol(*weight++), d_batch.samples[n]);
+        for (int p = 0; p < shape.taps(); ++p)
+            d_batch.found.taps[p] = taps[p];
+    }
+
+    /// Turns the batch's decisions into symbols.
+    HWY_NOINLINE void spell_out() {
+        const Shape shape = d_shape;
+        const Int* decision = d_batch.symbols.data();
+        const sample* points = d_format.points.data();
+        const step* steps = d_format.steps.data();
+        Symbol* burst = d_burst;
+        for (size_t n = 0, end = d_format.symbols.size(); n < end; ++n) {
+            if (!steps[n].new_bits)
+                continue;
+            Symbol value = Shape::symbol(points[0]);
+            for (uint32_t a = 1; a < shape.points(); ++a)
+                value = select(equal(*decision, all_int(a)), Shape::symbol(points[a]), value);
+            burst[n] = value;
+            ++decision;
+        }
+    }
+
+    /// Fits the taps to the batch's decisions, and finds the residual and the noise.
+    HWY_NOINLINE void to_decisions() {
+        spell_out();
+        const Shape shape = d_shape;
+        const int taps = shape.taps();
+        const ptrdiff_t first = d_format.first_row, end = d_format.end_row;
+        const Symbol* b = d_burst;
+        const Complex* y = d_batch.samples.data();
+
+        HermitianSystem<Symbol, Shape::most_taps> system;
+        for (int p = 0; p < taps; ++p) {
+            Symbol lag = Shape::symbol(0.0f);
+            Complex match = all(sample());
+            for (ptrdiff_t n = first; n < end; ++n) {
+                lag = add_product(lag, conj(b[n - p]), b[n]);
+                match = add_product(match, conj(b[n - p]), y[n]);
+            }
+            system.vector[p] = match;
+            // Down a diagonal, each entry gains one term at the start and loses one at the end.
+            for (int column = 0, row = p; row < taps; ++row, ++column) {
+                system.matrix[triangle(row, column)] = lag;
+                lag = add_product(lag, conj(b[first - 1 - row]), b[first - 1 - column]);
+                lag = sub_product(lag, conj(b[end - 1 - row]), b[end - 1 - column]);
+            }
+        }
+        system.eliminate(taps);
+        system.substitute(taps);
+
+        Real residual = all(0.0f), gain = all(0.0f);
+        for (ptrdiff_t n = first; n < end; ++n)
+            residual = residual + norm(error(n, system.vector));
+        Findings& found = d_batch.found;
+        for (int p = 0; p < taps; ++p) {
+            found.taps[p] = system.vector[p];
+            gain = add_norm(gain, system.vector[p]);
+        }
+        found.residual = residual;
+        found.noise_var = hn::Max(residual / all(float(std::max<ptrdiff_t>(end - first - taps, 1))),
+                                  all(1e-14f));
+        found.signal_power = gain * all(d_format.point_energy);
+    }
+
+    /// What `taps` leave of sample n.
+    HWY_INLINE Complex error(ptrdiff_t n, const Complex* taps) const {
+        Complex rest = d_batch.samples[n];
+        for (int p = 0; p < d_shape.taps(); ++p)
+            rest = sub_product(rest, d_burst[n - p], taps[p]);
+        return rest;
+    }
+
+private:
+    Batch& d_batch;
+    const trellis& d_format;
+    const Shape d_shape;
+    Buffer<Symbol> d_padded;
+    Symbol* const d_burst;
+};
+
+/// What one set of taps makes of every branch of the trellis.
+template <class Shape>
+class BranchOutputs {
+public:
+    explicit BranchOutputs(const trellis& t) : d_format(t), d_outputs(t.num_branches) {}
+
+    const Complex* data() const { return d_outputs.data(); }
+
+    HWY_NOINLINE void set(const Complex* taps) {
+        const Shape shape(d_format);
+        const size_t count = d_format.num_branches, stride = d_format.branch_stride();
+        const float* branch = d_format.branch_table.data();
+        Complex* outputs = d_outputs.data();
+        for (size_t k = 0; k < count; ++k, branch += stride) {
+            Complex sum = all(sample());
+            for (int p = 0; p < shape.taps(); ++p)
+                sum = add_product(sum, Shape::symbol(branch, p), taps[p]);
+            outputs[k] = sum;
+        }
+    }
+
+private:
+    const trellis& d_format;
+    Buffer<Complex> d_outputs;
+};
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The matched filter at any sampling times, and the scan for known symbols.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/front_end.cc"
+#include <hwy/foreach_target.h>
+
+#include "dispatch.h"
+#include "kernel/lanes-inl.h"
+
+#include <gnuradio/twophase/front_end.h>
+
+#include <algorithm>
+#include <cmath>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+/// Samples with their real and imaginary parts apart, and a vector's worth of zeros after them.
+struct Planes {
+    std::vector<float> re, im;
+
+    explicit Planes(size_t size) : re(size + lanes), im(size + lanes) {}
+
+    HWY_INLINE void set(size_t n, sample value) {
+        re[n] = value.real();
+        im[n] = value.imag();
+    }
+    HWY_INLINE Complex from(size_t n) const {
+        return {hn::LoadU(floats, &re[n]), hn::LoadU(floats, &im[n])};
+    }
+};
+
+/// Input samples `first` to `first + length`, less the run's DC and carrier offset.
+Planes prepare(const sample* in, size_t size, const filter_run& run, int64_t first, size_t length) {
+    Planes x(length);
+    const int64_t begin = std::max<int64_t>(first, 0);
+    const int64_t end = std::min({first + int64_t(length), int64_t(size), run.end});
+    const sample dc = run.dc;
+    if (run.cfo == 0) {
+        for (int64_t n = begin; n < end; ++n)
+            x.set(n - first, in[n] - dc);
+        return x;
+    }
+    const std::complex<double> unit = std::polar(1.0, -2 * M_PI * run.cfo);
+    std::complex<double> phasor = std::polar(1.0, -2 * M_PI * run.cfo * (double(begin) - run.start));
+    for (int64_t n = begin; n < end; ++n, phasor *= unit)
+        x.set(n - first, (in[n] - dc) * sample(phasor));
+    return x;
+}
+
+void filter_kernel(const filter_bank& bank, const sample* in, size_t size, const filter_run& run,
+                   double spacing, size_t count, sample* out) {
+    const double whole = std::floor(run.start), phases = double(bank.phases);
+    const double fraction = run.start - whole + 0.5 / phases; // rounds to the nearest phase
+    const size_t length = bank.length;
+    const Planes x = prepare(in, size, run, int64_t(whole) - int64_t(length / 2),
+                             size_t(fraction + spacing * double(count)) + length + 1);
+    for (size_t k = 0; k < count; ++k) {
+        const double time = fraction + spacing * double(k);
+        const int64_t first = int64_t(time), phase = int64_t((time - double(first)) * phases);
+        const float* taps = bank.taps + phase * length;
+        Complex sum = all(sample());
+        size_t n = 0;
+        for (; n + lanes <= length; n += lanes)
+            sum = add_product(sum, hn::LoadU(floats, taps + n), x.from(first + n));
+        sample total(hn::GetLane(hn::SumOfLanes(floats, sum.re)),
+                     hn::GetLane(hn::SumOfLanes(floats, sum.im)));
+        for (; n < length; ++n)
+            total += taps[n] * sample(x.re[first + n], x.im[first + n]);
+        out[k] = total;
+    }
+}
+
+/// Copies a pattern's samples, less their mean, for one position per lane. Returns their energy.
+HWY_INLINE Real centre(const Planes& x, size_t position, const pattern& known, Complex* rows) {
+    const size_t count = known.offsets.size();
+    Complex mean = all(sample());
+    for (size_t r = 0; r < count; ++r) {
+        rows[r] = x.from(position + known.offsets[r]);
+        mean = mean + rows[r];
+    }
+    mean = mean * all(1.0f / float(count));
+    // The mean's rounding error must not pass for a signal.
+    Real energy = norm(mean) * all(1e-10f * float(count));
+    for (size_t r = 0; r < count; ++r) {
+        rows[r] = rows[r] - mean;
+        energy = energy + norm(rows[r]);
+    }
+    return energy;
+}
+
+/// The energy along each of Width consecutive basis vectors. Several at once hide the latency.
+template <size_t Width>
+HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, Real* energies) {
+    Complex by_real[Width], by_imag[Width];
+    for (size_t v = 0; v < Width; ++v)
+        by_real[v] = by_imag[v] = all(sample());
+    for (size_t r = 0; r < count; ++r) {
+        for (size_t v = 0; v < Width; ++v) {
+            by_real[v] = add_product(by_real[v], all(basis[v * count + r].real()), rows[r]);
+            by_imag[v] = add_product(by_imag[v], all(basis[v * count + r].imag()), rows[r]);
+        }
+    }
+    for (size_t v = 0; v < Width; ++v)
+        energies[v] = norm({by_real[v].re + by_imag[v].im, by_real[v].im - by_imag[v].re});
+}
+
+void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in,
+                 size_t count, float* share, int32_t* best) {
+    size_t reach = 0, most_rows = 0, most_vectors = 0;
+    for (const pattern& known : patterns) {
+        reach = std::max(reach, *std::max_element(known.offsets.begin(), known.offsets.end()));
+        most_rows = std::max(most_rows, known.offsets.size());
+        most_vectors = std::max(most_vectors, known.basis.size() / known.offsets.size());
+    }
+    Planes x(count + reach);
+    for (size_t n = 0; n < count + reach; ++n)
+        x.set(n, in[n]);
+    Buffer<Complex> rows(most_rows);
+    Buffer<Real> along(most_vectors), explained(hypotheses);
+
+    for (size_t position = 0; position < count; position += lanes) {
+        Real energy = all(0.0f);
+        for (size_t h = 0; h < hypotheses; ++h)
+            explained[h] = all(0.0f);
+        for (const pattern& known : patterns) {
+            const size_t length = known.offsets.size(), vectors = known.basis.size() / length;
+            energy = energy + centre(x, position, known, rows.data());
+            size_t v = 0;
+            for (; v + 2 <= vectors; v += 2)
+                project<2>(rows.data(), length, &known.basis[v * length], &along[v]);
+            if (v < vectors)
+                project<1>(rows.data(), length, &known.basis[v * length], &along[v]);
+            const size_t rank = vectors / hypotheses;
+            for (size_t h = 0; h < hypotheses; ++h)
+                for (v = 0; v < rank; ++v)
+                    explained[h] = explained[h] + along[h * rank + v];
+        }
+        Real most = all(0.0f);
+        Int which = all_int(0);
+        for (size_t h = 0; h < hypotheses; ++h) {
+            const Mask better = explained[h] > most;
+            most = select(better, explained[h], most);
+            which = select(better, all_int(h), which);
+        }
+        const Mask usable = hn::And(energy > all(1e-35f), energy < all(1e38f));
+        const Lanewise<float> shares(hn::IfThenElseZero(usable, most / energy));
+        const size_t used = std::min(lanes, count - position);
+        std::copy_n(shares.at, used, share + position);
+        std::copy_n(Lanewise<int32_t>(which).at, used, best + position);
+    }
+}
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::twophase {
+
+HWY_EXPORT(filter_kernel);
+HWY_EXPORT(scan_kernel);
+
+void filter_at(const filter_bank& bank, const sample* in, size_t size, const filter_run& run,
+               double spacing, size_t count, sample* out) {
+    choose_target();
+    HWY_DYNAMIC_DISPATCH(filter_kernel)(bank, in, size, run, spacing, count, out);
+}
+
+void scan(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in, size_t count,
+          float* share, int32_t* best) {
+    choose_target();
+    HWY_DYNAMIC_DISPATCH(scan_kernel)(patterns, hypotheses, in, count, share, best);
+}
+
+} // namespace gr::twophase
+#endif

@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Ordinary MLSE: with fixed taps, with taps given for every sample, and with per-survivor LMS.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/mlse.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/backward-inl.h"
+#include "kernel/channel_fit-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+/// Paths that carry their squared distance alone. Channel::error(n, k) is a branch's.
+template <class Shape, class Channel>
+struct Distance {
+    static constexpr int most_size = 1;
+    Shape shape;
+    Channel channel;
+
+    HWY_INLINE int size() const { return 1; }
+    HWY_INLINE void start(Real* path) const { path[0] = all(0.0f); }
+    HWY_INLINE void start_tail(Real* path) const { start(path); }
+    HWY_INLINE void extend(const Real* path, size_t n, size_t k, Real* out) const {
+        out[0] = path[0] + norm(channel.error(n, k));
+    }
+    HWY_INLINE Real join(const Real* head, const Real* tail) const { return head[0] + tail[0]; }
+};
+
+struct FixedChannel {
+    const Complex* samples;
+    const Complex* outputs;
+
+    HWY_INLINE Complex error(size_t n, size_t k) const { return samples[n] - outputs[k]; }
+};
+
+template <class Shape>
+struct MovingChannel {
+    Shape shape;
+    const Complex* samples;
+    const float* table;
+    size_t stride;
+    const Complex* taps; ///< a set for every sample
+
+    HWY_INLINE Complex error(size_t n, size_t k) const {
+        Complex rest = samples[n];
+        for (int p = 0; p < shape.taps(); ++p)
+            rest = sub_product(rest, Shape::symbol(table + k * stride, p), taps[n * shape.taps() + p]);
+        return rest;
+    }
+};
+
+/// Paths that carry their distance and their own taps.
+template <class Shape>
+struct Lms {
+    static constexpr int most_size = 1 + 2 * Shape::most_taps;
+    Shape shape;
+    const Complex* samples;
+    const float* table;
+    size_t stride;
+    const Complex* first_taps;
+    size_t first_data; ///< earlier samples are in first_taps already
+    float step_size;
+
+    HWY_INLINE int size() const { return 1 + 2 * shape.taps(); }
+    HWY_INLINE void start(Real* path) const {
+        path[0] = all(0.0f);
+        for (int p = 0; p < shape.taps(); ++p)
+            write(path + 1 + 2 * p, first_taps[p]);
+    }
+    HWY_INLINE void extend(const Real* path, size_t n, size_t k, Real* out) const {
+        const float* branch = table + k * stride;
+        Complex error = samples[n];
+        for (int p = 0; p < shape.taps(); ++p)
+            error = sub_product(error, Shape::symbol(branch, p), read<Complex>(path + 1 + 2 * p));
+        out[0] = add_norm(path[0], error);
+        const Complex change = error * all(n < first_data ? 0.0f : step_size);
+        for (int p = 0; p < shape.taps(); ++p)
+            write(out + 1 + 2 * p, add_product(read<Complex>(path + 1 + 2 * p),
+                                               conj(Shape::symbol(branch, p)), change));
+    }
+};
+
+template <class Shape>
+class Mlse {
+public:
+    static void run(job& work) {
+        Mlse self(work);
+        if (work.how.method == algorithm::mlse_lms)
+            self.with_lms();
+        else if (work.in.taps && work.in.taps_per_sample)
+            self.with_moving_taps();
+        else
+            self.with_fixed_taps();
+    }
+
+private:
+    const trellis& d_format;
+    const Shape d_shape;
+    Batch d_batch;
+    ChannelFit<Shape> d_fit;
+
+    explicit Mlse(job& work)
+        : d_format(work.format), d_shape(d_format), d_batch(work), d_fit(d_batch) {}
+
+    void with_fixed_taps() {
+        BranchOutputs<Shape> outputs(d_format);
+        detect(FixedChannel{d_batch.samples.data(), outputs.data()}, [&]() HWY_ATTR {
+            if (d_batch.in.taps)
+                d_batch.load_given_taps(0, 1, d_batch.found.taps);
+            else
+                d_fit.start();
+            outputs.set(d_batch.found.taps);
+        });
+    }
+
+    void with_moving_taps() {
+        const size_t length = d_format.steps.size();
+        Buffer<Complex> taps(length * d_format.taps);
+        const MovingChannel<Shape> channel{d_shape, d_batch.samples.data(),
+                                           d_format.branch_table.data(), d_format.branch_stride(),
+                                           taps.data()};
+        detect(channel, [&]() HWY_ATTR {
+            for (size_t n = 0; n < length; ++n)
+                d_batch.load_given_taps(n, length, &taps[n * d_format.taps]);
+            d_batch.load_given_taps(0, length, d_batch.found.taps);
+        });
+    }
+
+    void with_lms() {
+        size_t first_data = 0;
+        while (!d_format.steps[first_data].new_bits)
+            ++first_data;
+        const Lms<Shape> model{d_shape,
+                               d_batch.samples.data(),
+                               d_format.branch_table.data(),
+                               d_format.branch_stride(),
+                               d_batch.found.taps,
+                               first_data,
+                               float(d_batch.how.lms_step) / d_format.point_energy};
+        Viterbi<Lms<Shape>> viterbi(model, d_format);
+        while (d_batch.load()) {
+            d_fit.start();
+            viterbi.decide(d_batch.symbols.data());
+            assess();
+            d_batch.store();
+        }
+    }
+
+    /// `prepare` sets the channel up for a new batch.
+    template <class Channel, class Prepare>
+    void detect(const Channel& channel, const Prepare& prepare) {
+        using Model = Distance<Shape, Channel>;
+        const Model model{d_shape, channel};
+        if (d_batch.soft) {
+            for (TwoPass<Model> detector(model, d_batch); d_batch.load(); d_batch.store()) {
+                prepare();
+                detector.decide();
+                assess();
+                detector.finish_llrs();
+            }
+            return;
+        }
+        for (Viterbi<Model> viterbi(model, d_format); d_batch.load(); d_batch.store()) {
+            prepare();
+            viterbi.decide(d_batch.symbols.data());
+            assess();
+        }
+    }
+
+    /// Finds the residual and the noise, but goes on reporting the taps that detection began with.
+    void assess() {
+        Complex used[Shape::most_taps];
+        for (int p = 0; p < d_shape.taps(); ++p)
+            used[p] = d_batch.found.taps[p];
+        d_fit.to_decisions();
+        for (int p = 0; p < d_shape.taps(); ++p)
+            d_batch.found.taps[p] = used[p];
+    }
+};
+
+void mlse_kernel(job& work) { run_shaped<Mlse>(work); }
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::twophase {
+HWY_EXPORT(mlse_kernel);
+void run_mlse(job& work) { HWY_DYNAMIC_DISPATCH(mlse_kernel)(work); }
+} // namespace gr::twophase
+#endif

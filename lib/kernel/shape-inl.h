@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the compiler may know of a format, so that it unrolls the loops over taps.
+#if defined(TWOPHASE_SHAPE_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef TWOPHASE_SHAPE_INL_H
+#undef TWOPHASE_SHAPE_INL_H
+#else
+#define TWOPHASE_SHAPE_INL_H
+#endif
+
+#include "kernel/lanes-inl.h"
+#include "trellis.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+/// FixedTaps is 0 where the tap count is known only at run time.
+template <int FixedTaps, bool Binary>
+struct Shape {
+    static constexpr bool binary = Binary;
+    static constexpr int most_taps = FixedTaps ? FixedTaps : max_taps;
+    /// Symbols, and matrices made from them, are real in a binary format.
+    using Symbol = std::conditional_t<Binary, Real, Complex>;
+    static constexpr int symbol_parts = Binary ? 1 : 2;
+
+    explicit Shape(const trellis& t) : d_taps(t.taps), d_points(uint32_t(t.points.size())) {}
+
+    HWY_INLINE int taps() const { return FixedTaps ? FixedTaps : d_taps; }
+    HWY_INLINE uint32_t points() const { return Binary ? 2 : d_points; }
+
+    static HWY_INLINE Symbol symbol(sample value) {
+        if constexpr (Binary)
+            return all(value.real());
+        else
+            return all(value);
+    }
+    /// Symbol p of a row of the branch table.
+    static HWY_INLINE Symbol symbol(const float* branch, int p) {
+        return symbol({branch[2 * p], branch[2 * p + 1]});
+    }
+
+private:
+    int d_taps;
+    uint32_t d_points;
+};
+
+/// Runs Detector<Shape>::run(work) with the shape that fits the job's format.
+template <template <class> class Detector, int Taps = 2, class Job>
+void run_shaped(Job& work) {
+    constexpr int most_fixed_taps = 5;
+    if constexpr (Taps != 0)
+        if (work.format.taps != Taps)
+            return run_shaped<Detector, Taps == most_fixed_taps ? 0 : Taps + 1>(work);
+    if (work.format.binary)
+        return Detector<Shape<Taps, true>>::run(work);
+    Detector<Shape<Taps, false>>::run(work);
+}
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// From the scores of whole candidate bursts to log-likelihood ratios.
+#if defined(TWOPHASE_SOFT_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef TWOPHASE_SOFT_INL_H
+#undef TWOPHASE_SOFT_INL_H
+#else
+#define TWOPHASE_SOFT_INL_H
+#endif
+
+#include "kernel/batch-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+class SoftOutput {
+public:
+    explicit SoftOutput(Batch& batch)
+        : d_batch(batch), d_bits(batch.format.bits),
+          d_scores(batch.soft ? 2 * batch.format.payload_len * d_bits : 0) {}
+
+    /// Takes, for each point, the best score of a burst with that point as data symbol `index`.
+    HWY_INLINE void record(size_t index, const Real* by_point, uint32_t points) {
+        const int bits = __builtin_ctz(points);
+        Real* scores = d_scores.data() + 2 * index * bits;
+        for (int bit = bits; bit-- > 0; scores += 2) {
+            Real zero = by_point[0], one = by_point[points - 1];
+            for (uint32_t a = 1; a < points - 1; ++a) {
+                if (a >> bit & 1)
+                    one = hn::Min(one, by_point[a]);
+                else
+                    zero = hn::Min(zero, by_point[a]);
+            }
+            scores[0] = zero;
+            scores[1] = one;
+        }
+    }
+
+    /// Writes the batch's LLRs, once it holds the decisions and findings. `winner` is their score.
+    HWY_NOINLINE void finish(Real winner) const {
+        const Real noise_var =
+            d_batch.how.noise_var ? d_batch.given_noise_var() : d_batch.found.noise_var;
+        const Real scale = all(1.0f) / noise_var;
+        const Real* scores = d_scores.data();
+        Real* llr = d_batch.llrs.data();
+        for (size_t index = 0; index < d_batch.format.payload_len; ++index) {
+            for (int bit = d_bits; bit-- > 0; scores += 2) {
+                const Mask zero = equal(hn::And(d_batch.symbols[index], all_int(1 << bit)), all_int(0));
+                const Real own = select(zero, scores[0], scores[1]);
+                const Real rival = select(zero, scores[1], scores[0]);
+                // Both were scored against the same rest of the burst, so their gap is the fairer
+                // one, unless the winner was found only later.
+                const Real gap = select(rival > own, rival - own, hn::Abs(rival - winner));
+                const Real size = hn::Max(gap * scale, all(1e-6f));
+                *llr++ = select(zero, hn::Neg(size), size);
+            }
+        }
+    }
+
+private:
+    Batch& d_batch;
+    const int d_bits;
+    Buffer<Real> d_scores; // per bit: the best with it at 0, and at 1
+};
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Two-phase detection on a moving channel, and the estimation of its motion and noise.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/tracking.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/backward-inl.h"
+#include "kernel/kalman-inl.h"
+
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+template <class Shape>
+class Tracking {
+public:
+    static void run(job& work) { Tracking(work).detect(); }
+
+private:
+    using Model = Kalman<Shape>;
+
+    // The prior on a tap's change per symbol, as a share of its power, is log-normal. A given alpha
+    // leaves some doubt too, since one burst's power is not the channel's mean power.
+    static constexpr float usual_change = 3e-4f, doubt_without_alpha = 3.0f, doubt_with_alpha = 1.0f;
+    // Bounds that keep the covariance updates within float32's precision.
+    static constexpr float least_noise = 3e-5f, least_drift = 1e-9f, most_drift = 30.0f;
+
+    struct Hypothesis {
+        Real drift, noise_var;
+        Real surprise; ///< minus the log-posterior
+    };
+
+    const trellis& d_format;
+    Batch d_batch;
+    ChannelFit<Shape> d_fit;
+    ChannelMotion d_motion;
+    Real d_first_path[Model::most_size];
+    const Model d_model;
+    std::vector<uint32_t> d_all_rows;
+    bool d_starts_blind;
+    Real d_power, d_tap_power, d_expected_change;
+
+    explicit Tracking(job& work)
+        : d_format(work.format), d_batch(work), d_fit(d_batch),
+          d_model{Shape(d_format), d_batch.samples.data(), d_format.branch_table.data(),
+                  d_format.branch_stride(), &d_motion, d_first_path} {
+        for (size_t n = d_format.first_row; n < d_format.end_row; ++n)
+            d_all_rows.push_back(uint32_t(n));
+        // Blind: most known symbols come after data, and too few before it to start a filter.
+        size_t leading = 0;
+        while (d_format.steps[leading].branches() == 1)
+            ++leading;
+        leading -= std::min(leading, d_format.first_row);
+        d_starts_blind = leading < size_t(4 * d_format.taps) && 2 * leading < d_format.training_rows.size();
+    }
+
+    void detect() {
+        TwoPass<Model> detector(d_model, d_batch);
+        while (d_batch.load()) {
+            guess_motion();
+            learn_motion(d_format.training_rows);
+            if (!d_batch.in.previous) {
+                set_first_path();
+                detector.decide();
+            }
+            d_fit.spell_out();
+            learn_motion(d_all_rows);
+            set_first_path();
+            const Real* winner = detector.decide();
+            d_fit.spell_out();
+            report(winner, weigh(d_motion.drift, d_all_rows));
+            detector.finish_llrs();
+            d_batch.store();
+        }
+    }
+
+    void set_motion(Real drift, Real noise_var) {
+        d_motion = {noise_var, drift, d_tap_power * all(float(d_format.taps)) / noise_var};
+    }
+
+    Real bound_noise(Real estimate) const {
+        const Real noise_var = d_batch.how.noise_var ? d_batch.given_noise_var() : estimate;
+        return clamp(noise_var, d_power * all(least_noise), d_power * all(100.0f));
+    }
+
+    /// A first idea, from the prior and what a still channel leaves of the known symbols.
+    void guess_motion() {
+        const std::optional<double>& alpha = d_batch.how.alpha;
+        d_power = hn::Max(d_batch.energy / all(float(d_all_rows.size())), all(1e-12f));
+        d_tap_power = d_power / all(d_format.point_energy * float(d_format.taps));
+        const float change = alpha ? float(1 - *alpha * *alpha) : usual_change;
+        d_expected_change = d_tap_power * all(std::max(change, least_drift));
+
+        d_fit.to_training();
+        Real residual = d_power * all(0.02f); // one imagined sample, as there may be none to spare
+        for (uint32_t n : d_format.training_rows)
+            residual = add_norm(residual, d_fit.error(n, d_batch.found.taps));
+        const size_t spare = d_format.training_rows.size() - d_format.taps + 1;
+        const Real noise_var = bound_noise(residual / all(float(spare)));
+        set_motion(hn::Min(d_expected_change / noise_var, all(most_drift)), noise_var);
+    }
+
+    /// Moves to the most probable drift and noise, given the symbols in `rows`.
+    void learn_motion(const std::vector<uint32_t>& rows) {
+        Hypothesis best = weigh(d_motion.drift, rows);
+        for (float ratio : {16.0f, 4.0f, 2.0f}) {
+            const Real centre = best.drift;
+            for (float factor : {ratio, 1 / ratio}) {
+                const Hypothesis other =
+                    weigh(clamp(centre * all(factor), all(least_drift), all(most_drift)), rows);
+                const Mask better = other.surprise < best.surprise;
+                best = {select(better, other.drift, best.drift),
+                        select(better, other.noise_var, best.noise_var),
+                        select(better, other.surprise, best.surprise)};
+            }
+        }
+        set_motion(best.drift, best.noise_var);
+    }
+
+    /// Runs one filter from row to row. Returns the sum of its errors' log-variances.
+    template <class Rows>
+    HWY_INLINE Real filter(Rows row, Rows end, Real drift, Real* path) const {
+        const Model model = d_model;
+        const typename Shape::Symbol* burst = d_fit.burst();
+        model.start_tail(path);
+        Real log_variances = all(0.0f);
+        for (ptrdiff_t last = *row; row != end; last = *row++) {
+            const ptrdiff_t n = *row;
+            model.widen(path, drift * all(float(std::abs(n - last))));
+            typename Shape::Symbol u[Shape::most_taps];
+            for (int p = 0; p < model.shape.taps(); ++p)
+                u[p] = burst[n - p];
+            log_variances = log_variances + model.observe(path, u, model.samples[n], path);
+        }
+        return log_variances;
+    }
+
+    /// How well a drift explains `rows`, with the noise that suits it best.
+    HWY_NOINLINE Hypothesis weigh(Real drift, const std::vector<uint32_t>& rows) const {
+        Real path[Model::most_size];
+        const Real log_variances = filter(rows.begin(), rows.end(), drift, path);
+        const Real count = all(float(rows.size()));
+        const Real noise_var = bound_noise(path[0] / count);
+        const Real deviation = rough_log(drift * noise_var / d_expected_change) /
+                               all(d_batch.how.alpha ? doubt_with_alpha : doubt_without_alpha);
+        return {drift, noise_var,
+                path[0] / noise_var + log_variances + count * hn::Log(floats, noise_var) +
+                    all(0.5f) * deviation * deviation};
+    }
+
+    /// A burst that opens with data starts from what its later known symbols say, with the
+    /// covariance widened because the passes will count those symbols again.
+    HWY_NOINLINE void set_first_path() {
+        if (!d_starts_blind)
+            return d_model.start_tail(d_first_path);
+        const std::vector<uint32_t>& rows = d_format.training_rows;
+        filter(rows.rbegin(), rows.rend(), d_motion.drift, d_first_path);
+        d_model.widen(d_first_path, d_motion.drift * all(float(rows.front())));
+        d_first_path[0] = all(0.0f);
+        for (int s = d_model.covariance(0, 0); s < d_model.size(); ++s)
+            d_first_path[s] = d_first_path[s] * all(4.0f);
+    }
+
+    void report(const Real* winner, const Hypothesis& fit) {
+        Findings& found = d_batch.found;
+        for (int p = 0; p < d_format.taps; ++p)
+            found.taps[p] = read<Complex>(winner + Model::mean(p));
+        // The residual that would make a still channel as probable as this moving one.
+        const Real count = all(float(d_all_rows.size()));
+        const Real log_power = clamp(fit.surprise / count - all(1.0f), all(-80.0f), all(80.0f));
+        found.residual = count * hn::Exp(floats, log_power);
+        found.noise_var = fit.noise_var;
+        found.signal_power = d_power - fit.noise_var;
+        const Real change = fit.drift * fit.noise_var / d_tap_power;
+        found.alpha = hn::Sqrt(hn::Max(all(1.0f) - change, all(0.0f)));
+    }
+};
+
+void tracking_kernel(job& work) { run_shaped<Tracking>(work); }
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::twophase {
+HWY_EXPORT(tracking_kernel);
+void run_tracking(job& work) { HWY_DYNAMIC_DISPATCH(tracking_kernel)(work); }
+} // namespace gr::twophase
+#endif

@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "trellis.h"
+#include "channel_estimate.h"
+#include "require.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+namespace gr::twophase {
+
+namespace {
+
+using window = std::vector<sample>;
+
+bool is_data(sample symbol) { return std::isnan(symbol.real()); }
+
+/// The P symbols that reach sample n, newest first.
+window window_at(const trellis& t, size_t n) {
+    window symbols(t.taps);
+    for (size_t p = 0; p < symbols.size(); ++p)
+        if (n >= p && n - p < t.symbols.size())
+            symbols[p] = t.symbols[n - p];
+    return symbols;
+}
+
+/// Equal for steps that have the same branches.
+std::vector<float> likeness(const window& symbols, bool observed) {
+    std::vector<float> key{float(observed)};
+    for (sample symbol : symbols) {
+        key.push_back(is_data(symbol) ? INFINITY : symbol.real());
+        key.push_back(is_data(symbol) ? INFINITY : symbol.imag());
+    }
+    return key;
+}
+
+void append_branch(trellis& t, const window& u) {
+    auto append = [&t](sample value, bool real) {
+        t.branch_table.push_back(value.real());
+        if (!real)
+            t.branch_table.push_back(value.imag());
+    };
+    for (sample symbol : u)
+        append(symbol, false);
+    if (t.guard) {
+        for (int lag = t.binary ? 1 : 0; lag < t.taps; ++lag)
+            append(std::conj(u[lag]) * u[0], t.binary || lag == 0);
+        return;
+    }
+    for (int row = 0; row < t.taps; ++row)
+        for (int column = 0; column <= row; ++column)
+            append(std::conj(u[row]) * u[column], t.binary);
+}
+
+void append_branches(trellis& t, const window& symbols, size_t count, bool observed) {
+    for (size_t branch = 0; branch < count; ++branch) {
+        window u(t.taps);
+        size_t digits = branch;
+        for (size_t p = 0; observed && p < u.size(); ++p) {
+            u[p] = is_data(symbols[p]) ? t.points[digits % t.points.size()] : symbols[p];
+            digits >>= is_data(symbols[p]) ? t.bits : 0;
+        }
+        append_branch(t, u);
+    }
+}
+
+bool is_observed(const trellis& t, size_t n) { return n >= t.first_row && n < t.end_row; }
+
+/// Lays out the steps. Returns those that bring new rows to the branch table.
+std::vector<size_t> plan_steps(trellis& t) {
+    std::map<std::vector<float>, uint32_t> seen;
+    std::vector<size_t> novel;
+    uint32_t states = 1;
+    for (size_t n = 0; n < t.symbols.size() + t.taps - 1; ++n) {
+        const window symbols = window_at(t, n);
+        const int state_bits = t.bits * std::count_if(symbols.begin(), symbols.end() - 1, is_data);
+        require(std::ldexp(1.0, state_bits) <= max_states, "num_taps=", t.taps, " with ",
+                t.points.size(), " constellation points needs more trellis states than the limit of ",
+                max_states, "; use at most ", 1 + std::ilogb(double(max_states)) / t.bits, " taps");
+        const auto [place, is_new] =
+            seen.try_emplace(likeness(symbols, is_observed(t, n)), uint32_t(t.num_branches));
+        t.steps.push_back({states, 1u << state_bits, is_data(symbols[0]) ? uint32_t(t.bits) : 0,
+                           place->second});
+        if (is_new) {
+            novel.push_back(n);
+            t.num_branches += t.steps.back().branches();
+        }
+        states = t.steps.back().next_states;
+        t.nodes += states;
+        t.most_states = std::max<size_t>(t.most_states, states);
+    }
+    return novel;
+}
+
+void plan_estimate(trellis& t) {
+    std::vector<sample> rows;
+    for (size_t n = t.first_row; n < t.end_row; ++n) {
+        if (t.steps[n].branches() > 1)
+            continue;
+        const window symbols = window_at(t, n);
+        if (symbols == window(t.taps))
+            continue;
+        t.training_rows.push_back(uint32_t(n));
+        rows.insert(rows.end(), symbols.begin(), symbols.end());
+    }
+    t.estimator = least_squares_weights(rows, t.taps);
+}
+
+} // namespace
+
+trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>& points_, int taps_,
+                 bool guard_, double rotation_)
+    : symbols(symbols_), points(points_), taps(taps_), guard(guard_), rotation(rotation_) {
+    bits = std::ilogb(double(points.size()));
+    binary = bits == 1 && points[0].imag() == 0 && points[0] == -points[1];
+    for (sample point : points)
+        point_energy += std::norm(point) / float(points.size());
+    for (sample& symbol : symbols) {
+        if (std::isnan(symbol.imag()))
+            symbol = NAN;
+        payload_len += is_data(symbol);
+        burst_energy += is_data(symbol) ? point_energy : std::norm(symbol);
+        binary = binary && (is_data(symbol) || symbol.imag() == 0);
+    }
+    first_row = guard ? 0 : taps - 1;
+    end_row = symbols.size() + (guard ? taps - 1 : 0);
+
+    const std::vector<size_t> novel = plan_steps(*this);
+    require_room(path_size(taps, binary, guard), "this format");
+    plan_estimate(*this);
+    for (size_t n : novel)
+        append_branches(*this, window_at(*this, n), steps[n].branches(), is_observed(*this, n));
+}
+
+void trellis::require_room(int size, const char* what) const {
+    const size_t bytes = (nodes + num_branches) * size * sizeof(float);
+    require(bytes <= max_burst_bytes, what, " needs ", (bytes >> 20) + 1, " MiB per burst (",
+            symbols.size(), " symbols, num_taps=", taps, ", ", most_states,
+            " states) and the limit is ", max_burst_bytes >> 20,
+            " MiB; use fewer taps or a shorter burst");
+}
+
+} // namespace gr::twophase

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// A burst's trellis, with one step per received sample. A state is the data symbols among the
+// last P-1 symbols, newest in the lowest digit, so known symbols shrink the trellis wherever they
+// stand. Branch k of a step leaves state k >> new_bits and enters state k % next_states.
+#pragma once
+
+#include <gnuradio/twophase/burst_format.h>
+
+#include <cstdint>
+
+namespace gr::twophase {
+
+/// Floats that hold the Gram matrix B^H B of a path. With a guard the matrix is Toeplitz, and they
+/// are its lags; lag 0 is left out for a binary format, where it is constant. Without, they are its
+/// lower triangle by rows. Complex entries take two floats, except lag 0.
+constexpr int gram_size(int taps, bool binary, bool guard) {
+    if (guard)
+        return binary ? taps - 1 : 2 * taps - 1;
+    return (binary ? 1 : 2) * taps * (taps + 1) / 2;
+}
+
+/// Floats in a path's sums: its cost, a complex vector, and a matrix as above.
+constexpr int path_size(int taps, bool binary, bool guard) {
+    return 1 + 2 * taps + gram_size(taps, binary, guard);
+}
+
+struct step {
+    uint32_t states;
+    uint32_t next_states;
+    uint32_t new_bits;     ///< bits that enter here: 0 for a known symbol
+    uint32_t first_branch; ///< in the branch table; steps that look alike share their rows
+
+    uint32_t branches() const { return states << new_bits; }
+    bool merges() const { return branches() > next_states; }
+};
+
+struct trellis {
+    trellis(const std::vector<sample>& symbols, const std::vector<sample>& points, int taps,
+            bool guard, double rotation);
+
+    /// Refuses path sums of `size` floats if a burst's would exceed max_burst_bytes.
+    void require_room(int size, const char* what) const;
+
+    std::vector<sample> symbols; ///< NaN for data
+    std::vector<sample> points;
+    int taps;
+    bool guard;
+    double rotation;
+
+    int bits = 0;           ///< per symbol
+    bool binary = false;    ///< two opposite real points, and real known symbols
+    float point_energy = 0; ///< mean
+    float burst_energy = 0; ///< of all symbols, taking data at the mean
+    size_t payload_len = 0;
+    size_t first_row = 0; ///< samples from first_row to end_row are free of unknown neighbours
+    size_t end_row = 0;
+
+    std::vector<step> steps;
+    size_t nodes = 1;       ///< states, summed over all times
+    size_t most_states = 1; ///< at any one time
+
+    /// Per branch: P complex symbols, newest first, then its term of the Gram matrix. All are zero
+    /// for samples outside the rows above, which thereby add nothing to any path.
+    std::vector<float> branch_table;
+    size_t num_branches = 0;
+    size_t branch_stride() const { return path_size(taps, binary, guard) - 1; }
+
+    std::vector<uint32_t> training_rows; ///< samples that depend on known symbols alone
+    std::vector<sample> estimator;       ///< least_squares_weights() of those rows
+};
+
+} // namespace gr::twophase

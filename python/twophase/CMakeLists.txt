@@ -1,0 +1,20 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# GNU Radio's package sets PYTHON_EXECUTABLE to the Python that it was built for.
+find_package(Gnuradio 3.10 REQUIRED)
+set(Python_EXECUTABLE ${PYTHON_EXECUTABLE})
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+
+set(staged ${PROJECT_BINARY_DIR}/pythonpath/gnuradio/twophase)
+pybind11_add_module(_native NO_EXTRAS bindings/native.cc)
+target_link_libraries(_native PRIVATE gnuradio-twophase)
+target_compile_definitions(_native PRIVATE TWOPHASE_VERSION="${PROJECT_VERSION}")
+set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+
+# The build folder gets an importable package whose sources are links into the checkout.
+file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *)
+list(REMOVE_ITEM entries bindings CMakeLists.txt __pycache__)
+file(MAKE_DIRECTORY ${staged})
+foreach(entry ${entries})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${staged}/${entry} SYMBOLIC)
+endforeach()

@@ -1,0 +1,32 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Burst detection on multipath channels by two-phase MLSE, for GNU Radio."""
+
+import importlib
+import sys
+
+try:
+    _extension = importlib.import_module("._native", __name__)
+except ImportError as error:
+    raise ImportError(
+        f"gnuradio.twophase cannot load its compiled extension with {sys.executable} "
+        f"(Python {sys.version.split()[0]}): {error}. Build and install the module for this "
+        "Python; `gr_twophase doctor` says more."
+    ) from error
+
+from ._native import kernel, kernels
+from .burst_format import BurstFormat
+from .detection import ALGORITHMS, Detector, detect
+from .result import Result
+from .sequences import parse_symbols
+
+__version__: str = _extension.VERSION
+__all__ = [
+    "ALGORITHMS",
+    "BurstFormat",
+    "Detector",
+    "Result",
+    "detect",
+    "kernel",
+    "kernels",
+    "parse_symbols",
+]

@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+from collections.abc import Sequence
+from typing import ClassVar
+
+from .checks import Array
+
+MAX_SYMBOLS: int
+MAX_TAPS: int
+VERSION: str
+
+class Format:
+    def __init__(
+        self, symbols: Array, points: Array, num_taps: int, guard: bool, rotation: float, /
+    ) -> None: ...
+
+class Algorithm:
+    two_phase: ClassVar[Algorithm]
+    mlse: ClassVar[Algorithm]
+    mlse_lms: ClassVar[Algorithm]
+    exhaustive: ClassVar[Algorithm]
+    tracking: ClassVar[Algorithm]
+
+class Options:
+    def __init__(
+        self,
+        method: Algorithm,
+        noise_var: float | None,
+        alpha: float | None,
+        lms_step: float,
+        threads: int,
+        /,
+    ) -> None: ...
+
+class Scanner:
+    def __init__(self, patterns: Sequence[tuple[Array, Array]], /) -> None: ...
+    def __call__(self, samples: Array, /) -> tuple[Array, Array]: ...
+
+def detect(
+    format: Format,
+    options: Options,
+    samples: Array,
+    soft: bool,
+    starts: Array | None,
+    cfo: Array | None,
+    taps: Array | None,
+    previous: Array | None,
+) -> tuple[Array, Array, Array | None, Array, Array]: ...
+def filter_runs(
+    bank: Array,
+    samples: Array,
+    spacing: float,
+    count: int,
+    starts: Array,
+    cfo: Array,
+    dc: Array,
+    ends: Array,
+    /,
+) -> Array: ...
+def kernel() -> str: ...
+def kernels() -> list[str]: ...

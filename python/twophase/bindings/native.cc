@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The library on NumPy arrays. Shapes are checked here, so that no call reads outside an array.
+#include <gnuradio/twophase/detect.h>
+#include <gnuradio/twophase/front_end.h>
+#include <gnuradio/twophase/kernel.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace py = pybind11;
+using namespace gr::twophase;
+using namespace pybind11::literals;
+
+namespace {
+
+template <class T>
+using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+void expect(bool ok, const char* message) {
+    if (!ok)
+        throw py::value_error(message);
+}
+
+template <class T>
+std::vector<T> to_vector(const array<T>& values) {
+    return {values.data(), values.data() + values.size()};
+}
+
+/// The data of an optional array, which must have `size` values.
+template <class T>
+const T* sized(const std::optional<array<T>>& values, size_t size, const char* message) {
+    expect(!values || size_t(values->size()) == size, message);
+    return values ? values->data() : nullptr;
+}
+
+py::tuple detect_arrays(const burst_format& format, const options& how, const array<sample>& samples,
+                        bool soft, const std::optional<array<int64_t>>& starts,
+                        const std::optional<array<double>>& cfo,
+                        const std::optional<array<sample>>& taps,
+                        const std::optional<array<uint8_t>>& previous) {
+    const size_t length = format.num_samples(), payload = format.payload_len();
+    const size_t num_bits = payload * format.bits_per_symbol(), num_taps = format.num_taps();
+    bursts in;
+    in.samples = samples.data();
+    in.count = starts ? starts->size() : samples.size() / length;
+    in.starts = starts ? starts->data() : nullptr;
+    for (size_t n = 0; starts && n < in.count; ++n)
+        expect(in.starts[n] >= 0 && size_t(in.starts[n]) + length <= size_t(samples.size()),
+               "starts must leave every burst inside samples");
+    in.cfo = sized(cfo, in.count, "cfo must have one value per burst");
+    in.taps_per_sample = taps && taps->ndim() == 3;
+    in.taps = sized(taps, in.count * num_taps * (in.taps_per_sample ? length : 1),
+                    "taps must have num_taps values per burst or per sample");
+    in.previous = sized(previous, in.count * payload, "previous must have a payload per burst");
+
+    array<uint8_t> symbols({in.count, payload}), bits({in.count, num_bits});
+    array<sample> found_taps({in.count, num_taps});
+    array<statistics> stats(in.count);
+    std::optional<array<float>> llrs;
+    if (soft)
+        llrs = array<float>({in.count, num_bits});
+    const results out{symbols.mutable_data(), bits.mutable_data(),
+                      soft ? llrs->mutable_data() : nullptr, found_taps.mutable_data(),
+                      stats.mutable_data()};
+    {
+        py::gil_scoped_release unlocked;
+        detect(format, how, in, out);
+    }
+    return py::make_tuple(symbols, bits, llrs, found_taps, stats);
+}
+
+array<sample> filter_runs(const array<float>& bank, const array<sample>& samples, double spacing,
+                          size_t count, const array<double>& starts, const array<double>& cfo,
+                          const array<sample>& dc, const array<int64_t>& ends) {
+    const py::ssize_t runs = starts.size();
+    expect(bank.ndim() == 2 && bank.size() > 0, "bank must be phases by taps");
+    expect(spacing > 0 && spacing * double(count) < 1e10, "spacing must be positive and modest");
+    expect(cfo.size() == runs && dc.size() == runs && ends.size() == runs,
+           "starts, cfo, dc and ends must be of one length");
+    for (py::ssize_t n = 0; n < runs; ++n)
+        expect(std::abs(starts.data()[n]) < 1e15, "starts must be finite");
+    const filter_bank filter{bank.data(), size_t(bank.shape(0)), size_t(bank.shape(1))};
+    array<sample> out({size_t(runs), count});
+    sample* row = out.mutable_data();
+    const size_t size = samples.size();
+    {
+        py::gil_scoped_release unlocked;
+        for (py::ssize_t n = 0; n < runs; ++n, row += count)
+            filter_at(filter, samples.data(), size,
+                      {starts.data()[n], cfo.data()[n], dc.data()[n], ends.data()[n]}, spacing,
+                      count, row);
+    }
+    return out;
+}
+
+struct scanner {
+    std::vector<pattern> patterns;
+    size_t hypotheses = 0;
+    size_t reach = 0;
+
+    explicit scanner(const std::vector<std::pair<array<size_t>, array<sample>>>& parts) {
+        expect(!parts.empty() && parts[0].second.ndim() == 3, "a pattern is needed");
+        hypotheses = parts[0].second.shape(0);
+        for (const auto& [offsets, basis] : parts) {
+            expect(basis.ndim() == 3 && basis.size() > 0 && size_t(basis.shape(0)) == hypotheses &&
+                       basis.shape(2) == offsets.size(),
+                   "each basis must be hypotheses by vectors by offsets");
+            patterns.push_back({to_vector(offsets), to_vector(basis)});
+            reach = std::max(reach, *std::max_element(offsets.data(), offsets.data() + offsets.size()));
+        }
+    }
+
+    py::tuple run(const array<sample>& samples) const {
+        const size_t size = samples.size(), count = size - std::min(size, reach);
+        array<float> share(count);
+        array<int32_t> best(count);
+        if (count) {
+            py::gil_scoped_release unlocked;
+            scan(patterns, hypotheses, samples.data(), count, share.mutable_data(),
+                 best.mutable_data());
+        }
+        return py::make_tuple(share, best);
+    }
+};
+
+} // namespace
+
+PYBIND11_MODULE(_native, module) {
+    PYBIND11_NUMPY_DTYPE(statistics, residual, energy, noise_var, snr_db, alpha, valid);
+    module.attr("MAX_SYMBOLS") = max_symbols;
+    module.attr("MAX_TAPS") = max_taps;
+    module.attr("VERSION") = TWOPHASE_VERSION;
+
+    py::class_<burst_format>(module, "Format")
+        .def(py::init([](const array<sample>& symbols, const array<sample>& points, int num_taps,
+                         bool guard, double rotation) {
+            return burst_format(to_vector(symbols), to_vector(points), num_taps, guard, rotation);
+        }));
+
+    py::enum_<algorithm>(module, "Algorithm")
+        .value("two_phase", algorithm::two_phase)
+        .value("mlse", algorithm::mlse)
+        .value("mlse_lms", algorithm::mlse_lms)
+        .value("exhaustive", algorithm::exhaustive)
+        .value("tracking", algorithm::tracking);
+
+    py::class_<options>(module, "Options")
+        .def(py::init<algorithm, std::optional<double>, std::optional<double>, double, int>());
+
+    py::class_<scanner>(module, "Scanner")
+        .def(py::init<const std::vector<std::pair<array<size_t>, array<sample>>>&>())
+        .def("__call__", &scanner::run);
+
+    module.def("detect", &detect_arrays, "format"_a, "options"_a, "samples"_a, "soft"_a,
+               "starts"_a, "cfo"_a, "taps"_a, "previous"_a);
+    module.def("filter_runs", &filter_runs);
+    module.def("kernel", &kernel, "The vector target in use, such as 'AVX2'.");
+    module.def("kernels", &kernels, "The vector targets that this machine can run, fastest first.");
+}

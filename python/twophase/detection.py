@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Detection of bursts in NumPy arrays."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native, checks
+from .burst_format import BurstFormat, check_format
+from .checks import Array
+from .result import Result
+from .search import OffsetSearch
+
+ALGORITHMS = ("two_phase", "mlse", "mlse_lms", "exhaustive", "tracking")
+MAX_CFO = 0.25
+# Refinement and search copy parts of the result, so they work on this many samples at a time.
+_CHUNK_SAMPLES = 1 << 18
+
+
+class Detector:
+    """A format with checked options, ready for any number of bursts. `detect` lists the options."""
+
+    def __init__(
+        self,
+        fmt: BurstFormat,
+        algorithm: str = "two_phase",
+        *,
+        soft: bool = False,
+        refine: int = 0,
+        alpha: float | None = None,
+        step: float | None = None,
+        noise_var: float | None = None,
+        max_cfo: float = 0.0,
+        threads: int = 1,
+    ) -> None:
+        self.fmt = check_format(fmt)
+        self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
+        self.soft = checks.flag("soft", soft)
+        self.refine = checks.whole("refine", refine, 0, 100)
+        self.max_cfo = checks.number("max_cfo", 0 if max_cfo is None else max_cfo, 0, MAX_CFO)
+        threads = checks.whole("threads", threads, 1, 1024)
+        if alpha is not None:
+            alpha = checks.positive("alpha", alpha, 1)
+        if noise_var is not None:
+            noise_var = checks.positive("noise_var", noise_var)
+        if step is not None:
+            step = checks.number("step", step, 0, 1)
+        elif alpha is not None:
+            step = math.sqrt(1 - alpha**2) / 2
+        elif self.algorithm == "mlse_lms":
+            raise ValueError("algorithm='mlse_lms' needs alpha= (up to 1) or step= (0 to 1)")
+        method = getattr(_native.Algorithm, self.algorithm)
+        self._options = _native.Options(method, noise_var, alpha, step or 0.0, threads)
+        self._search = OffsetSearch(fmt, self.algorithm, threads)
+        self._once(np.empty(0, np.complex64))  # refuses options that do not suit the format
+
+    def __call__(self, samples: Array, taps: Array | None = None) -> Result:
+        """Detects the rows of a complex64 array of shape (bursts, num_samples)."""
+        if not (self.max_cfo or self.refine) and samples.flags.c_contiguous:
+            return self._once(samples, taps=taps)
+        length = self.fmt.num_samples
+        result = Result.allocate(self._once(samples[:0]), len(samples))
+        rows = max(_CHUNK_SAMPLES // length, 32)
+        for first in range(0, len(samples), rows):
+            part = slice(first, first + rows)
+            chunk = np.ascontiguousarray(samples[part])
+            if taps is None:
+                result[part] = self.at(chunk.ravel(), np.arange(len(chunk))[:, None] * length)[0]
+            else:
+                result[part] = self._once(chunk, taps=taps[part])
+        return result
+
+    def at(self, stream: Array, candidates: Array) -> tuple[Result, Array]:
+        """Detects one burst per row of `candidates`, the indices in `stream` where it may start.
+
+        Returns the result and the start that each burst turned out to have.
+        """
+        starts, cfo = candidates[:, 0], None
+        if self.max_cfo or candidates.shape[1] > 1:
+            starts, cfo = self._search(stream, candidates, self.max_cfo)
+        result = self._once(stream, starts, cfo)
+        unsettled = np.flatnonzero(result.valid) if self.refine else starts[:0]
+        for _ in range(self.refine):
+            if not len(unsettled):
+                break
+            before = result.symbols[unsettled]
+            again = self._once(stream, starts[unsettled], result.cfo[unsettled], previous=before)
+            better = again.residual < result.residual[unsettled]
+            changed = (again.symbols != before).any(axis=1)
+            result[unsettled[better]] = again[better]
+            unsettled = unsettled[better & changed]
+        return result, starts
+
+    def _once(
+        self,
+        samples: Array,
+        starts: Array | None = None,
+        cfo: Array | None = None,
+        taps: Array | None = None,
+        previous: Array | None = None,
+    ) -> Result:
+        arrays = _native.detect(
+            self.fmt.native, self._options, samples, self.soft, starts, cfo, taps, previous
+        )
+        return Result(arrays, cfo)
+
+
+# Typed, so that 1.5 or "1" is never served by what was checked for 1.
+_cached_detector = functools.lru_cache(maxsize=8, typed=True)(Detector)
+
+
+def _known_taps(taps: ArrayLike, detector: Detector, shape: tuple[int, ...]) -> Array:
+    """`taps` as (bursts, num_taps) or (bursts, num_samples, num_taps), for samples of `shape`."""
+    if detector.algorithm != "mlse" or detector.refine or detector.max_cfo:
+        raise ValueError(
+            f"taps= needs algorithm='mlse', refine=0 and max_cfo=0, not {detector.algorithm!r}, "
+            f"{detector.refine} and {detector.max_cfo:g}: a known channel leaves nothing to estimate"
+        )
+    array = checks.complex_array("taps", taps)
+    count, num_taps = math.prod(shape[:-1]), detector.fmt.num_taps
+    allowed = dict.fromkeys([(num_taps,), (*shape[:-1], num_taps), (*shape, num_taps)])
+    if array.shape not in allowed:
+        raise checks.refusal("taps.shape", array.shape, " or ".join(map(str, allowed)))
+    if not np.isfinite(array).all():
+        raise checks.refusal("taps", taps, "finite")
+    if array.ndim > len(shape):
+        return array.reshape(count, shape[-1], num_taps)
+    return np.broadcast_to(array, (count, num_taps))
+
+
+def detect(
+    samples: ArrayLike,
+    fmt: BurstFormat,
+    algorithm: str = "two_phase",
+    *,
+    taps: ArrayLike | None = None,
+    **options: Any,
+) -> Result:
+    """Detects bursts at one sample per symbol.
+
+    Args:
+        samples: shape (bursts, fmt.num_samples), or (fmt.num_samples,) for one burst.
+        fmt: the burst format.
+        algorithm: "two_phase", "mlse", "mlse_lms", "exhaustive" or "tracking".
+        taps: the known channel, for "mlse": one set, a set per burst, or a set per sample.
+
+    Keyword Args:
+        soft: also give an LLR per bit.
+        refine: fit the taps to the decisions and detect again, up to this many times.
+        alpha: a tap's correlation from one symbol to the next, for "tracking" and "mlse_lms".
+        step: the step of "mlse_lms", instead of sqrt(1 - alpha**2) / 2.
+        noise_var: noise power per sample, instead of each burst's own estimate. It gives
+            "exhaustive" the full ML criterion.
+        max_cfo: search carrier offsets up to this many cycles per symbol either way.
+        threads: threads to share a large batch among. Results do not depend on it.
+
+    Returns:
+        One row per burst; for one-dimensional `samples`, that row alone.
+
+    >>> fmt = BurstFormat("barker7", payload_len=4, num_taps=2)
+    >>> detect(np.convolve(fmt.modulate([1, 0, 0, 1]), [0.6, 0.8j]), fmt).bits.tolist()
+    [1, 0, 0, 1]
+    """
+    try:
+        detector = _cached_detector(fmt, algorithm, **options)
+    except TypeError:  # perhaps an unhashable value, which deserves the constructor's message
+        detector = Detector(fmt, algorithm, **options)
+    array = checks.complex_array("samples", samples)
+    length = fmt.num_samples
+    if array.shape == (0,):
+        array = array.reshape(0, length)
+    if array.ndim not in (1, 2) or array.shape[-1] != length:
+        allowed = f"(bursts, {length}) or ({length},), as fmt.num_samples is {length}"
+        raise checks.refusal("samples.shape", array.shape, allowed)
+    known = None if taps is None else _known_taps(taps, detector, array.shape)
+    return detector(array, known) if array.ndim == 2 else detector(array[None], known)[0]

@@ -1,0 +1,143 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The search for a burst's start and carrier offset.
+
+A beam search in stages. The first stage judges a coarse grid of offsets on a short stretch around
+the known symbols. Each later one takes a longer stretch, and a finer grid around the hypotheses
+that were nearly as good as the best. The last takes the whole burst. Hypotheses are lanes of the
+kernel like any other bursts, so even a lone burst fills the vectors.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from .burst_format import BurstFormat
+from .checks import Array
+
+# Phase drift over a stretch, in cycles, between neighbours on its grid; this is for BPSK.
+_DRIFT = 0.16
+_GROWTH = 4
+_FIRST_STRETCH = 64
+# A hypothesis stays while its log-likelihood is within the margin of the best, up to a number.
+_MARGIN = 10.0
+_BEAM = 24
+_HYPOTHESES_AT_ONCE = 1 << 14
+
+
+@dataclass(frozen=True)
+class _Stage:
+    native: Any
+    first: int  # the stretch's first sample in the burst
+    rows: int
+    spacing: float
+    whole: bool
+
+
+def _stretches(fmt: BurstFormat) -> list[tuple[int, int]]:
+    """Ranges of symbols that grow outwards from the longest run of known ones."""
+    bounds = np.concatenate([[-1], fmt.data_positions, [fmt.num_symbols]])
+    longest = int(np.argmax(np.diff(bounds)))
+    start, run = int(bounds[longest]) + 1, int(np.diff(bounds)[longest]) - 1
+    length = min(max(run + 1, 8 * fmt.num_taps), _FIRST_STRETCH)
+    stretches = []
+    while length * 1.5 <= fmt.num_symbols:
+        first = min(max(start - max(length - run, 0) // 2, 0), fmt.num_symbols - length)
+        stretches.append((first, first + length))
+        length *= _GROWTH
+    return stretches
+
+
+class OffsetSearch:
+    """Finds where bursts of one format start, and their carrier offsets."""
+
+    def __init__(self, fmt: BurstFormat, algorithm: str = "two_phase", threads: int = 1) -> None:
+        self._fmt = fmt
+        plain = algorithm in ("mlse", "mlse_lms")
+        method = _native.Algorithm.mlse if plain else _native.Algorithm.two_phase
+        self._options = _native.Options(method, None, None, 0.0, threads)
+
+    @functools.cached_property
+    def _stages(self) -> list[_Stage]:
+        fmt = self._fmt
+        gaps = np.abs(fmt.points[:, None] - fmt.points)
+        drift = _DRIFT * float(gaps[gaps > 0].min() / (2 * np.abs(fmt.points).max()))
+        stages = []
+        for first, end in _stretches(fmt):
+            # The kernel needs a data symbol; one more at the end costs a stretch nothing.
+            template = fmt.template[first:end].copy()
+            known = not np.isnan(template).any()
+            template[-1] = np.nan if known else template[-1]
+            try:
+                native = _native.Format(template, fmt.points, fmt.num_taps, False, fmt.rotation)
+            except ValueError:  # too few known symbols here, or too large without the guard
+                continue
+            rows = end - first - fmt.num_taps + 1
+            spacing = (_DRIFT if np.isnan(template).sum() < 2 else drift) / (end - first)
+            stages.append(_Stage(native, first, rows, spacing, False))
+        rows = len(range(fmt.num_samples)[fmt.rows])
+        return [*stages, _Stage(fmt.native, 0, rows, drift / fmt.num_symbols, True)]
+
+    def __call__(
+        self, stream: Array, candidates: Array, max_cfo: float, centre: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The best start among each row of `candidates`, and the offset that goes with it.
+
+        Offsets are searched within `max_cfo` of each burst's `centre`, or of zero.
+        """
+        centre = np.zeros(len(candidates)) if centre is None else centre
+        starts, cfo = np.empty(len(candidates), np.int64), np.empty(len(candidates))
+        width = candidates.shape[1] * (1 + 2 * max_cfo / self._stages[0].spacing)
+        count = max(int(_HYPOTHESES_AT_ONCE / max(width, _BEAM)), 1)
+        for first in range(0, len(candidates), count):
+            part = slice(first, first + count)
+            starts[part], cfo[part] = self._beam(stream, candidates[part], max_cfo, centre[part])
+        return starts, cfo
+
+    def score(self, stream: Array, starts: Array, cfo: Array) -> Array:
+        """Minus the log-likelihood ratio of whole bursts against noise; lower is better."""
+        return self._score(self._stages[-1], stream, starts.ravel(), cfo.ravel()).reshape(
+            starts.shape
+        )
+
+    def _score(self, stage: _Stage, stream: Array, starts: Array, cfo: Array) -> Array:
+        # The share left unexplained compares fairly between stretches that hold different samples.
+        stats = _native.detect(
+            stage.native, self._options, stream, False, starts + stage.first, cfo, None, None
+        )[-1]
+        share = np.where(stats["valid"], stats["residual"] / stats["energy"], 2.0)
+        return np.asarray(stage.rows * np.log(np.maximum(share, 1e-12)))
+
+    def _beam(
+        self, stream: Array, candidates: Array, max_cfo: float, centre: Array
+    ) -> tuple[Array, Array]:
+        burst = np.repeat(np.arange(len(candidates)), candidates.shape[1])
+        starts, cfo, cell = candidates.ravel(), centre[burst], 2 * max_cfo
+        for stage in self._stages:
+            parts = max(math.ceil(cell / stage.spacing), 1)
+            cell /= parts
+            cfo = (cfo[:, None] + cell * (np.arange(parts) - (parts - 1) / 2)).ravel()
+            burst, starts = np.repeat(burst, parts), np.repeat(starts, parts)
+            scores = self._score(stage, stream, starts, cfo)
+            order = np.lexsort((scores, burst))
+            leader = np.searchsorted(burst, burst)  # where each one's burst begins in `order`
+            beam = 1 if stage.whole else _BEAM
+            close = scores[order] <= scores[order[leader]] + _MARGIN + stage.rows / 16
+            kept = order[close & (np.arange(len(order)) - leader < beam)]
+            burst, starts, cfo, scores = burst[kept], starts[kept], cfo[kept], scores[kept]
+        if max_cfo:
+            sides = cfo[:, None] + cell / 2 * np.array([-1, 1])
+            below, above = self.score(stream, np.stack([starts, starts], axis=1), sides).T
+            rows = self._stages[-1].rows
+            cfo = cfo + cell / 2 * vertex(*np.exp(np.array([below, scores, above]) / rows))
+        return starts, cfo
+
+
+def vertex(below: Array, middle: Array, above: Array) -> Array:
+    """Where the parabola through values at -1, 0 and 1 is lowest, kept within that range."""
+    curvature = below - 2 * middle + above
+    bowl = curvature > 0
+    return np.where(bowl, (below - above) / np.where(bowl, 2 * curvature, 1), 0).clip(-1, 1)
