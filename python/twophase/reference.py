@@ -1,0 +1,173 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the kernels must compute: slow, plain and in float64.
+
+Each detector takes one burst and returns its data symbols as constellation indices. Paths are
+whole symbol sequences here, and every score comes straight from its definition.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .burst_format import BurstFormat, convolution_matrix
+from .checks import Array
+
+Path = tuple[complex, ...]
+
+
+class _Burst:
+    """One received burst with its rotation removed."""
+
+    def __init__(self, samples: Array, fmt: BurstFormat) -> None:
+        self.fmt = fmt
+        self.y = samples * np.exp(-2j * np.pi * fmt.rotation * np.arange(fmt.num_samples))
+        self.rows = range(fmt.num_samples)[fmt.rows]
+        self.points = [complex(point) for point in fmt.points]
+        #: What may be sent at each time, silence after the burst included.
+        self.options = [self.points if np.isnan(s) else [complex(s)] for s in fmt.template]
+        self.options += [[0j]] * (fmt.num_taps - 1)
+
+    def matrix(self, path: Path) -> Array:
+        symbols = np.array(path[: self.fmt.num_symbols])
+        return convolution_matrix(symbols, self.fmt.num_taps)[self.fmt.rows]
+
+    def newest(self, path: Path, count: int) -> Path:
+        """The last `count` symbols, newest first."""
+        return (path[::-1][:count] + (0j,) * count)[:count]
+
+    def state(self, path: Path) -> Path:
+        return self.newest(path, self.fmt.num_taps - 1)
+
+    def estimate(self) -> Array:
+        matrix = self.matrix(tuple(map(complex, self.fmt.template)))
+        known = ~np.isnan(matrix).any(axis=1)
+        return np.asarray(np.linalg.lstsq(matrix[known], self.y[self.rows][known], rcond=None)[0])
+
+    def residual(self, path: Path) -> float:
+        matrix, y = self.matrix(path), self.y[self.rows]
+        taps = np.linalg.solve(matrix.conj().T @ matrix, matrix.conj().T @ y)
+        return float(np.sum(np.abs(y - matrix @ taps) ** 2))
+
+    def indices(self, path: Path) -> Array:
+        return np.array([self.points.index(path[n]) for n in self.fmt.data_positions], np.uint8)
+
+    def forward(self, start: Any, extend: Callable[..., tuple[float, Any]]) -> list[list[Path]]:
+        """The survivors at every time.
+
+        A path carries something, at first `start`. `extend(carried, n, symbols)` gives the cost of
+        sample n and what the path carries from there on.
+        """
+        paths: list[tuple[float, Path, Any]] = [(0.0, (), start)]
+        survivors: list[list[Path]] = [[()]]
+        for n, options in enumerate(self.options):
+            best: dict[Path, tuple[float, Path, Any]] = {}
+            for (cost, path, carried), symbol in itertools.product(paths, options):
+                longer = (*path, symbol)
+                if n in self.rows:
+                    symbols = np.array(self.newest(longer, self.fmt.num_taps))
+                    added, carried = extend(carried, n, symbols)
+                    cost += added
+                state = self.state(longer)
+                if state not in best or cost < best[state][0]:
+                    best[state] = cost, longer, carried
+            paths = list(best.values())
+            survivors.append([path for _, path, _ in paths])
+        return survivors
+
+    def viterbi(self, taps: Array) -> list[list[Path]]:
+        moving = np.broadcast_to(taps, (self.fmt.num_samples, self.fmt.num_taps))
+        return self.forward(None, lambda _, n, u: (abs(self.y[n] - u @ moving[n]) ** 2, None))
+
+    def backward(self, survivors: list[list[Path]], score: Callable[[Path], float]) -> Path:
+        """Gives each forward survivor the ending that makes the best whole burst of it."""
+        tails: dict[Path, Path] = {self.state(survivors[-1][0]): ()}
+        for heads, options in zip(survivors[-2::-1], self.options[::-1], strict=True):
+            longer = {}
+            for head in heads:
+                wholes = [(*head, s, *tails[self.state((*head, s))]) for s in options]
+                best = min(wholes, key=score) if len(wholes) > 1 else wholes[0]
+                longer[self.state(head)] = best[len(head) :]
+            tails = longer
+        return tails[self.state(())]
+
+
+def ls_estimate(samples: Array, fmt: BurstFormat) -> Array:
+    """The least-squares taps from the samples that depend on known symbols alone."""
+    turn = np.exp(2j * np.pi * fmt.rotation * np.arange(fmt.num_taps))
+    return np.asarray(_Burst(samples, fmt).estimate() * turn)
+
+
+def mlse(samples: Array, fmt: BurstFormat, taps: Array | None = None) -> Array:
+    """Viterbi with the estimate, or with `taps`: one set, or a set per sample."""
+    burst = _Burst(samples, fmt)
+    taps = ls_estimate(samples, fmt) if taps is None else taps
+    turn = np.exp(-2j * np.pi * fmt.rotation * np.arange(fmt.num_taps))
+    return burst.indices(burst.viterbi(taps * turn)[-1][0])
+
+
+def two_phase(samples: Array, fmt: BurstFormat) -> Array:
+    """Viterbi with the estimate, then a backward pass on the residual of a joint fit."""
+    burst = _Burst(samples, fmt)
+    return burst.indices(burst.backward(burst.viterbi(burst.estimate()), burst.residual))
+
+
+def mlse_lms(samples: Array, fmt: BurstFormat, step: float) -> Array:
+    """Viterbi in which every path adapts its own taps, from the first data symbol on."""
+    burst = _Burst(samples, fmt)
+    gain = step / np.mean(np.abs(fmt.points) ** 2)
+
+    def extend(taps: Array, n: int, symbols: Array) -> tuple[float, Array]:
+        error = burst.y[n] - symbols @ taps
+        return abs(error) ** 2, taps + (n >= fmt.data_positions[0]) * gain * error * symbols.conj()
+
+    return burst.indices(burst.forward(burst.estimate(), extend)[-1][0])
+
+
+def exhaustive(samples: Array, fmt: BurstFormat, noise_var: float = 0.0) -> Array:
+    """The best of all payloads: near-ML, or full ML when given the noise variance."""
+    burst = _Burst(samples, fmt)
+
+    def score(path: Path) -> float:
+        matrix = burst.matrix(path)
+        volume = np.linalg.slogdet(matrix.conj().T @ matrix)[1]
+        return float(burst.residual(path) + noise_var * volume)
+
+    return burst.indices(min(itertools.product(*burst.options), key=score))
+
+
+def tracking(samples: Array, fmt: BurstFormat, alpha: float, noise_var: float) -> Array:
+    """Both passes on the exact likelihood of taps that walk at random.
+
+    `alpha` and `noise_var` are taken as they are; the kernel estimates them first, and reports
+    them in its result. The kernel also starts a burst that opens with data from its later known
+    symbols, which this does not.
+    """
+    burst = _Burst(samples, fmt)
+    y = burst.y[burst.rows]
+    spread = np.mean(np.abs(y) ** 2) / np.mean(np.abs(fmt.points) ** 2)
+    drift = (1 - alpha**2) * spread / fmt.num_taps
+    identity = np.eye(fmt.num_taps)
+
+    def extend(belief: tuple[Array, Array], n: int, u: Array) -> tuple[float, Any]:
+        mean, covariance = belief
+        gain = covariance @ u.conj()
+        error, variance = burst.y[n] - u @ mean, noise_var + (u @ gain).real
+        covariance = covariance - np.outer(gain, gain.conj()) / variance + drift * identity
+        cost = abs(error) ** 2 / variance + np.log(variance)
+        return cost, (mean + gain * error / variance, covariance)
+
+    # The prior holds at both ends of the burst, since a filter starts from each.
+    times = np.arange(len(y))
+    walk = spread + drift * np.minimum.outer(times, times)
+    taps_covariance = walk - np.outer(walk[-1], walk[-1]) / (walk[-1, -1] + spread)
+
+    def score(path: Path) -> float:
+        matrix = burst.matrix(path)
+        covariance = taps_covariance * (matrix @ matrix.conj().T) + noise_var * np.eye(len(y))
+        surprise = (y.conj() @ np.linalg.solve(covariance, y)).real
+        return float(surprise + np.linalg.slogdet(covariance)[1])
+
+    survivors = burst.forward((np.zeros(fmt.num_taps), spread * identity), extend)
+    return burst.indices(burst.backward(survivors, score))
