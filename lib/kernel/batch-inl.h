@@ -198,15 +198,14 @@ private:
         for (size_t n = 0; n < length; n += 4) {
             const Int word = s[n] + hn::ShiftLeft<8>(s[n + 1]) + hn::ShiftLeft<16>(s[n + 2]) +
                              hn::ShiftLeft<24>(s[n + 3]);
-            const Lanewise<int32_t> words(select(bad, all_int(0), word));
+            Lanewise<int32_t> words(select(bad, all_int(0), word));
             if (n + 4 <= length && count == lanes) {
                 for (size_t lane = 0; lane < lanes; ++lane)
                     std::memcpy(out + lane * stride + n, &words.at[lane], 4);
                 continue;
             }
             for (size_t lane = 0; lane < count; ++lane)
-                for (size_t k = 0; k < 4 && n + k < length; ++k)
-                    out[lane * stride + n + k] = uint8_t(words.at[lane] >> (8 * k));
+                std::memcpy(out + lane * stride + n, &words.at[lane], std::min<size_t>(4, length - n));
         }
     }
 
@@ -238,7 +237,7 @@ private:
             Complex tap = found.taps[p];
             if (format.rotation != 0)
                 tap = tap * all(turn(format.rotation * p));
-            const Lanewise<float> re(tap.re / d_scale.vector()), im(tap.im / d_scale.vector());
+            Lanewise<float> re(tap.re / d_scale.vector()), im(tap.im / d_scale.vector());
             for (size_t lane = 0; lane < d_count; ++lane)
                 out[(d_first + lane) * format.taps + p] =
                     valid(lane) ? sample(re.at[lane], im.at[lane]) : sample();
@@ -247,7 +246,7 @@ private:
 
     void store_statistics(statistics* out) const {
         const Real snr = clamp(found.signal_power / found.noise_var, all(1e-10f), all(1e14f));
-        const Lanewise<float> residual(found.residual), energies(energy), noise(found.noise_var),
+        Lanewise<float> residual(found.residual), energies(energy), noise(found.noise_var),
             snr_db(rough_log(snr) * all(4.342945f)), alpha(found.alpha);
         for (size_t lane = 0; lane < d_count; ++lane) {
             if (!valid(lane)) {

@@ -144,7 +144,7 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, const 
             which = select(better, all_int(h), which);
         }
         const Mask usable = hn::And(energy > all(1e-35f), energy < all(1e38f));
-        const Lanewise<float> shares(hn::IfThenElseZero(usable, most / energy));
+        Lanewise<float> shares(hn::IfThenElseZero(usable, most / energy));
         const size_t used = std::min(lanes, count - position);
         std::copy_n(shares.at, used, share + position);
         std::copy_n(Lanewise<int32_t>(which).at, used, best + position);

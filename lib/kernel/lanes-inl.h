@@ -115,7 +115,7 @@ struct Lanewise {
     static constexpr hn::ScalableTag<T> tag{};
 
     Lanewise() = default;
-    explicit Lanewise(hn::Vec<hn::ScalableTag<T>> vector) { hn::Store(vector, tag, at); }
+    HWY_INLINE explicit Lanewise(hn::Vec<hn::ScalableTag<T>> vector) { hn::Store(vector, tag, at); }
     auto vector() const { return hn::Load(tag, at); }
 };
 

@@ -178,7 +178,7 @@ private:
     }
 };
 
-void mlse_kernel(job& work) { run_shaped<Mlse>(work); }
+void mlse_kernel(job& work) { run_shaped<Mlse, 5>(work); }
 
 } // namespace gr::twophase::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

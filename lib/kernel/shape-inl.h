@@ -7,8 +7,8 @@
 #define TWOPHASE_SHAPE_INL_H
 #endif
 
+#include "job.h"
 #include "kernel/lanes-inl.h"
-#include "trellis.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
@@ -43,13 +43,16 @@ private:
     uint32_t d_points;
 };
 
+/// Whether this target is only for processors too old for the faster ones.
+constexpr bool is_fallback = lanes == 1 || (HWY_ARCH_X86 && lanes < 8);
+
 /// Runs Detector<Shape>::run(work) with the shape that fits the job's format.
-template <template <class> class Detector, int Taps = 2, class Job>
-void run_shaped(Job& work) {
-    constexpr int most_fixed_taps = 5;
+/// Tap counts from 2 to MostFixed get code of their own, which costs build time.
+template <template <class> class Detector, int MostFixed, int Taps = is_fallback ? 0 : 2>
+void run_shaped(job& work) {
     if constexpr (Taps != 0)
         if (work.format.taps != Taps)
-            return run_shaped<Detector, Taps == most_fixed_taps ? 0 : Taps + 1>(work);
+            return run_shaped<Detector, MostFixed, Taps == MostFixed ? 0 : Taps + 1>(work);
     if (work.format.binary)
         return Detector<Shape<Taps, true>>::run(work);
     Detector<Shape<Taps, false>>::run(work);

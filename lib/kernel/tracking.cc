@@ -177,7 +177,7 @@ private:
     }
 };
 
-void tracking_kernel(job& work) { run_shaped<Tracking>(work); }
+void tracking_kernel(job& work) { run_shaped<Tracking, 5>(work); }
 
 } // namespace gr::twophase::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
