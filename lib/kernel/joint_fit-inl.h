@@ -53,6 +53,8 @@ struct JointFit {
         Real whole[most_size];
         for (int s = 0; s < size(); ++s)
             whole[s] = head[s] + tail[s];
+        if constexpr (Guard && Shape::binary)
+            return whole[0] - mirrored_form<false>(whole) - mirrored_form<true>(whole);
         System system;
         return score(whole, system);
     }
@@ -69,6 +71,25 @@ struct JointFit {
     }
 
 private:
+    /// A real Toeplitz G reads the same from both ends, so the even and the odd part of r do not
+    /// meet in r^H G^-1 r. This is one part's share, from a system of half the size.
+    template <bool Odd>
+    HWY_INLINE Real mirrored_form(const Real* whole) const {
+        const int last = shape.taps() - 1, size = (shape.taps() + !Odd) / 2;
+        const Real* gram = whole + 1 + 2 * shape.taps();
+        HermitianSystem<Real, (Shape::most_taps + 1) / 2> half;
+        for (int row = 0; row < size; ++row) {
+            const Complex near = read<Complex>(whole + 1 + 2 * row);
+            const Complex far = read<Complex>(whole + 1 + 2 * (last - row));
+            half.vector[row] = Odd ? near - far : near + far;
+            for (int column = 0; column <= row; ++column) {
+                const Real direct = entry(gram, row, column), across = entry(gram, last - column, row);
+                half.matrix[triangle(row, column)] = Odd ? direct - across : direct + across;
+            }
+        }
+        return half.eliminate(size) * all(0.5f);
+    }
+
     HWY_INLINE Symbol entry(const Real* gram, int row, int column) const {
         if constexpr (!Guard)
             return read<Symbol>(gram + triangle(row, column) * Shape::symbol_parts);

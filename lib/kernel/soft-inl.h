@@ -37,9 +37,7 @@ public:
 
     /// Writes the batch's LLRs, once it holds the decisions and findings. `winner` is their score.
     HWY_NOINLINE void finish(Real winner) const {
-        const Real noise_var =
-            d_batch.how.noise_var ? d_batch.given_noise_var() : d_batch.found.noise_var;
-        const Real scale = all(1.0f) / noise_var;
+        const Real scale = llr_scale();
         const Real* scores = d_scores.data();
         Real* llr = d_batch.llrs.data();
         for (size_t index = 0; index < d_batch.format.payload_len; ++index) {
@@ -60,6 +58,23 @@ private:
     Batch& d_batch;
     const int d_bits;
     Buffer<Real> d_scores; // per bit: the best with it at 0, and at 1
+
+    /// One over the noise variance, widened. Plain max-log values promise too much, the more so the
+    /// weaker and shorter the burst: wrong decisions absorb noise, which flatters both the noise
+    /// estimate and the taps. The weights come from simulated error rates (docs/method.md).
+    Real llr_scale() const {
+        const Findings& found = d_batch.found;
+        const trellis& t = d_batch.format;
+        const Real noise_per_signal =
+            hn::Min(all(float(d_bits)) * found.noise_var / hn::Max(found.signal_power, all(1e-20f)),
+                    all(10.0f));
+        if (d_batch.how.noise_var)
+            return all(1.0f) / (d_batch.given_noise_var() *
+                                hn::MulAdd(noise_per_signal, all(0.25f), all(1.0f)));
+        const float shortness = 3.0f / float(t.end_row - t.first_row);
+        return all(1.0f) /
+               (found.noise_var * hn::MulAdd(noise_per_signal, all(0.38f), all(1.0f + shortness)));
+    }
 };
 
 } // namespace gr::twophase::HWY_NAMESPACE
