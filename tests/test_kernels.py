@@ -1,0 +1,135 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The kernels against the reference, on every vector target."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import twophase
+from gnuradio.twophase import BurstFormat, detect, reference
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from signals import PAPER, outside_folder, receive
+
+
+@st.composite
+def formats(draw, most_bits=24):
+    name, bits = draw(st.sampled_from([("bpsk", 1), ("qpsk", 2), ("8psk", 3), ("16qam", 4)]))
+    taps = draw(st.integers(1, {1: 7, 2: 4, 3: 3, 4: 2}[bits]))
+    rng = np.random.default_rng(draw(st.integers(0, 999)))
+    known = rng.choice([1, -1] if draw(st.booleans()) else [1, 1j, -0.5, -1j], 3 * taps + 2)
+    before, after = draw(st.integers(0, 6)), draw(st.integers(1, 12))
+    data = np.full(min(before + after, most_bits // bits), np.nan)
+    probe = [1] * draw(st.integers(0, taps))
+    template = np.concatenate([data[:before], known, data[before:-1], probe, data[-1:]])
+    guard, rotation = draw(st.booleans()), draw(st.sampled_from([0, 0.25]))
+    try:
+        return BurstFormat.from_template(template, taps, name, guard, rotation)
+    except ValueError:
+        assume(False)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options", "most_bits"),
+    [
+        ("mlse", {}, 24),
+        ("two_phase", {}, 24),
+        ("mlse_lms", {"step": 0.05}, 24),
+        ("exhaustive", {}, 4),
+        ("exhaustive", {"noise_var": 0.5}, 4),
+    ],
+)
+@settings(max_examples=25)
+@given(data=st.data())
+def test_decisions_are_the_references(algorithm, options, most_bits, data):
+    fmt = data.draw(formats(most_bits))
+    samples = receive(fmt, 2, 4, seed=data.draw(st.integers(0, 999)))[0]
+    expected = [getattr(reference, algorithm)(burst, fmt, **options) for burst in samples]
+    assert np.array_equal(detect(samples, fmt, algorithm, **options).symbols, expected)
+
+
+@settings(max_examples=15)
+@given(formats())
+def test_given_and_estimated_taps(fmt):
+    samples, _, taps = receive(fmt, 2, 6, alpha=0.98)
+    for known in taps, taps[:, 0]:
+        expected = [reference.mlse(y, fmt, h) for y, h in zip(samples, known, strict=True)]
+        assert np.array_equal(detect(samples, fmt, "mlse", taps=known).symbols, expected)
+    estimates = [reference.ls_estimate(burst, fmt) for burst in samples]
+    assert np.allclose(detect(samples, fmt, "mlse").taps, estimates, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk"])
+def test_tracking_is_the_references(name):
+    fmt = BurstFormat("barker7", 14, 2, name)
+    samples = receive(fmt, 20, 8, alpha=0.99)[0]
+    result = detect(samples, fmt, "tracking", alpha=0.99)
+    for burst, row in zip(samples, result, strict=True):
+        expected = reference.tracking(burst, fmt, float(row.alpha), row.noise_var)
+        assert np.array_equal(row.symbols, expected)
+
+
+@pytest.mark.parametrize(("name", "taps"), [("bpsk", 11), ("qpsk", 6)])
+def test_1024_states(name, taps):
+    fmt = BurstFormat("mseq31", 40, taps, name)
+    samples, bits, _ = receive(fmt, 3, 25)
+    for algorithm in "mlse", "two_phase":
+        assert np.array_equal(detect(samples, fmt, algorithm).bits, bits)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"algorithm": "mlse"}, {"algorithm": "tracking"}, {"refine": 2}, {"max_cfo": 0.01}],
+)
+def test_a_burst_does_not_depend_on_its_neighbours(options):
+    samples = receive(PAPER, 37, 3)[0]
+    samples[3, 5], samples[9, 70], samples[10] = np.nan, np.inf, 0
+    samples[::4] *= 1e6
+    together = detect(samples, PAPER, soft=True, **options)
+    assert np.flatnonzero(~together.valid).tolist() == [3, 9, 10]
+    for burst, row in zip(samples, together, strict=True):
+        alone = detect(burst, PAPER, soft=True, **options)
+        assert np.array_equal(alone.bits, row.bits)
+        assert np.array_equal(alone.llrs, row.llrs)
+
+
+@pytest.mark.parametrize("algorithm", ["mlse", "two_phase", "tracking"])
+@pytest.mark.parametrize("level", [1e-30, 1e-6, 1e6, 1e30])
+def test_level_does_not_matter(algorithm, level):
+    samples = receive(PAPER, 100, 6)[0]
+    plain, scaled = (detect(y, PAPER, algorithm) for y in (samples, samples * np.float32(level)))
+    assert np.array_equal(plain.bits, scaled.bits)
+    assert np.allclose(plain.snr_db, scaled.snr_db, atol=0.05)
+
+
+def test_reference_vectors():
+    files = sorted(outside_folder("TWOPHASE_VECTORS").glob("*.npz"))
+    assert files
+    for data in map(np.load, files):
+        payload, taps = data["sent"].shape[1], int(data["num_taps"])
+        fmt = BurstFormat(data["preamble"], payload, taps, data["points"])
+        for algorithm in "mlse", "two_phase":
+            same = detect(data["samples"], fmt, algorithm).symbols == data[algorithm]
+            assert same.all(axis=1).sum() >= 199
+
+
+def python_on(target, *arguments):
+    environment = {**os.environ, "TWOPHASE_KERNEL": target}
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+
+
+SHOW_KERNEL = "-c", "from gnuradio import twophase; print(twophase.kernel())"
+
+
+@pytest.mark.parametrize("target", [k for k in twophase.kernels() if k != twophase.kernel()])
+def test_other_target(target):
+    assert python_on(target, *SHOW_KERNEL).stdout.strip() == target
+    finished = python_on(target, "-m", "pytest", __file__, "-k", "not target")
+    assert finished.returncode == 0, finished.stdout
+
+
+def test_unknown_target_is_refused():
+    assert "TWOPHASE_KERNEL=MMX is not a vector target" in python_on("MMX", *SHOW_KERNEL).stderr
