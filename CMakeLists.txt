@@ -8,6 +8,8 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 add_compile_options(-Wall -Wextra)
+include(GNUInstallDirs)
+enable_testing()
 
 add_subdirectory(lib)
 if(TWOPHASE_PYTHON)

@@ -23,3 +23,14 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|i.86")
 else()
   target_compile_definitions(gnuradio-twophase PRIVATE HWY_COMPILE_ONLY_STATIC)
 endif()
+
+# Unrolls the loops over a path's sums, and keeps those sums in registers.
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  set_source_files_properties(kernel/two_phase.cc PROPERTIES COMPILE_OPTIONS
+    "-fno-tree-loop-distribute-patterns;-fno-tree-vectorize;--param=max-completely-peeled-insns=1000;--param=max-completely-peel-times=15")
+endif()
+
+install(TARGETS gnuradio-twophase EXPORT twophase)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ TYPE INCLUDE)
+install(EXPORT twophase NAMESPACE gnuradio:: FILE gnuradio-twophaseConfig.cmake
+  DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-twophase)

@@ -32,8 +32,9 @@ std::vector<sample> least_squares_weights(const std::vector<sample>& rows, size_
     }
     for (size_t p = 0; p < num_taps; ++p) {
         const double pivot = system[p][p].real();
-        require(pivot > smallest_pivot * largest, "the preamble is singular for num_taps=",
-                num_taps, ": delayed copies of the known symbols are too alike to tell the taps "
+        require(pivot > smallest_pivot * largest,
+                "the preamble is singular for num_taps=", num_taps,
+                ": delayed copies of the known symbols are too alike to tell the taps "
                 "apart; use a less repetitive sequence (Barker, m-sequence) or fewer taps");
         for (wide& entry : system[p])
             entry /= pivot;

@@ -27,9 +27,9 @@ void check(const job& work) {
     require(!work.out.llrs || how.method != algorithm::mlse_lms,
             "soft=True is not available with algorithm='mlse_lms'; use 'tracking'");
     if (how.method == algorithm::exhaustive)
-        require(t.payload_len * t.bits <= max_exhaustive_bits, "algorithm='exhaustive' would try 2^",
-                t.payload_len * t.bits, " payloads; the limit is ", max_exhaustive_bits,
-                " payload bits; use 'two_phase'");
+        require(t.payload_len * t.bits <= max_exhaustive_bits,
+                "algorithm='exhaustive' would try 2^", t.payload_len * t.bits,
+                " payloads; the limit is ", max_exhaustive_bits, " payload bits; use 'two_phase'");
     if (how.method == algorithm::tracking)
         t.require_room(path_size(t.taps, t.binary, false), "algorithm='tracking'");
 }
@@ -57,7 +57,8 @@ void detect(const burst_format& format, const options& how, const bursts& in, co
     if (in.count == 0)
         return;
     const size_t branches = in.count * (work.format.nodes << work.format.bits);
-    const size_t threads = std::min({size_t(how.threads), in.count, branches / branches_per_thread});
+    const size_t threads =
+        std::min({size_t(how.threads), in.count, branches / branches_per_thread});
     std::vector<std::future<void>> helpers;
     for (size_t n = 1; n < threads; ++n)
         helpers.push_back(std::async(std::launch::async, run, std::ref(work)));

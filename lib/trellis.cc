@@ -75,12 +75,13 @@ std::vector<size_t> plan_steps(trellis& t) {
         const window symbols = window_at(t, n);
         const int state_bits = t.bits * std::count_if(symbols.begin(), symbols.end() - 1, is_data);
         require(std::ldexp(1.0, state_bits) <= max_states, "num_taps=", t.taps, " with ",
-                t.points.size(), " constellation points needs more trellis states than the limit of ",
-                max_states, "; use at most ", 1 + std::ilogb(double(max_states)) / t.bits, " taps");
+                t.points.size(),
+                " constellation points needs more trellis states than the limit of ", max_states,
+                "; use at most ", 1 + std::ilogb(double(max_states)) / t.bits, " taps");
         const auto [place, is_new] =
             seen.try_emplace(likeness(symbols, is_observed(t, n)), uint32_t(t.num_branches));
-        t.steps.push_back({states, 1u << state_bits, is_data(symbols[0]) ? uint32_t(t.bits) : 0,
-                           place->second});
+        t.steps.push_back(
+            {states, 1u << state_bits, is_data(symbols[0]) ? uint32_t(t.bits) : 0, place->second});
         if (is_new) {
             novel.push_back(n);
             t.num_branches += t.steps.back().branches();

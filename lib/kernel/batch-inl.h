@@ -120,8 +120,8 @@ private:
         const size_t length = format.steps.size();
         const sample* source[lanes];
         for (size_t lane = 0; lane < lanes; ++lane)
-            source[lane] =
-                in.samples + (in.starts ? size_t(in.starts[burst_in(lane)]) : burst_in(lane) * length);
+            source[lane] = in.samples + (in.starts ? size_t(in.starts[burst_in(lane)])
+                                                   : burst_in(lane) * length);
         auto* rows = reinterpret_cast<char*>(samples.data());
         for (size_t n = 0; n < length; ++n)
             for (size_t lane = 0; lane < lanes; ++lane)
@@ -137,8 +137,9 @@ private:
         for (size_t n = 0; n < length; ++n) {
             Complex value;
             hn::LoadInterleaved2(floats, reinterpret_cast<const float*>(y + n), value.re, value.im);
-            const Int exponent = hn::Max(hn::And(hn::BitCast(ints, value.re), all_int(exponent_mask)),
-                                         hn::And(hn::BitCast(ints, value.im), all_int(exponent_mask)));
+            const Int exponent =
+                hn::Max(hn::And(hn::BitCast(ints, value.re), all_int(exponent_mask)),
+                        hn::And(hn::BitCast(ints, value.im), all_int(exponent_mask)));
             peak_anywhere = hn::Max(peak_anywhere, exponent);
             if (n >= first && n < end)
                 peak = hn::Max(peak, exponent);
@@ -146,7 +147,8 @@ private:
                 value = all(sample());
             y[n] = value;
         }
-        const Mask bad = hn::Or(equal(peak, all_int(0)), equal(peak_anywhere, all_int(exponent_mask)));
+        const Mask bad =
+            hn::Or(equal(peak, all_int(0)), equal(peak_anywhere, all_int(exponent_mask)));
         const Int inverse = all_int(0x7f000000) - hn::Min(peak, all_int(largest_scalable));
         const Real scale = hn::IfThenZeroElse(bad, hn::BitCast(floats, inverse));
         d_scale = Lanewise<float>(scale);
@@ -205,7 +207,8 @@ private:
                 continue;
             }
             for (size_t lane = 0; lane < count; ++lane)
-                std::memcpy(out + lane * stride + n, &words.at[lane], std::min<size_t>(4, length - n));
+                std::memcpy(out + lane * stride + n, &words.at[lane],
+                            std::min<size_t>(4, length - n));
         }
     }
 

@@ -21,7 +21,8 @@ public:
 
     explicit ChannelFit(Batch& batch)
         : d_batch(batch), d_format(batch.format), d_shape(batch.format),
-          d_padded(d_format.steps.size() + d_format.taps), d_burst(d_padded.data() + d_format.taps) {
+          d_padded(d_format.steps.size() + d_format.taps),
+          d_burst(d_padded.data() + d_format.taps) {
         for (size_t n = 0; n < d_format.steps.size() + d_format.taps; ++n)
             d_padded[n] = Shape::symbol(0.0f);
         for (size_t n = 0; n < d_format.symbols.size(); ++n)
@@ -108,8 +109,8 @@ public:
             gain = add_norm(gain, system.vector[p]);
         }
         found.residual = residual;
-        found.noise_var = hn::Max(residual / all(float(std::max<ptrdiff_t>(end - first - taps, 1))),
-                                  all(1e-14f));
+        found.noise_var =
+            hn::Max(residual / all(float(std::max<ptrdiff_t>(end - first - taps, 1))), all(1e-14f));
         found.signal_power = gain * all(d_format.point_energy);
     }
 

@@ -16,7 +16,9 @@ namespace gr::twophase::HWY_NAMESPACE {
 class Choices {
 public:
     explicit Choices(const trellis& t)
-        : d_log_width(t.bits <= 2 ? t.bits - 1 : t.bits <= 4 ? 2 : 3),
+        : d_log_width(t.bits <= 2   ? t.bits - 1
+                      : t.bits <= 4 ? 2
+                                    : 3),
           d_words_per_step(((t.most_states << d_log_width) + 31) / 32),
           d_words(t.steps.size() * d_words_per_step) {}
 

@@ -71,12 +71,14 @@ private:
 
     /// The sums of the whole burst. Payloads must come in order.
     HWY_INLINE const Real* follow(uint32_t payload) {
-        size_t index = payload ? d_format.payload_len - 1 - __builtin_ctz(payload) / d_format.bits : 0;
+        size_t index =
+            payload ? d_format.payload_len - 1 - __builtin_ctz(payload) / d_format.bits : 0;
         size_t n = payload ? d_data_steps[index] : 0;
         Real* path = d_paths.data() + n * d_model.size();
         for (; n < d_format.steps.size(); ++n, path += d_model.size()) {
             const step now = d_format.steps[n];
-            const uint32_t k = (d_states[n] << now.new_bits) + (now.new_bits ? digit(payload, index++) : 0);
+            const uint32_t k =
+                (d_states[n] << now.new_bits) + (now.new_bits ? digit(payload, index++) : 0);
             d_model.extend(path, n, now.first_branch + k, path + d_model.size());
             d_states[n + 1] = k & (now.next_states - 1);
         }

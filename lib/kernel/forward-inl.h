@@ -6,7 +6,8 @@
 //   most_size, size()              sums per path: the bound at compile time, and the count
 //   start(path), start_tail(path)  the empty path, at the start and at the end of the burst
 //   extend(path, n, branch, out)   the path with one more branch, of step n, in either direction
-//   join(head, tail)               the score of the burst that two paths make, for the backward pass
+//   join(head, tail)               the score of the burst that two paths make, for the backward
+//   pass
 #if defined(TWOPHASE_FORWARD_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef TWOPHASE_FORWARD_INL_H
 #undef TWOPHASE_FORWARD_INL_H
@@ -100,8 +101,8 @@ public:
             const step now = steps[n];
             Int branch = state;
             if (now.merges())
-                branch = branch + hn::ShiftLeftSame(d_choices.get(n, state),
-                                                    __builtin_ctz(now.next_states));
+                branch = branch +
+                         hn::ShiftLeftSame(d_choices.get(n, state), __builtin_ctz(now.next_states));
             if (now.new_bits)
                 *--symbols = hn::And(branch, all_int(model.shape.points() - 1));
             state = hn::ShiftRightSame(branch, int(now.new_bits));

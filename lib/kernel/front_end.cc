@@ -42,7 +42,8 @@ Planes prepare(const sample* in, size_t size, const filter_run& run, int64_t fir
         return x;
     }
     const std::complex<double> unit = std::polar(1.0, -2 * M_PI * run.cfo);
-    std::complex<double> phasor = std::polar(1.0, -2 * M_PI * run.cfo * (double(begin) - run.start));
+    std::complex<double> phasor =
+        std::polar(1.0, -2 * M_PI * run.cfo * (double(begin) - run.start));
     for (int64_t n = begin; n < end; ++n, phasor *= unit)
         x.set(n - first, (in[n] - dc) * sample(phasor));
     return x;

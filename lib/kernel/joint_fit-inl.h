@@ -83,7 +83,8 @@ private:
             const Complex far = read<Complex>(whole + 1 + 2 * (last - row));
             half.vector[row] = Odd ? near - far : near + far;
             for (int column = 0; column <= row; ++column) {
-                const Real direct = entry(gram, row, column), across = entry(gram, last - column, row);
+                const Real direct = entry(gram, row, column),
+                           across = entry(gram, last - column, row);
                 half.matrix[triangle(row, column)] = Odd ? direct - across : direct + across;
             }
         }

@@ -103,8 +103,9 @@ struct Kalman {
         for (int row = 0; row < shape.taps(); ++row) {
             system.vector[row] = read<Complex>(head + mean(row)) - read<Complex>(tail + mean(row));
             for (int column = 0; column <= row; ++column)
-                system.matrix[triangle(row, column)] = read<Symbol>(head + covariance(row, column)) +
-                                                       read<Symbol>(tail + covariance(row, column));
+                system.matrix[triangle(row, column)] =
+                    read<Symbol>(head + covariance(row, column)) +
+                    read<Symbol>(tail + covariance(row, column));
             // Both paths have added the drift of the one symbol between them.
             Symbol& diagonal = system.matrix[triangle(row, row)];
             diagonal = diagonal - Shape::symbol(1.0f) * motion->drift;

@@ -89,8 +89,7 @@ HWY_INLINE Real rough_log(Real x) {
     const Int word = hn::BitCast(ints, x);
     const Real exponent = hn::ConvertTo(floats, hn::ShiftRight<23>(word) - all_int(127));
     const Real t = hn::ConvertTo(floats, hn::And(word, all_int(0x7fffff))) * all(0x1p-23f);
-    const Real slope =
-        hn::MulAdd(hn::MulAdd(all(0.10834f), t, all(-0.40049f)), t, all(0.98530f));
+    const Real slope = hn::MulAdd(hn::MulAdd(all(0.10834f), t, all(-0.40049f)), t, all(0.98530f));
     return hn::MulAdd(slope, t, exponent * all(0.693147f));
 }
 

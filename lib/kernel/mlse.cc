@@ -44,7 +44,8 @@ struct MovingChannel {
     HWY_INLINE Complex error(size_t n, size_t k) const {
         Complex rest = samples[n];
         for (int p = 0; p < shape.taps(); ++p)
-            rest = sub_product(rest, Shape::symbol(table + k * stride, p), taps[n * shape.taps() + p]);
+            rest =
+                sub_product(rest, Shape::symbol(table + k * stride, p), taps[n * shape.taps() + p]);
         return rest;
     }
 };

@@ -52,7 +52,7 @@ template <template <class> class Detector, int MostFixed, int Taps = is_fallback
 void run_shaped(job& work) {
     if constexpr (Taps != 0)
         if (work.format.taps != Taps)
-            return run_shaped<Detector, MostFixed, Taps == MostFixed ? 0 : Taps + 1>(work);
+            return run_shaped < Detector, MostFixed, Taps == MostFixed ? 0 : Taps + 1 > (work);
     if (work.format.binary)
         return Detector<Shape<Taps, true>>::run(work);
     Detector<Shape<Taps, false>>::run(work);

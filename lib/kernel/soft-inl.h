@@ -42,7 +42,8 @@ public:
         Real* llr = d_batch.llrs.data();
         for (size_t index = 0; index < d_batch.format.payload_len; ++index) {
             for (int bit = d_bits; bit-- > 0; scores += 2) {
-                const Mask zero = equal(hn::And(d_batch.symbols[index], all_int(1 << bit)), all_int(0));
+                const Mask zero =
+                    equal(hn::And(d_batch.symbols[index], all_int(1 << bit)), all_int(0));
                 const Real own = select(zero, scores[0], scores[1]);
                 const Real rival = select(zero, scores[1], scores[0]);
                 // Both were scored against the same rest of the burst, so their gap is the fairer

@@ -22,7 +22,8 @@ private:
 
     // The prior on a tap's change per symbol, as a share of its power, is log-normal. A given alpha
     // leaves some doubt too, since one burst's power is not the channel's mean power.
-    static constexpr float usual_change = 3e-4f, doubt_without_alpha = 3.0f, doubt_with_alpha = 1.0f;
+    static constexpr float usual_change = 3e-4f, doubt_without_alpha = 3.0f,
+                           doubt_with_alpha = 1.0f;
     // Bounds that keep the covariance updates within float32's precision.
     static constexpr float least_noise = 3e-5f, least_drift = 1e-9f, most_drift = 30.0f;
 
@@ -43,8 +44,12 @@ private:
 
     explicit Tracking(job& work)
         : d_format(work.format), d_batch(work), d_fit(d_batch),
-          d_model{Shape(d_format), d_batch.samples.data(), d_format.branch_table.data(),
-                  d_format.branch_stride(), &d_motion, d_first_path} {
+          d_model{Shape(d_format),
+                  d_batch.samples.data(),
+                  d_format.branch_table.data(),
+                  d_format.branch_stride(),
+                  &d_motion,
+                  d_first_path} {
         for (size_t n = d_format.first_row; n < d_format.end_row; ++n)
             d_all_rows.push_back(uint32_t(n));
         // Blind: most known symbols come after data, and too few before it to start a filter.
@@ -52,7 +57,8 @@ private:
         while (d_format.steps[leading].branches() == 1)
             ++leading;
         leading -= std::min(leading, d_format.first_row);
-        d_starts_blind = leading < size_t(4 * d_format.taps) && 2 * leading < d_format.training_rows.size();
+        d_starts_blind =
+            leading < size_t(4 * d_format.taps) && 2 * leading < d_format.training_rows.size();
     }
 
     void detect() {

@@ -9,11 +9,15 @@ try:
 except ImportError as error:
     raise ImportError(
         f"gnuradio.twophase cannot load its compiled extension with {sys.executable} "
-        f"(Python {sys.version.split()[0]}): {error}. Build and install the module for this "
-        "Python; `gr_twophase doctor` says more."
+        f"(Python {sys.version.split()[0]}): {error}. Build and install the module with "
+        "`./run install`, and use the Python that GNU Radio uses."
     ) from error
 
 from ._native import kernel, kernels
+from .blocks.burst_detector import burst_detector
+from .blocks.error_counter import error_counter
+from .blocks.fading_channel import fading_channel
+from .blocks.transmitters import burst_modulator, burst_source
 from .burst_format import BurstFormat
 from .detection import ALGORITHMS, Detector, detect
 from .result import Result
@@ -25,7 +29,12 @@ __all__ = [
     "BurstFormat",
     "Detector",
     "Result",
+    "burst_detector",
+    "burst_modulator",
+    "burst_source",
     "detect",
+    "error_counter",
+    "fading_channel",
     "kernel",
     "kernels",
     "parse_symbols",

@@ -38,8 +38,9 @@ const T* sized(const std::optional<array<T>>& values, size_t size, const char* m
     return values ? values->data() : nullptr;
 }
 
-py::tuple detect_arrays(const burst_format& format, const options& how, const array<sample>& samples,
-                        bool soft, const std::optional<array<int64_t>>& starts,
+py::tuple detect_arrays(const burst_format& format, const options& how,
+                        const array<sample>& samples, bool soft,
+                        const std::optional<array<int64_t>>& starts,
                         const std::optional<array<double>>& cfo,
                         const std::optional<array<sample>>& taps,
                         const std::optional<array<uint8_t>>& previous) {
@@ -111,7 +112,8 @@ struct scanner {
                        basis.shape(2) == offsets.size(),
                    "each basis must be hypotheses by vectors by offsets");
             patterns.push_back({to_vector(offsets), to_vector(basis)});
-            reach = std::max(reach, *std::max_element(offsets.data(), offsets.data() + offsets.size()));
+            reach =
+                std::max(reach, *std::max_element(offsets.data(), offsets.data() + offsets.size()));
         }
     }
 
@@ -156,8 +158,8 @@ PYBIND11_MODULE(_native, module) {
         .def(py::init<const std::vector<std::pair<array<size_t>, array<sample>>>&>())
         .def("__call__", &scanner::run);
 
-    module.def("detect", &detect_arrays, "format"_a, "options"_a, "samples"_a, "soft"_a,
-               "starts"_a, "cfo"_a, "taps"_a, "previous"_a);
+    module.def("detect", &detect_arrays, "format"_a, "options"_a, "samples"_a, "soft"_a, "starts"_a,
+               "cfo"_a, "taps"_a, "previous"_a);
     module.def("filter_runs", &filter_runs);
     module.def("kernel", &kernel, "The vector target in use, such as 'AVX2'.");
     module.def("kernels", &kernels, "The vector targets that this machine can run, fastest first.");

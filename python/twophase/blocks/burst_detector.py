@@ -1,0 +1,140 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The detector as a block."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import checks
+from ..burst_format import BurstFormat
+from ..checks import Array
+from ..detection import Detector
+from ..result import Result
+from .framing import Framer, Overlay
+from .pdus import make_pdus
+from .runtime import PDUS, Block, optional_last
+
+
+class burst_detector(Block, gr.sync_block):
+    """Detects tagged bursts at one sample per symbol.
+
+    The optional stream output has each burst's decided symbols `delay()` samples after the input,
+    and zeros elsewhere. Port `pdus` gives its bits, or with `soft` its LLRs.
+
+    Args:
+        fmt: the burst format.
+        tag_key: the tag on each burst's first sample.
+        algorithm: as for `detect`.
+        packed: eight bits to a PDU byte, first bit highest, instead of one.
+        timing_search: how many samples a tag may be off, either way.
+        llr_scale: multiplies the LLRs in PDUs.
+        llr_clip: then bounds them. gr-fec's convolutional decoder wraps values beyond 2.6.
+        **options: as for `detect`, except `taps`.
+    """
+
+    def __init__(
+        self,
+        fmt: BurstFormat,
+        tag_key: str = "burst_start",
+        algorithm: str = "two_phase",
+        *,
+        packed: bool = False,
+        timing_search: int = 0,
+        llr_scale: float = 0.25,
+        llr_clip: float = 2.5,
+        **options: Any,
+    ) -> None:
+        gr.sync_block.__init__(self, "burst_detector", [np.complex64], optional_last(np.complex64))
+        self._detector = Detector(fmt, algorithm, **options)
+        self._options = {"algorithm": algorithm, **options}
+        self._key = pmt.intern(checks.text("tag_key", tag_key))
+        self._packed = checks.flag("packed", packed)
+        if self._packed and self._detector.soft:
+            raise checks.refusal("packed", packed, "False with soft=True, whose PDUs hold floats")
+        self._llr_scale = checks.positive("llr_scale", llr_scale)
+        self._llr_clip = checks.positive("llr_clip", llr_clip)
+        search = checks.whole("timing_search", timing_search, 0, 256)
+        self._framer = Framer(fmt, search)
+        self._overlay = Overlay(fmt.num_symbols + 2 * search)
+        self._detected = self._invalid = self._abandoned = 0
+        self._running = False
+        self.message_port_register_out(PDUS)
+        self.declare_sample_delay(self._framer.delay)
+        self.ask_for_large_buffers(True)
+
+    def delay(self) -> int:
+        """Samples from the input to the stream output: num_samples - 1 + 2 * timing_search."""
+        return self._framer.delay
+
+    def counts(self) -> dict[str, int]:
+        """What became of the tags so far. Once the flowgraph has stopped, each is in one count."""
+        unfinished = 0 if self._running else len(self._framer.pending)
+        return {
+            "detected": self._detected,
+            "invalid": self._invalid,
+            "merged": self._framer.merged,
+            "cut_off": self._abandoned + unfinished,
+        }
+
+    def set_options(self, **changes: Any) -> None:
+        """Changes `algorithm` or other options of `detect`, from the next burst on."""
+        if changes.get("soft", self._detector.soft) != self._detector.soft:
+            raise checks.refusal("soft", changes["soft"], "as constructed; it sets the PDU's type")
+        options = {**self._options, **changes}
+        self._detector = Detector(self._detector.fmt, **options)
+        self._options = options
+
+    def start(self) -> bool:
+        self.ask_for_large_buffers(False)
+        self._running = True
+        return True
+
+    def stop(self) -> bool:
+        self.ask_for_large_buffers(True)
+        self._running = False
+        if len(self._framer.pending):
+            self.warn(f"{len(self._framer.pending)} burst(s) cut off by the stream's end", True)
+        return True
+
+    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        samples, framer, detector = input_items[0], self._framer, self._detector
+        position = self.nitems_read(0)
+        if position != framer.position:  # reconnected, or started afresh
+            self._abandoned += len(framer.pending)
+            framer.restart(position)
+        # The scheduler shows tags where they will stand in the output.
+        tags = self.tag_offsets(self._key, position + framer.delay, len(samples))
+        stream, first, candidates = framer.push(samples, tags)
+        result, starts = detector.at(stream, candidates)
+        offsets = starts + first
+        if not result.valid.all():
+            bad = offsets[~result.valid]
+            self._invalid += len(bad)
+            self.warn(
+                f"dropped the burst at sample {bad[0]}: NaN, infinity or all zeros "
+                f"({self._invalid} so far)"
+            )
+            offsets, result = offsets[result.valid], result[result.valid]
+        self._detected += len(offsets)
+        if output_items:
+            places = offsets + framer.delay - position
+            self._overlay.write(output_items[0], places, detector.fmt.bursts(result.symbols))
+        if len(offsets) and self.has_listeners(PDUS):
+            self._publish(detector, result, offsets)
+        return len(samples)
+
+    def _publish(self, detector: Detector, result: Result, offsets: Array) -> None:
+        metadata = {"offset": offsets, "taps": result.taps, "snr_db": result.snr_db}
+        if detector.max_cfo:
+            metadata["cfo"] = result.cfo
+        if detector.algorithm == "tracking":
+            metadata["alpha"] = result.alpha
+        if result.llrs is not None:
+            payloads = (result.llrs * self._llr_scale).clip(-self._llr_clip, self._llr_clip)
+        else:
+            payloads = np.packbits(result.bits, axis=1) if self._packed else result.bits
+        publish = self.gateway.message_port_pub
+        for pdu in make_pdus(metadata, payloads):
+            publish(PDUS, pdu)

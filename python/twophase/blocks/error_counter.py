@@ -1,0 +1,165 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Bit and burst error rates of a link."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import checks
+from ..checks import Array
+from .pdus import read_pdu
+from .runtime import PDUS, SYSTEM, Block
+
+_REFERENCE, _RATES, _OFFSET = map(pmt.intern, ("reference", "rates", "offset"))
+_MOST_WAITING = 1 << 16
+_LOOK_AHEAD = 32
+_PATIENCE_SECONDS = 2.0
+_COUNTS = ("bursts", "wrong_bursts", "bits", "wrong_bits", "lost", "unmatched")
+_Burst = tuple[int | None, Array]
+
+
+class error_counter(Block, gr.basic_block):
+    """Compares the PDUs at port `pdus` with those that were sent, at port `reference`.
+
+    PDUs are paired by their `offset`, or by their bits where one side has none. A lost burst is a
+    burst error, and adds no bits. Port `rates` gives a float PDU [BER, WER] for each `interval`.
+
+    Args:
+        packed: byte PDUs hold eight bits to a byte. Float PDUs count by their signs.
+        tolerance: by how many samples the offsets of a pair may differ.
+        interval: bursts per report at `rates`.
+    """
+
+    def __init__(self, packed: bool = False, tolerance: int = 8, interval: int = 1000) -> None:
+        gr.basic_block.__init__(self, "error_counter", None, None)
+        self._packed = checks.flag("packed", packed)
+        self._tolerance = checks.whole("tolerance", tolerance, 0)
+        self._interval = checks.whole("interval", interval, 1)
+        self._sent: deque[_Burst] = deque()
+        self._received: deque[_Burst] = deque()
+        self._totals, self._reported, self._at_reset = (dict.fromkeys(_COUNTS, 0) for _ in "abc")
+        self._timer: threading.Timer | None = None
+        self._senders_done = self._bursts_at_timer = 0
+        self.message_port_register_out(_RATES)
+        for port, handler in (_REFERENCE, self._take_sent), (PDUS, self._take_received):
+            self.message_port_register_in(port)
+            self.set_msg_handler(port, handler)
+        self.set_msg_handler(SYSTEM, self._sender_finished)
+
+    def counts(self) -> dict[str, int]:
+        """bursts, wrong_bursts, bits, wrong_bits, lost and unmatched, since the last reset."""
+        return self._since(self._at_reset)
+
+    def ber(self) -> float:
+        """The bit error rate of the bursts that arrived."""
+        return _rates(self.counts())[0]
+
+    def wer(self) -> float:
+        """The share of bursts that were wrong or lost."""
+        return _rates(self.counts())[1]
+
+    def reset(self) -> None:
+        """Starts counting afresh."""
+        self._at_reset = dict(self._totals)
+
+    def start(self) -> bool:
+        self._senders_done = 0
+        return True
+
+    def stop(self) -> bool:
+        if self._timer:
+            self._timer.cancel()
+        return True
+
+    def _since(self, earlier: dict[str, int]) -> dict[str, int]:
+        return {name: self._totals[name] - earlier[name] for name in _COUNTS}
+
+    def _take_sent(self, message: Any) -> None:
+        self._take(message, self._sent)
+
+    def _take_received(self, message: Any) -> None:
+        self._take(message, self._received)
+
+    def _take(self, message: Any, queue: deque[_Burst]) -> None:
+        pdu = read_pdu(message)
+        if pdu is None:
+            self._totals["unmatched"] += 1
+            self.warn("ignored a message that is no byte or float PDU")
+            return
+        place, values = pmt.dict_ref(pdu[0], _OFFSET, pmt.PMT_NIL), pdu[1]
+        known = pmt.is_uint64(place) or pmt.is_integer(place)
+        bits = np.unpackbits(values) if self._packed and values.dtype == np.uint8 else values
+        queue.append((pmt.to_python(place) if known else None, bits > 0))
+        while self._sent and self._received:
+            self._pair()
+        self._give_up(_MOST_WAITING)
+
+    def _pair(self) -> None:
+        (sent_at, _), (received_at, bits) = self._sent[0], self._received[0]
+        if sent_at is None or received_at is None:
+            ahead = range(min(len(self._sent), _LOOK_AHEAD))
+            alike = (n for n in ahead if _distance(self._sent[n][1], bits) < len(bits) / 5)
+            for _ in range(next(alike, 0)):
+                self._settle(None)
+        elif received_at > sent_at + self._tolerance:
+            return self._settle(None)
+        elif received_at < sent_at - self._tolerance:
+            self._received.popleft()
+            self._totals["unmatched"] += 1
+            return None
+        return self._settle(self._received.popleft()[1])
+
+    def _settle(self, received: Array | None) -> None:
+        """Counts the oldest sent burst."""
+        sent, totals = self._sent.popleft()[1], self._totals
+        wrong = 0 if received is None else _distance(sent, received)
+        totals["bursts"] += 1
+        totals["lost"] += received is None
+        totals["wrong_bursts"] += received is None or wrong > 0
+        totals["bits"] += 0 if received is None else len(sent)
+        totals["wrong_bits"] += wrong
+        if totals["bursts"] % self._interval == 0:
+            rates = pmt.init_f32vector(2, _rates(self._since(self._reported)))
+            self._reported = dict(totals)
+            self.message_port_pub(_RATES, pmt.cons(pmt.make_dict(), rates))
+
+    def _give_up(self, kept: int) -> None:
+        while len(self._sent) > kept:
+            self._settle(None)
+        while len(self._received) > kept:
+            self._received.popleft()
+            self._totals["unmatched"] += 1
+
+    def _sender_finished(self, message: Any) -> None:
+        """GNU Radio's own handler would end the block with the source, ahead of the detector."""
+        self.drain(_REFERENCE, self._take_sent)
+        self.drain(PDUS, self._take_received)
+        timed_out = pmt.is_symbol(message)
+        self._senders_done += not timed_out
+        stalled = timed_out and self._totals["bursts"] == self._bursts_at_timer
+        self.stop()
+        if self._senders_done > 1 or stalled or not (self._sent or self._received):
+            self._give_up(0)
+            self.system_handler(pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+            return
+        # The other port may be fed by a sender that never says that it has finished.
+        self._bursts_at_timer = self._totals["bursts"]
+        self._timer = threading.Timer(_PATIENCE_SECONDS, self.gateway._post, (SYSTEM, SYSTEM))
+        self._timer.start()
+
+
+def _distance(sent: Array, received: Array) -> int:
+    """Wrong bits, with those missing from `received`."""
+    common = min(len(sent), len(received))
+    return int(np.count_nonzero(sent[:common] != received[:common])) + len(sent) - common
+
+
+def _rates(counts: dict[str, int]) -> list[float]:
+    return [
+        counts["wrong_bits"] / max(counts["bits"], 1),
+        counts["wrong_bursts"] / max(counts["bursts"], 1),
+    ]

@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Cutting tagged bursts out of a stream, and laying results back into one."""
+
+import numpy as np
+
+from ..burst_format import BurstFormat
+from ..checks import Array
+
+
+class Framer:
+    """Holds samples until a tagged burst is complete, with `search` more on each side."""
+
+    def __init__(self, fmt: BurstFormat, search: int) -> None:
+        self._shifts = np.arange(-search, search + 1)
+        self._wait = fmt.num_samples + search
+        # Tags this close to a burst's first are of the same burst, each perhaps of another path.
+        self._reach = min(2 * search + fmt.num_taps - 1, fmt.num_symbols // 2) if search else 0
+        #: The most samples from a burst's first to the one that completes it.
+        self.delay = fmt.num_samples - 1 + 2 * search
+        self.merged = 0
+        self.restart(0)
+
+    def restart(self, position: int) -> None:
+        """Forgets what is held. The next sample has index `position`."""
+        self.position = position
+        self.pending = np.empty(0, np.int64)
+        self._held = np.empty(0, np.complex64)
+        self._last_tag = position - self._reach - 1
+
+    def push(self, samples: Array, tags: Array) -> tuple[Array, int, Array]:
+        """Takes samples, and the sorted indices of the tags among them.
+
+        Returns a stretch of the stream, the index of its first sample, and for each burst that is
+        now complete a row of the places in that stretch where it may start.
+        """
+        stream = np.concatenate([self._held, samples])
+        first = self.position - len(self._held)
+        waiting = np.concatenate([self.pending, self._distinct(tags + self.position)])
+        self.position += len(samples)
+        self._held = stream[max(len(stream) - self.delay, 0) :]
+        ready = np.searchsorted(waiting, self.position - self._wait, side="right")
+        self.pending = waiting[ready:]
+        return stream, first, np.maximum(waiting[:ready, None] - first + self._shifts, 0)
+
+    def _distinct(self, tags: Array) -> Array:
+        kept = []
+        for tag in tags.tolist():
+            if tag > self._last_tag + self._reach:
+                kept.append(tag)
+                self._last_tag = tag
+        self.merged += len(tags) - len(kept)
+        return np.array(kept, np.int64)
+
+
+class Overlay:
+    """Writes bursts into a stream of zeros, and carries over what does not fit yet."""
+
+    def __init__(self, overhang: int) -> None:
+        self._carried = np.zeros(overhang, np.complex64)
+
+    def write(self, out: Array, places: Array, bursts: Array) -> None:
+        """Fills `out`, with each row of `bursts` from its place on. A later burst wins."""
+        canvas = np.concatenate([self._carried, np.zeros(len(out), np.complex64)])
+        window = np.lib.stride_tricks.sliding_window_view(canvas, bursts.shape[1], writeable=True)
+        window[places] = bursts
+        out[:] = canvas[: len(out)]
+        self._carried = canvas[len(out) :]

@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Chooses the subcommand, and turns its errors into messages."""
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from . import ber, demo, paper
+
+_COMMANDS = (demo, ber, paper)
+
+
+def _attach_negatives(words: Sequence[str]) -> list[str]:
+    """Joins `--flag -1,1` into `--flag=-1,1`, as argparse would take the value for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--\w[\w-]*", joined[-1]) and re.match(r"-[\d.]|-[+-]+$", word):
+            joined[-1] += "=" + word
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs gr_twophase and returns its exit status."""
+    parser = argparse.ArgumentParser("gr_twophase", description="Two-phase MLSE burst detection.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    args = parser.parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
+    try:
+        return int(args.run(args))
+    except (ValueError, OSError) as error:
+        print(f"gr_twophase: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
