@@ -12,6 +12,7 @@ from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector
 from ..result import Result
+from ..soft_values import LLR_CLIP, LLR_SCALE, for_gr_fec
 from .framing import Framer, Overlay
 from .pdus import make_pdus
 from .runtime import PDUS, Block, optional_last
@@ -42,8 +43,8 @@ class burst_detector(Block, gr.sync_block):
         *,
         packed: bool = False,
         timing_search: int = 0,
-        llr_scale: float = 0.25,
-        llr_clip: float = 2.5,
+        llr_scale: float = LLR_SCALE,
+        llr_clip: float = LLR_CLIP,
         **options: Any,
     ) -> None:
         gr.sync_block.__init__(self, "burst_detector", [np.complex64], optional_last(np.complex64))
@@ -132,7 +133,7 @@ class burst_detector(Block, gr.sync_block):
         if detector.algorithm == "tracking":
             metadata["alpha"] = result.alpha
         if result.llrs is not None:
-            payloads = (result.llrs * self._llr_scale).clip(-self._llr_clip, self._llr_clip)
+            payloads = for_gr_fec(result.llrs, self._llr_scale, self._llr_clip)
         else:
             payloads = np.packbits(result.bits, axis=1) if self._packed else result.bits
         publish = self.gateway.message_port_pub

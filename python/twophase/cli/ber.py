@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Measure error rates over Eb/N0 for any format, channel and set of receivers."""
+
+import argparse
+import os
+import re
+import sys
+from pathlib import Path
+
+from .. import checks, simulation
+from ..simulation import report
+from ..simulation.receivers import NAMES
+from .arguments import add_format_arguments, count, format_from, number, numbers
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_format_arguments(parser, "by default the paper's: paper10, 60 data symbols, 2 taps")
+    add = parser.add_argument_group("channel").add_argument
+    add("--ebn0", type=numbers, default="0:16:2", help="dB: 4,8,12 or FIRST:LAST:STEP (0:16:2)")
+    add("--profile", type=numbers, help="relative tap powers (equal)")
+    add("--alpha", type=number, default=1.0, help="Gauss-Markov correlation (1: block fading)")
+    add("--cfo", type=number, default=0.0, help="random carrier offsets up to this, per symbol")
+    add("--coded", action="store_true", help="an interleaved K=7 rate-1/2 code in each payload")
+    add = parser.add_argument_group("measurement").add_argument
+    add(
+        "--algorithms",
+        "--receivers",
+        nargs="+",
+        default=["mlse", "two_phase"],
+        metavar="NAME[:OPTION=VALUE]",
+        help=f"from {', '.join(NAMES)}; e.g. mlse two_phase:refine=3:soft (mlse two_phase)",
+    )
+    add("--burst-errors", type=count, default=1000, help="end a point at this many (1000)")
+    add("--max-bursts", type=count, default=10**6, help="or at this many bursts (1e6)")
+    add("--seed", type=count, default=0)
+    add("--threads", type=count, help="(all cores)")
+    add = parser.add_argument_group("output").add_argument
+    add("--metric", type=str.lower, choices=("ber", "wer"), default="ber", help="gain and plot")
+    add("--gain-at", type=number, default=1e-2, help="rate for gains over the first (1e-2)")
+    for flag in "--csv", "--json", "--plot":
+        add(flag, type=Path, metavar="FILE")
+
+
+def run(args: argparse.Namespace) -> int:
+    fmt = format_from(args, {"preamble": "paper10", "payload_len": 60, "num_taps": 2})
+    rate = checks.positive("--gain-at", args.gain_at, 1)
+    for path in filter(None, (args.csv, args.json, args.plot)):
+        if path.is_dir() or not os.access(path.parent, os.W_OK):
+            raise checks.refusal("output", str(path), "a file in a folder that can be written")
+    if args.plot:
+        checks.choice("--plot ending", args.plot.suffix, (".png", ".svg", ".pdf"))
+    sweep = simulation.ber(
+        simulation.Link(fmt, args.profile, args.alpha, args.cfo, args.coded),
+        args.ebn0,
+        re.findall(r"[^,;\s]+", " ".join(args.algorithms)),
+        burst_errors=args.burst_errors,
+        max_bursts=args.max_bursts,
+        seed=args.seed,
+        threads=args.threads,
+        progress=sys.stderr.isatty(),
+    )
+    for path, as_json in (args.csv, False), (args.json, True):
+        if path:
+            report.save(sweep, path, as_json)
+    if args.plot:
+        title = f"{fmt.num_symbols} symbols, {fmt.num_taps} taps, alpha = {args.alpha:g}"
+        report.plot(sweep, args.plot, args.metric, title)
+    print(report.table(sweep))
+    first, *others = sweep.labels
+    for label in others:
+        gain = report.gain_text(*sweep.gain(label, first, rate, args.metric))
+        print(f"gain of {label} over {first} at {args.metric.upper()} {rate:g}: {gain}")
+    if sweep.interrupted:
+        print("Interrupted; the figures are of the bursts that were finished.", file=sys.stderr)
+    return 130 if sweep.interrupted else 0
