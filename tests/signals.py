@@ -9,6 +9,7 @@ import pytest
 from gnuradio.twophase import BurstFormat
 from gnuradio.twophase.burst_format import convolution_matrix
 from gnuradio.twophase.channel import complex_noise, fading_taps, noise_variance
+from gnuradio.twophase.sync import pulse
 
 PAPER = BurstFormat("paper10", 60, 2)
 
@@ -28,3 +29,20 @@ def outside_folder(variable):
     if not os.environ.get(variable):
         pytest.skip(f"{variable} is not set")
     return Path(os.environ[variable])
+
+
+def on_air(fmt, count, snr_db, sps=4, gap=None, level_db=0, max_cfo=0.05, seed=0):
+    """Pulse-shaped bursts with random timing, offset and level, each in a slot of its own.
+
+    Returns the samples, the bits, and each burst's start and carrier offset.
+    """
+    rng = np.random.default_rng(seed)
+    clean, bits, _ = receive(fmt, count, 300, seed=seed + 1)
+    slot = round((fmt.num_samples + 12 + (fmt.num_samples if gap is None else gap)) * sps) + 12
+    delays, cfo = rng.uniform(0, 8, count), rng.uniform(-max_cfo, max_cfo, count)
+    slots = complex_noise(rng, (count, slot)) * (sps * 10 ** (-snr_db / 10)) ** 0.5
+    for row, burst, delay, offset in zip(slots, clean, delays, cfo, strict=True):
+        wave = pulse.shape(burst, sps, 0.35, delay)
+        row[: len(wave)] += wave * np.exp(2j * np.pi * offset / sps * np.arange(len(wave)))
+    slots *= 10 ** (rng.uniform(-level_db, 0, (count, 1)) / 20)
+    return slots.ravel(), bits, slot * np.arange(count) + 6 * sps + delays, cfo

@@ -94,7 +94,7 @@ public:
     void load_given_taps(size_t index, size_t sets, Complex* taps) const {
         for (int p = 0; p < format.taps; ++p) {
             Lanewise<float> re, im;
-            for (size_t lane = 0; lane < d_count; ++lane) {
+            for (size_t lane = 0; lane < used(); ++lane) {
                 sample tap = in.taps[((d_first + lane) * sets + index) * format.taps + p];
                 if (format.rotation != 0)
                     tap *= turn(-format.rotation * p);
@@ -111,6 +111,7 @@ private:
     Lanewise<float> d_scale; // a power of two, so that scaling rounds nothing; 0 for a bad burst
 
     static sample turn(double cycles) { return sample(std::polar(1.0, 2 * M_PI * cycles)); }
+    size_t used() const { return std::min(d_count, lanes); } // tells the compiler the bound
     bool valid(size_t lane) const { return d_scale.at[lane] != 0; }
     double gain(size_t lane) const { return double(d_scale.at[lane]) * d_scale.at[lane]; }
     /// Lanes past the last burst repeat it.
@@ -193,7 +194,7 @@ private:
 
     /// One byte per decision, four at a time, into rows `stride` apart.
     void store_bytes(uint8_t* out, size_t stride) const {
-        const size_t length = format.payload_len, count = d_count;
+        const size_t length = format.payload_len, count = used();
         const Int* s = symbols.data();
         const Mask bad = hn::Eq(d_scale.vector(), all(0.0f));
         out += d_first * stride;
@@ -215,7 +216,7 @@ private:
     void store_bits(const results& out) const {
         const size_t length = format.payload_len, bits = format.bits;
         store_bytes(out.bits, length * bits);
-        for (size_t lane = 0; bits > 1 && lane < d_count; ++lane) {
+        for (size_t lane = 0; bits > 1 && lane < used(); ++lane) {
             uint8_t* row = out.bits + (d_first + lane) * length * bits;
             for (size_t n = length; n-- > 0;) // spread in place, from the end
                 for (size_t index = row[n], bit = bits; bit-- > 0; index >>= 1)
@@ -226,7 +227,7 @@ private:
     void store_llrs(float* out) const {
         const size_t length = format.payload_len * format.bits;
         const auto* rows = reinterpret_cast<const char*>(llrs.data());
-        for (size_t lane = 0; lane < d_count; ++lane) {
+        for (size_t lane = 0; lane < used(); ++lane) {
             float* row = out + (d_first + lane) * length;
             for (size_t n = 0; n < length; ++n)
                 std::memcpy(row + n, rows + (n * lanes + lane) * sizeof(float), sizeof(float));
@@ -241,7 +242,7 @@ private:
             if (format.rotation != 0)
                 tap = tap * all(turn(format.rotation * p));
             Lanewise<float> re(tap.re / d_scale.vector()), im(tap.im / d_scale.vector());
-            for (size_t lane = 0; lane < d_count; ++lane)
+            for (size_t lane = 0; lane < used(); ++lane)
                 out[(d_first + lane) * format.taps + p] =
                     valid(lane) ? sample(re.at[lane], im.at[lane]) : sample();
         }
@@ -251,7 +252,7 @@ private:
         const Real snr = clamp(found.signal_power / found.noise_var, all(1e-10f), all(1e14f));
         Lanewise<float> residual(found.residual), energies(energy), noise(found.noise_var),
             snr_db(rough_log(snr) * all(4.342945f)), alpha(found.alpha);
-        for (size_t lane = 0; lane < d_count; ++lane) {
+        for (size_t lane = 0; lane < used(); ++lane) {
             if (!valid(lane)) {
                 out[d_first + lane] = {NAN, NAN, NAN, NAN, NAN, false};
                 continue;

@@ -15,11 +15,13 @@ except ImportError as error:
 
 from ._native import kernel, kernels
 from .blocks.burst_detector import burst_detector
+from .blocks.burst_sync import burst_receiver, burst_sync
 from .blocks.error_counter import error_counter
 from .blocks.fading_channel import fading_channel
 from .blocks.transmitters import burst_modulator, burst_source
 from .burst_format import BurstFormat
 from .detection import ALGORITHMS, Detector, detect
+from .files.format_file import load_format, save_format
 from .result import Result
 from .sequences import parse_symbols
 
@@ -31,11 +33,15 @@ __all__ = [
     "Result",
     "burst_detector",
     "burst_modulator",
+    "burst_receiver",
     "burst_source",
+    "burst_sync",
     "detect",
     "error_counter",
     "fading_channel",
     "kernel",
     "kernels",
+    "load_format",
     "parse_symbols",
+    "save_format",
 ]

@@ -56,6 +56,8 @@ class OffsetSearch:
 
     def __init__(self, fmt: BurstFormat, algorithm: str = "two_phase", threads: int = 1) -> None:
         self._fmt = fmt
+        #: The samples of a burst that `score` judges.
+        self.rows = len(range(fmt.num_samples)[fmt.rows])
         plain = algorithm in ("mlse", "mlse_lms")
         method = _native.Algorithm.mlse if plain else _native.Algorithm.two_phase
         self._options = _native.Options(method, None, None, 0.0, threads)
@@ -78,23 +80,16 @@ class OffsetSearch:
             rows = end - first - fmt.num_taps + 1
             spacing = (_DRIFT if np.isnan(template).sum() < 2 else drift) / (end - first)
             stages.append(_Stage(native, first, rows, spacing, False))
-        rows = len(range(fmt.num_samples)[fmt.rows])
-        return [*stages, _Stage(fmt.native, 0, rows, drift / fmt.num_symbols, True)]
+        return [*stages, _Stage(fmt.native, 0, self.rows, drift / fmt.num_symbols, True)]
 
-    def __call__(
-        self, stream: Array, candidates: Array, max_cfo: float, centre: Array | None = None
-    ) -> tuple[Array, Array]:
-        """The best start among each row of `candidates`, and the offset that goes with it.
-
-        Offsets are searched within `max_cfo` of each burst's `centre`, or of zero.
-        """
-        centre = np.zeros(len(candidates)) if centre is None else centre
+    def __call__(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
+        """The best start among each row of `candidates`, and the offset that goes with it."""
         starts, cfo = np.empty(len(candidates), np.int64), np.empty(len(candidates))
         width = candidates.shape[1] * (1 + 2 * max_cfo / self._stages[0].spacing)
         count = max(int(_HYPOTHESES_AT_ONCE / max(width, _BEAM)), 1)
         for first in range(0, len(candidates), count):
             part = slice(first, first + count)
-            starts[part], cfo[part] = self._beam(stream, candidates[part], max_cfo, centre[part])
+            starts[part], cfo[part] = self._beam(stream, candidates[part], max_cfo)
         return starts, cfo
 
     def score(self, stream: Array, starts: Array, cfo: Array) -> Array:
@@ -112,10 +107,10 @@ class OffsetSearch:
         return np.asarray(stage.rows * np.log(np.maximum(share, 1e-12)))
 
     def _beam(
-        self, stream: Array, candidates: Array, max_cfo: float, centre: Array
+        self, stream: Array, candidates: Array, max_cfo: float
     ) -> tuple[Array, Array]:
         burst = np.repeat(np.arange(len(candidates)), candidates.shape[1])
-        starts, cfo, cell = candidates.ravel(), centre[burst], 2 * max_cfo
+        starts, cfo, cell = candidates.ravel(), np.zeros(len(burst)), 2 * max_cfo
         for stage in self._stages:
             parts = max(math.ceil(cell / stage.spacing), 1)
             cell /= parts
@@ -131,8 +126,7 @@ class OffsetSearch:
         if max_cfo:
             sides = cfo[:, None] + cell / 2 * np.array([-1, 1])
             below, above = self.score(stream, np.stack([starts, starts], axis=1), sides).T
-            rows = self._stages[-1].rows
-            cfo = cfo + cell / 2 * vertex(*np.exp(np.array([below, scores, above]) / rows))
+            cfo = cfo + cell / 2 * vertex(*np.exp(np.array([below, scores, above]) / self.rows))
         return starts, cfo
 
 

@@ -15,6 +15,7 @@ from ..result import Result
 from ..soft_values import LLR_CLIP, LLR_SCALE, for_gr_fec
 from .framing import Framer, Overlay
 from .pdus import make_pdus
+from .radio_tags import BURST_INFO, CFO, RadioTags
 from .runtime import PDUS, Block, optional_last
 
 
@@ -56,10 +57,11 @@ class burst_detector(Block, gr.sync_block):
             raise checks.refusal("packed", packed, "False with soft=True, whose PDUs hold floats")
         self._llr_scale = checks.positive("llr_scale", llr_scale)
         self._llr_clip = checks.positive("llr_clip", llr_clip)
-        search = checks.whole("timing_search", timing_search, 0, 256)
+        self._search = search = checks.whole("timing_search", timing_search, 0, 256)
         self._framer = Framer(fmt, search)
         self._overlay = Overlay(fmt.num_symbols + 2 * search)
         self._detected = self._invalid = self._abandoned = 0
+        self._radio, self._info = RadioTags(), dict[int, Any]()
         self._running = False
         self.message_port_register_out(PDUS)
         self.declare_sample_delay(self._framer.delay)
@@ -105,6 +107,7 @@ class burst_detector(Block, gr.sync_block):
         if position != framer.position:  # reconnected, or started afresh
             self._abandoned += len(framer.pending)
             framer.restart(position)
+            self._radio, self._info = RadioTags(), {}
         # The scheduler shows tags where they will stand in the output.
         tags = self.tag_offsets(self._key, position + framer.delay, len(samples))
         stream, first, candidates = framer.push(samples, tags)
@@ -122,9 +125,34 @@ class burst_detector(Block, gr.sync_block):
         if output_items:
             places = offsets + framer.delay - position
             self._overlay.write(output_items[0], places, detector.fmt.bursts(result.symbols))
-        if len(offsets) and self.has_listeners(PDUS):
-            self._publish(detector, result, offsets)
+        if self.has_listeners(PDUS):
+            self._read_metadata(position, len(samples))
+            if len(offsets):
+                self._publish(detector, result, offsets)
+            oldest = framer.position - framer.delay
+            self._radio.forget(oldest)
+            self._info = {place: info for place, info in self._info.items() if place >= oldest}
         return len(samples)
+
+    def _read_metadata(self, position: int, count: int) -> None:
+        delay = self._framer.delay
+        self._radio.read(self.gateway, position, count, delay)
+        first = position + delay
+        for tag in self.gateway.get_tags_in_range(0, first, first + count, BURST_INFO):
+            if pmt.is_dict(tag.value) and not pmt.is_null(tag.value):
+                self._info[tag.offset - delay] = tag.value
+
+    def _annotate(self, pdu: Any, offset: int, cfo: float) -> Any:
+        """Adds what burst_sync or the radio said of a burst."""
+        metadata = self._radio.annotate(pmt.car(pdu), offset, self._detector.fmt.num_samples)
+        near = range(offset - self._search, offset + self._search + 1)
+        info = next((self._info[place] for place in near if place in self._info), None)
+        if info is not None:
+            metadata = pmt.dict_update(metadata, info)
+            removed = pmt.dict_ref(info, CFO, pmt.PMT_NIL)
+            if cfo and pmt.is_real(removed):
+                metadata = pmt.dict_add(metadata, CFO, pmt.from_double(pmt.to_double(removed) + cfo))
+        return pmt.cons(metadata, pmt.cdr(pdu))
 
     def _publish(self, detector: Detector, result: Result, offsets: Array) -> None:
         metadata = {"offset": offsets, "taps": result.taps, "snr_db": result.snr_db}
@@ -137,5 +165,8 @@ class burst_detector(Block, gr.sync_block):
         else:
             payloads = np.packbits(result.bits, axis=1) if self._packed else result.bits
         publish = self.gateway.message_port_pub
-        for pdu in make_pdus(metadata, payloads):
+        pdus = make_pdus(metadata, payloads)
+        if self._info or self._radio.seen:
+            pdus = map(self._annotate, pdus, offsets.tolist(), result.cfo.tolist())
+        for pdu in pdus:
             publish(PDUS, pdu)

@@ -19,6 +19,16 @@ _BUFFER_ITEMS = 1 << 15
 _SECONDS_BETWEEN_WARNINGS = 5.0
 
 
+def hold_in_flowgraph(block: object) -> None:
+    """Makes the flowgraph that is connecting a block hold it, as it would crash if collected."""
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        owner = frame.f_locals.get("self")
+        if isinstance(owner, (gr.top_block, gr.hier_block2)) and owner is not block:
+            vars(owner).setdefault("_twophase_blocks", set()).add(block)
+            return
+
+
 class Block:
     """A base to put before GNU Radio's block class."""
 
@@ -26,13 +36,7 @@ class Block:
     _last_warning = -math.inf
 
     def to_basic_block(self) -> Any:
-        """Makes the connecting flowgraph hold this block, which would crash if collected."""
-        frame = inspect.currentframe()
-        while frame := frame and frame.f_back:
-            owner = frame.f_locals.get("self")
-            if isinstance(owner, (gr.top_block, gr.hier_block2)):
-                vars(owner).setdefault("_twophase_blocks", set()).add(self)
-                break
+        hold_in_flowgraph(self)
         return self.gateway.to_basic_block()
 
     def warn(self, message: str, always: bool = False) -> None:
