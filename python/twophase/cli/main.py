@@ -2,14 +2,16 @@
 """Chooses the subcommand, and turns its errors into messages."""
 
 import argparse
+import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from . import ber, demo, paper
+from . import ber, decode, demo, doctor, generate, paper, soak
 
-_COMMANDS = (demo, ber, paper)
+_COMMANDS = (demo, ber, paper, decode, generate, doctor, soak)
 
 
 def _attach_negatives(words: Sequence[str]) -> list[str]:
@@ -35,7 +37,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
     args = parser.parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
     try:
-        return int(args.run(args))
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)  # type: ignore[assignment]
+            return int(args.run(args))
+    except BrokenPipeError:  # the reader has had enough; nothing more may be flushed to it
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (ValueError, OSError) as error:
         print(f"gr_twophase: {error}", file=sys.stderr)
         return 2

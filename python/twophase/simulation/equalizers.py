@@ -63,9 +63,6 @@ class Equalizer:
             equalizer = digital.linear_equalizer(self.forward, *shared)
         graph, sink = gr.top_block(), blocks.vector_sink_c()
         source = blocks.vector_source_c(stream.ravel().tolist(), tags=tags)
-        # The equalizers lose a training sequence that a work call cuts in two.
-        source.set_min_output_buffer(2 * stream.size)
-        equalizer.set_min_output_buffer(2 * stream.size)
         graph.connect(source, equalizer, sink)
         graph.run()
         places = period * np.arange(count)[:, None] + self.delay + fmt.data_positions

@@ -14,11 +14,10 @@ from .equalizers import Equalizer
 from .link import Bursts, Link
 
 # The best of tests/benchmarks/tune_equalizers.py.
+_TUNED = {"forward": 2, "delay": 1, "step": 0.2, "normalised": False, "adapt": False}
 _EQUALIZERS: dict[str, dict[str, Any]] = {
-    "linear_equalizer": dict(forward=3, feedback=0, delay=1, step=0.5, normalised=1, adapt=1),
-    "decision_feedback_equalizer": dict(
-        forward=2, feedback=1, delay=1, step=0.5, normalised=1, adapt=1
-    ),
+    "linear_equalizer": {**_TUNED, "feedback": 0},
+    "decision_feedback_equalizer": {**_TUNED, "feedback": 1},
 }
 NAMES = (*ALGORITHMS, "exhaustive_ml", "known_channel", *_EQUALIZERS)
 _OPTIONS = ("soft", "refine", "alpha", "step", "max_cfo")

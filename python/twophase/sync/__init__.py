@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a radio's raw samples to bursts at one sample per symbol, on NumPy arrays."""
+"""From a radio's raw samples to bursts at one sample per symbol."""
 
-from . import pulse
 from .synchronizer import SyncedBursts, Synchronizer
 
-__all__ = ["SyncedBursts", "Synchronizer", "pulse"]
+__all__ = ["SyncedBursts", "Synchronizer"]

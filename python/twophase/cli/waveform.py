@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `decode` and `generate` share: the waveform's flags, and the line for a burst."""
+
+import argparse
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..files.recordings import TYPES
+from ..sync.pulse import MAX_SPS, MIN_SPS
+from .arguments import add_format_arguments, number
+
+
+def add_waveform_arguments(parser: argparse.ArgumentParser) -> None:
+    """The file, the burst format, and the flags that `Waveform.of` reads."""
+    parser.add_argument("file", help="the recording, or - for a pipe")
+    parser.add_argument("--type", help=f"{', '.join(TYPES)} (by the file's ending)")
+    add_format_arguments(parser, "flags, a file, or both")
+    add = parser.add_argument_group("waveform").add_argument
+    add("--sps", type=number, help="samples per symbol; or give the two rates")
+    add("--sample-rate", type=number, help="Hz, e.g. 2.4M (from the file, if it says)")
+    add("--symbol-rate", type=number, help="Bd, e.g. 1625000/6")
+    add("--rolloff", type=number, default=0.35, help="of the root-raised-cosine pulse (0.35)")
+    add("--carrier", type=number, default=0.0, help="Hz of the signal in the file; for audio")
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """Samples per symbol, the sample rate if known, and the carrier in cycles per sample."""
+
+    sps: float
+    rate: float | None
+    carrier: float
+
+    @classmethod
+    def of(cls, args: argparse.Namespace, file_rate: float | None = None) -> "Waveform":
+        rate, sps = file_rate if args.sample_rate is None else args.sample_rate, args.sps
+        if rate is not None:
+            checks.positive("--sample-rate", rate)
+        if args.symbol_rate is not None:
+            symbol_rate = checks.positive("--symbol-rate", args.symbol_rate)
+            if rate and sps and abs(rate / symbol_rate / sps - 1) > 1e-4:
+                raise checks.refusal("--sps", sps, f"{rate / symbol_rate:g}, as the two rates say")
+            rate, sps = (rate, rate / symbol_rate) if rate else (sps and sps * symbol_rate, sps)
+        if sps is None:
+            raise ValueError("give --sps, or --symbol-rate and (if the file lacks it) --sample-rate")
+        checks.number("samples per symbol", sps, MIN_SPS, MAX_SPS)
+        if not args.carrier:
+            return cls(sps, rate, 0.0)
+        if not rate:
+            raise ValueError(f"--carrier={args.carrier:g} is in Hz, so it needs --sample-rate")
+        return cls(sps, rate, checks.number("--carrier", args.carrier, -rate / 2, rate / 2) / rate)
+
+    def tone(self, first: int, count: int) -> Array:
+        """The carrier at `count` samples from `first`."""
+        return np.exp(2j * np.pi * self.carrier * (first + np.arange(count)))
+
+    def line(self, position: float, cfo: float, bits: Array, **more: Any) -> str:
+        """One burst as JSON."""
+        fields: dict[str, Any] = {"radio_offset": round(position, 2), "cfo": round(cfo, 7)}
+        if self.rate:
+            fields["time"] = round(position / self.rate, 9)
+            fields["cfo_hz"] = round(cfo * self.rate / self.sps, 3)
+        fields |= {key: value for key, value in more.items() if value is not None}
+        fields["bits"] = (bits + ord("0")).astype(np.uint8).tobytes().decode()
+        fields["hex"] = np.packbits(bits).tobytes().hex()
+        return json.dumps(fields)
