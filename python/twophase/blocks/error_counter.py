@@ -80,9 +80,16 @@ class error_counter(Block, gr.basic_block):
 
     def _take_sent(self, message: Any) -> None:
         self._take(message, self._sent)
+        self._take_waiting()
 
     def _take_received(self, message: Any) -> None:
         self._take(message, self._received)
+        self._take_waiting()
+
+    def _take_waiting(self) -> None:
+        """Empties both ports at one go, which saves taking Python's lock for every message."""
+        self.drain(_REFERENCE, lambda message: self._take(message, self._sent))
+        self.drain(PDUS, lambda message: self._take(message, self._received))
 
     def _take(self, message: Any, queue: deque[_Burst]) -> None:
         pdu = read_pdu(message)
@@ -136,8 +143,7 @@ class error_counter(Block, gr.basic_block):
 
     def _sender_finished(self, message: Any) -> None:
         """GNU Radio's own handler would end the block with the source, ahead of the detector."""
-        self.drain(_REFERENCE, self._take_sent)
-        self.drain(PDUS, self._take_received)
+        self._take_waiting()
         timed_out = pmt.is_symbol(message)
         self._senders_done += not timed_out
         stalled = timed_out and self._totals["bursts"] == self._bursts_at_timer

@@ -1,0 +1,142 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: twophase_burst_detector
+label: Burst Detector
+category: '[Two-Phase]'
+flags:
+- python
+parameters:
+- id: fmt
+  label: Burst Format
+  dtype: raw
+  default: twophase.BurstFormat('paper10', 60, 2)
+- id: algorithm
+  label: Algorithm
+  dtype: enum
+  default: two_phase
+  options:
+  - two_phase
+  - mlse
+  - tracking
+  - mlse_lms
+  - exhaustive
+  option_labels:
+  - Two-phase
+  - MLSE
+  - Tracking
+  - MLSE with LMS
+  - Exhaustive
+- id: soft
+  label: Soft Output
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if soft else 'part' }
+- id: packed
+  label: Packed Bits
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'all' if soft else 'part' }
+- id: llr_scale
+  label: LLR Scale
+  dtype: real
+  default: '0.25'
+  hide: ${ 'part' if soft else 'all' }
+- id: llr_clip
+  label: LLR Clip
+  dtype: real
+  default: '2.5'
+  hide: ${ 'part' if soft else 'all' }
+- id: alpha
+  label: Alpha
+  dtype: raw
+  default: None
+  hide: ${ 'none' if algorithm in ('tracking', 'mlse_lms') else 'all' }
+- id: step
+  label: LMS Step
+  dtype: raw
+  default: None
+  hide: ${ 'part' if algorithm == 'mlse_lms' else 'all' }
+- id: refine
+  label: Refine Passes
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if refine else 'part' }
+- id: noise_var
+  label: Noise Variance
+  dtype: raw
+  default: None
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: part
+- id: max_cfo
+  label: Max Offset (cycles/symbol)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if max_cfo else 'part' }
+- id: timing_search
+  label: Timing Search (samples)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if timing_search else 'part' }
+- id: tag_key
+  label: Tag Key
+  dtype: string
+  default: burst_start
+  hide: part
+inputs:
+- domain: stream
+  dtype: complex
+outputs:
+- domain: stream
+  dtype: complex
+  optional: true
+- domain: message
+  id: pdus
+  optional: true
+asserts:
+- ${ hasattr(fmt, 'num_samples') }
+- ${ alpha is None or 0 < alpha <= 1 }
+- ${ algorithm != 'mlse_lms' or alpha is not None or step is not None }
+- ${ algorithm != 'mlse_lms' or not soft }
+- ${ algorithm != 'exhaustive' or fmt.payload_bits <= 20 }
+- ${ 0 <= refine <= 100 }
+- ${ noise_var is None or noise_var > 0 }
+- ${ llr_scale > 0 and llr_clip > 0 }
+- ${ threads >= 1 }
+- ${ 0 <= max_cfo <= 0.25 }
+- ${ 0 <= timing_search <= 256 }
+templates:
+  imports: from gnuradio import twophase
+  make: twophase.burst_detector(${fmt}, tag_key=${tag_key}, algorithm='${algorithm}', soft=${soft},
+    packed=${packed} and not ${soft}, llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha},
+    step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads}, max_cfo=${max_cfo},
+    timing_search=${timing_search})
+  callbacks:
+  - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var})
+documentation: |
+  Detects tagged bursts on a multipath channel.
+
+  in: one sample per symbol, with the tag on each burst's first sample.
+  pdus: one PDU per burst, with its bits (or LLRs that FEC Async Decoder takes as they are) and the metadata offset, taps and snr_db.
+  out (optional): the decided symbols, delayed, with zeros between bursts.
+
+  Algorithm: Two-phase suits a channel that holds still for a burst, Tracking one that moves.
+  Alpha: a tap's correlation from symbol to symbol. Tracking estimates it if None.
+  Refine Passes: fit the taps to the decisions and detect again. Worth it from about 4 taps.
+  Noise Variance: None estimates it from each burst.
+  Max Offset, Timing Search: search the carrier offset, and around tags that are a little off.
+file_format: 1

@@ -1,0 +1,154 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: twophase_burst_receiver
+label: Burst Receiver
+category: '[Two-Phase]'
+flags:
+- python
+parameters:
+- id: fmt
+  label: Burst Format
+  dtype: raw
+  default: twophase.BurstFormat('mseq31', 100, 2)
+- id: sps
+  label: Samples/Symbol
+  dtype: real
+  default: '4'
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.35'
+- id: max_cfo
+  label: Max Offset (cycles/symbol)
+  dtype: real
+  default: '0.05'
+- id: false_alarm_rate
+  label: False Alarms/Sample
+  dtype: real
+  default: 1e-7
+  hide: part
+- id: samp_rate
+  label: Sample Rate
+  dtype: raw
+  default: None
+  hide: part
+- id: algorithm
+  label: Algorithm
+  dtype: enum
+  default: two_phase
+  options:
+  - two_phase
+  - mlse
+  - tracking
+  - mlse_lms
+  - exhaustive
+  option_labels:
+  - Two-phase
+  - MLSE
+  - Tracking
+  - MLSE with LMS
+  - Exhaustive
+- id: soft
+  label: Soft Output
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if soft else 'part' }
+- id: packed
+  label: Packed Bits
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'all' if soft else 'part' }
+- id: llr_scale
+  label: LLR Scale
+  dtype: real
+  default: '0.25'
+  hide: ${ 'part' if soft else 'all' }
+- id: llr_clip
+  label: LLR Clip
+  dtype: real
+  default: '2.5'
+  hide: ${ 'part' if soft else 'all' }
+- id: alpha
+  label: Alpha
+  dtype: raw
+  default: None
+  hide: ${ 'none' if algorithm in ('tracking', 'mlse_lms') else 'all' }
+- id: step
+  label: LMS Step
+  dtype: raw
+  default: None
+  hide: ${ 'part' if algorithm == 'mlse_lms' else 'all' }
+- id: refine
+  label: Refine Passes
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if refine else 'part' }
+- id: noise_var
+  label: Noise Variance
+  dtype: raw
+  default: None
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+  hide: part
+inputs:
+- domain: stream
+  dtype: complex
+outputs:
+- domain: stream
+  dtype: complex
+  optional: true
+- domain: message
+  id: pdus
+  optional: true
+asserts:
+- ${ hasattr(fmt, 'num_samples') }
+- ${ 1.8 <= sps <= 10000 }
+- ${ 0.05 <= rolloff <= 1 }
+- ${ 0 <= max_cfo <= 0.25 }
+- ${ 0 < false_alarm_rate <= 0.01 }
+- ${ alpha is None or 0 < alpha <= 1 }
+- ${ algorithm != 'mlse_lms' or alpha is not None or step is not None }
+- ${ algorithm != 'mlse_lms' or not soft }
+- ${ algorithm != 'exhaustive' or fmt.payload_bits <= 20 }
+- ${ 0 <= refine <= 100 }
+- ${ noise_var is None or noise_var > 0 }
+- ${ llr_scale > 0 and llr_clip > 0 }
+- ${ threads >= 1 }
+templates:
+  imports: from gnuradio import twophase
+  make: twophase.burst_receiver(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
+    samp_rate=${samp_rate}, algorithm='${algorithm}', soft=${soft}, packed=${packed} and not ${soft},
+    llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha}, step=${step}, refine=${refine},
+    noise_var=${noise_var}, threads=${threads})
+  callbacks:
+  - detector.set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var})
+documentation: |
+  Burst Sync and Burst Detector in one: raw samples in, packets out.
+
+  in: a radio's raw samples, at any level, with DC and carrier offset. Use about 31 known symbols or more.
+  Samples/Symbol need not be whole. Roll-off is the transmitter's root-raised-cosine pulse's.
+  Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
+
+  pdus: one PDU per burst, with its bits (or LLRs that FEC Async Decoder takes as they are) and the metadata offset, taps and snr_db.
+  out (optional): the decided symbols, delayed, with zeros between bursts.
+
+  Algorithm: Two-phase suits a channel that holds still for a burst, Tracking one that moves.
+  Alpha: a tap's correlation from symbol to symbol. Tracking estimates it if None.
+  Refine Passes: fit the taps to the decisions and detect again. Worth it from about 4 taps.
+  Noise Variance: None estimates it from each burst.
+  PDUs also carry radio_offset and cfo, and from a radio rx_time, rx_freq and discontinuity.
+file_format: 1

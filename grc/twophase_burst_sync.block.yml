@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: twophase_burst_sync
+label: Burst Sync
+category: '[Two-Phase]'
+flags:
+- python
+parameters:
+- id: fmt
+  label: Burst Format
+  dtype: raw
+  default: twophase.BurstFormat('mseq31', 100, 2)
+- id: sps
+  label: Samples/Symbol
+  dtype: real
+  default: '4'
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.35'
+- id: max_cfo
+  label: Max Offset (cycles/symbol)
+  dtype: real
+  default: '0.05'
+- id: false_alarm_rate
+  label: False Alarms/Sample
+  dtype: real
+  default: 1e-7
+  hide: part
+- id: samp_rate
+  label: Sample Rate
+  dtype: raw
+  default: None
+  hide: part
+- id: tag_key
+  label: Tag Key
+  dtype: string
+  default: burst_start
+  hide: part
+inputs:
+- domain: stream
+  dtype: complex
+outputs:
+- domain: stream
+  dtype: complex
+asserts:
+- ${ hasattr(fmt, 'num_samples') }
+- ${ 1.8 <= sps <= 10000 }
+- ${ 0.05 <= rolloff <= 1 }
+- ${ 0 <= max_cfo <= 0.25 }
+- ${ 0 < false_alarm_rate <= 0.01 }
+templates:
+  imports: from gnuradio import twophase
+  make: twophase.burst_sync(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
+    samp_rate=${samp_rate}, tag_key=${tag_key})
+documentation: |
+  Finds bursts, and readies them for Burst Detector.
+
+  in: a radio's raw samples, at any level, with DC and carrier offset. Use about 31 known symbols or more.
+  Samples/Symbol need not be whole. Roll-off is the transmitter's root-raised-cosine pulse's.
+  Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
+  out: one sample per symbol, tagged, with zeros between bursts.
+file_format: 1
