@@ -12,6 +12,7 @@ from gnuradio.twophase.channel import complex_noise, fading_taps, noise_variance
 from gnuradio.twophase.sync import pulse
 
 PAPER = BurstFormat("paper10", 60, 2)
+RADIO = BurstFormat("mseq31", 100, 2)
 
 
 def receive(fmt, count, ebn0_db, alpha=1.0, seed=0):

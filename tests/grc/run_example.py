@@ -19,7 +19,7 @@ application = Qt.QApplication([])
 graph, store = runpy.run_path(str(script))[script.stem](), blocks.message_debug()
 graph.msg_connect(getattr(graph, block), port, store, "store")
 graph.start()
-deadline = time.monotonic() + 60
+deadline = time.monotonic() + 30
 while store.num_messages() < wanted and time.monotonic() < deadline:
     application.processEvents()
     time.sleep(0.02)

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Speed as ratios to GNU Radio's own blocks, run in turn with ours on the same samples."""
+
+import itertools
+import re
+import resource
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import streaming
+from gnuradio import blocks, digital, gr, trellis
+from gnuradio.twophase import BurstFormat, detect, kernel
+from timing import bursts, medians, seconds
+
+FORMATS = {
+    "BPSK, 2 taps, N=70": BurstFormat("paper10", 60, 2),
+    "BPSK, 3 taps, N=100": BurstFormat("barker13", 87, 3),
+    "BPSK, 5 taps, N=148": BurstFormat("barker13", 135, 5),
+    "QPSK, 3 taps, N=100": BurstFormat("barker13", 87, 3, "qpsk"),
+    "8PSK, 2 taps, N=100": BurstFormat("barker13", 87, 2, "8psk"),
+}
+MODES = {
+    "mlse": {"algorithm": "mlse"},
+    "mlse_lms": {"algorithm": "mlse_lms", "alpha": 0.999},
+    "soft": {"soft": True},
+    "refine=3": {"refine": 3},
+    "tracking": {"algorithm": "tracking"},
+    "max_cfo=0.02": {"max_cfo": 0.02},
+}
+
+
+def viterbi(samples, fmt):
+    """A function that times viterbi_combined_cb, given a channel."""
+    taps = np.full(fmt.num_taps, fmt.num_taps**-0.5) * 1j ** np.arange(fmt.num_taps)
+    table = [complex(taps @ u) for u in itertools.product(fmt.points, repeat=fmt.num_taps)]
+    machine, data = trellis.fsm(len(fmt.points), fmt.num_taps), samples.ravel().tolist()
+
+    def trial():
+        graph, metric = gr.top_block(), digital.TRELLIS_EUCLIDEAN
+        decoder = trellis.viterbi_combined_cb(machine, fmt.num_samples, -1, -1, 1, table, metric)
+        graph.connect(blocks.vector_source_c(data), decoder, blocks.null_sink(1))
+        return seconds(graph.run)
+
+    return trial
+
+
+def ours(samples, fmt, **options):
+    return partial(seconds, detect, samples, fmt, **options)
+
+
+def against_viterbi():
+    clock = re.search(r"cpu MHz\s*: ([\d.]+)", Path("/proc/cpuinfo").read_text())
+    print("format               Viterbi MS/s  two_phase   mlse  lone us  its share  cycles/branch")
+    for name, fmt in FORMATS.items():
+        branches = len(fmt.points) ** fmt.num_taps
+        samples = bursts(fmt, 80000 // branches)
+        peer, two_phase, mlse = medians(
+            [viterbi(samples, fmt), ours(samples, fmt), ours(samples, fmt, algorithm="mlse")]
+        )
+        lone = np.median([ours(samples[:1], fmt)() for _ in range(200)])
+        hertz = float(clock[1]) * 1e6 if clock else np.nan
+        cycles = two_phase * hertz / (len(samples) * fmt.payload_len * branches)
+        print(
+            f"{name:21}{samples.size / peer / 1e6:12.1f}{peer / two_phase:10.1f}x{peer / mlse:6.1f}x"
+            f"{lone * 1e6:9.1f}{peer / len(samples) * 1e6:11.1f}{cycles:15.1f}"
+        )
+
+
+def against_two_phase():
+    for name, fmt in list(FORMATS.items())[:3:2]:
+        samples = bursts(fmt, 16000 >> fmt.num_taps)
+        plain, *others = medians([ours(samples, fmt, **mode) for mode in [{}, *MODES.values()]])
+        costs = (f"{mode} {spent / plain:.2f}" for mode, spent in zip(MODES, others, strict=True))
+        print(f"cost over two_phase, {name}: {', '.join(costs)}")
+
+
+def scaling():
+    fmt, long = FORMATS["BPSK, 2 taps, N=70"], BurstFormat("paper10", 690, 2)
+    many = bursts(fmt, 200000)
+    usual, more, longer, threaded = medians(
+        [
+            ours(many[:20000], fmt),
+            ours(many, fmt),
+            ours(bursts(long, 20000), long),
+            ours(many, fmt, threads=2),
+        ]
+    )
+    print(f"10 times the bursts: {more / usual:.1f} x the time; the length: {longer / usual:.1f} x")
+    print(f"threads=2: {more / threaded:.2f} x the speed")
+
+
+if __name__ == "__main__":
+    print(f"vector target {kernel()}; cycles are at the processor's nominal clock")
+    against_viterbi()
+    against_two_phase()
+    streaming.main()
+    scaling()
+    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MiB")

@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pmt
+import pytest
+from flowgraphs import collect
+from gnuradio import blocks, gr, twophase
+from signals import RADIO, on_air
+
+
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((int(offset), pmt.intern(key), value))
+
+
+def clock(seconds, fraction):
+    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+
+
+@pytest.mark.parametrize("chunk", [50, 10**6])
+def test_packets_carry_the_radios_time_and_tuning(chunk):
+    samples, bits, starts, cfo = on_air(RADIO, 6, 35)
+    overflow = int(starts[2]) + 200
+    tags = [
+        tag(0, "rx_time", clock(100, 0.999)),
+        tag(0, "rx_rate", pmt.from_double(1e6)),
+        tag(0, "rx_freq", pmt.from_double(433e6)),
+        tag(9, "rx_time", pmt.intern("foreign")),
+        tag(overflow, "rx_time", clock(200, 0)),
+        tag(starts[3] + 200, "rx_freq", pmt.from_double(868e6)),
+    ]
+    graph, receiver = gr.top_block(), twophase.burst_receiver(RADIO, 4)
+    graph.connect(blocks.vector_source_c(samples[: int(starts[5]) + 400], tags=tags), receiver)
+    pdus = collect(graph, receiver)
+    graph.run(chunk)
+    assert np.array_equal([payload for _, payload in pdus()], bits[:5])
+    column = {key: [metadata[key] for metadata, _ in pdus()] for key in pdus()[0][0]}
+    assert np.allclose(column["radio_offset"], starts[:5], atol=1)
+    assert np.allclose(column["offset"], starts[:5] / 4, atol=1)
+    assert np.allclose(column["cfo"], cfo[:5], atol=1e-4)
+    times = np.where(starts < overflow, 100.999 + starts / 1e6, 200 + (starts - overflow) / 1e6)
+    assert np.allclose(np.sum(column["rx_time"], axis=1), times[:5], rtol=0, atol=1e-6)
+    assert column["rx_freq"] == [433e6] * 4 + [868e6]
+    assert column["discontinuity"] == [False, False, True, True, False]
+    assert receiver.counts()["cut_off"] == 1

@@ -1,0 +1,119 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import csv
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio.twophase import BurstFormat, save_format
+from gnuradio.twophase.cli.main import main
+from signals import outside_folder
+
+FORMAT = "--preamble mseq31 --payload-len 64 --taps 2 --constellation QPSK"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder. Returns its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def payloads(output):
+    return [json.loads(line)["bits"] for line in output.splitlines()]
+
+
+def test_demo_and_soak(run):
+    status, output, _ = run("demo --bursts 3000")
+    mlse, two_phase = (line.split() for line in output.splitlines()[-2:])
+    assert (status, mlse[1], two_phase[1]) == (0, "3000", "3000")
+    assert int(mlse[2]) > int(two_phase[2]) > 0
+    assert "2000 bursts sent, 0 lost" in run("soak --bursts 2k")[1]
+
+
+def test_doctor(run, monkeypatch):
+    monkeypatch.setenv("GRC_BLOCKS_PATH", str(Path(__file__).parents[2] / "grc"))
+    monkeypatch.setattr("gnuradio.twophase.cli.doctor.kernel", lambda: "SLOW")
+    status, output, _ = run("doctor")
+    assert status == 1
+    assert "unset TWOPHASE_KERNEL" in output
+    assert "GRC does not see" not in output
+
+
+def test_ber_writes_its_files(run):
+    line = "ber --preamble -1,-1,-1,1,-1 --payload-len 10 --ebn0 -2:12:7 --max-bursts 2k"
+    status, output, _ = run(f"{line} --gain-at 0.05 --csv a.csv --json a.json --plot a.png")
+    rows = json.loads(Path("a.json").read_text())
+    assert status == 0
+    assert [row["ebn0_db"] for row in rows[::2]] == [-2, 5, 12]
+    assert len(list(csv.DictReader(Path("a.csv").read_text().splitlines()))) == 6
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    assert "gain of two_phase over mlse at BER 0.05: 0." in output
+
+
+def test_paper(run):
+    assert "N=70: two-phase gains 0.7 dB" in run("paper --max-bursts 200")[1]
+    assert len(list(Path("paper").glob("*.png"))) == 4
+
+
+@pytest.mark.parametrize(
+    "file", ["a.cf32", "a.cs16", "a.cs8", "a.cu8", "a.sigmf-meta", "a.wav", "a.wav --carrier 6k"]
+)
+def test_decode_reads_what_generate_wrote(run, file):
+    wave = f"{file} --sample-rate 48k --symbol-rate 5000"
+    sent = run(f"generate {wave} {FORMAT} --save-format f.json --bursts 9 --ebn0 20 --cfo -0.03")[1]
+    status, output, messages = run(f"decode {wave} --format f.json --soft")
+    assert (status, payloads(output)) == (0, payloads(sent))
+    assert json.loads(output.splitlines()[0])["cfo_hz"] == pytest.approx(-150, abs=2)
+    assert "9 bursts" in messages
+
+
+def test_standard_input_cut_short(run, monkeypatch):
+    sent = run(f"generate a.cs16 {FORMAT} --sps 4 --bursts 3")[1]
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(Path("a.cs16").read_bytes()[:-1001])))
+    _, output, messages = run(f"decode - --type cs16 {FORMAT} --sps 4")
+    assert payloads(output) == payloads(sent)[:2]
+    assert "1 cut off" in messages
+    assert "truncated" in messages
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("ber --preamble barker12", "'barker12' is none"),
+        ("ber --algorithms mlse:speed=3", "mlse option='speed'"),
+        ("ber --csv missing/a.csv", "folder that can be written"),
+        (f"decode a.bin {FORMAT} --sps 4", "give --type"),
+        (f"decode a.cf32 --type wav {FORMAT} --sps 4", "is no WAV file"),
+        (f"decode b.cf32 {FORMAT} --sps 4", "No such file"),
+        (f"decode a.cf32 {FORMAT}", "give --sps"),
+        ("decode a.cf32 --sps 4", "a burst format needs"),
+        (f"decode a.cf32 {FORMAT} --sps 4", "No burst was found"),
+    ],
+)
+def test_faults_are_named(run, line, cause):
+    Path("a.cf32").write_bytes(bytes(80000))
+    status, _, messages = run(line)
+    assert status != 0
+    assert cause in messages
+
+
+def test_gsm_recording(run):
+    folder = outside_folder("TWOPHASE_RECORDINGS")
+    truth = "".join((folder / "README.md").read_text().split()[-2:])
+    layout = f"--template 000,data*58,{truth[61:87]},data*58,000 --taps 5 --rotation 0.25 --no-guard"
+    rates = "--sample-rate 500k --symbol-rate 1625000/6"
+    found = payloads(run(f"decode {folder}/gsm_dummy_bursts.cfile {layout} {rates}")[1])
+    assert 165 <= len(found) <= 167
+    assert {bits[1:-2] for bits in found} == {truth[4:61] + truth[87:143]}
+
+
+@pytest.mark.parametrize(("kind", "flags", "most"), [("iq", "", 2), ("audio", "--carrier 1440", 16)])
+def test_hfdl_recordings(run, kind, flags, most):
+    folder = outside_folder("TWOPHASE_RECORDINGS")
+    truth = np.load(folder / "hfdl_truth.npz")
+    save_format(BurstFormat.from_template(truth["template"], 5, guard=False), "f.json")
+    wave = f"--symbol-rate 1800 --rolloff 0.31 {flags} --algorithm tracking"
+    (bits,) = payloads(run(f"decode {folder}/hfdl_{kind}.wav --format f.json {wave}")[1])
+    assert np.sum(np.array(list(bits), int) != truth[f"bits_{kind}"]) <= most
