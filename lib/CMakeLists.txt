@@ -30,6 +30,11 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     "-fno-tree-loop-distribute-patterns;-fno-tree-vectorize;--param=max-completely-peeled-insns=1000;--param=max-completely-peel-times=15")
 endif()
 
+if(SKBUILD)
+  set_target_properties(gnuradio-twophase PROPERTIES VERSION ${PROJECT_VERSION_MAJOR})
+  install(TARGETS gnuradio-twophase LIBRARY DESTINATION gnuradio/twophase NAMELINK_SKIP)
+  return()
+endif()
 install(TARGETS gnuradio-twophase EXPORT twophase)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ TYPE INCLUDE)
 install(EXPORT twophase NAMESPACE gnuradio:: FILE gnuradio-twophaseConfig.cmake

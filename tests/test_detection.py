@@ -72,8 +72,13 @@ def errors(received, algorithm, **options):
 
 
 def test_tracking_lowers_the_floor_and_costs_nothing_on_a_still_channel():
-    moving, still = receive(PAPER, 60000, 30, 0.999), receive(PAPER, 10000, 8)
-    assert errors(moving, "tracking", alpha=0.999) <= errors(moving, "two_phase") / 8
+    moving, still = (
+        [receive(PAPER, 50000, 30, 0.999, seed)[:2] for seed in range(6)],
+        receive(PAPER, 10000, 8),
+    )
+    # The errors come in rare, long runs, so it takes this many bursts to count them.
+    tracked = sum(errors(part, "tracking", alpha=0.999) for part in moving)
+    assert tracked <= sum(errors(part, "two_phase") for part in moving) / 8
     assert errors(still, "tracking") <= 1.03 * errors(still, "two_phase")
 
 
@@ -89,7 +94,9 @@ def test_tracking_follows_a_long_burst_with_probes():
 def test_offset_search_loses_little(fmt, count):
     samples, bits, _ = receive(fmt, count, 12)
     cfo = np.random.default_rng(1).uniform(-0.02, 0.02, (count, 1))
-    found = detect(samples * np.exp(2j * np.pi * cfo * np.arange(fmt.num_samples)), fmt, max_cfo=0.02)
+    found = detect(
+        samples * np.exp(2j * np.pi * cfo * np.arange(fmt.num_samples)), fmt, max_cfo=0.02
+    )
     wrong, plain = ((r.bits != bits).any(axis=1).sum() for r in (found, detect(samples, fmt)))
     assert wrong <= 1.1 * plain
     assert np.median(abs(found.cfo - cfo[:, 0])) < 0.01 / fmt.num_symbols

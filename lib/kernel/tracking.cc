@@ -23,7 +23,7 @@ private:
     // The prior on a tap's change per symbol, as a share of its power, is log-normal. A given alpha
     // leaves some doubt too, since one burst's power is not the channel's mean power.
     static constexpr float usual_change = 3e-4f, doubt_without_alpha = 3.0f,
-                           doubt_with_alpha = 1.0f;
+                           doubt_with_alpha = 1.6f;
     // Bounds that keep the covariance updates within float32's precision.
     static constexpr float least_noise = 3e-5f, least_drift = 1e-9f, most_drift = 30.0f;
 

@@ -106,9 +106,7 @@ class OffsetSearch:
         share = np.where(stats["valid"], stats["residual"] / stats["energy"], 2.0)
         return np.asarray(stage.rows * np.log(np.maximum(share, 1e-12)))
 
-    def _beam(
-        self, stream: Array, candidates: Array, max_cfo: float
-    ) -> tuple[Array, Array]:
+    def _beam(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
         burst = np.repeat(np.arange(len(candidates)), candidates.shape[1])
         starts, cfo, cell = candidates.ravel(), np.zeros(len(burst)), 2 * max_cfo
         for stage in self._stages:

@@ -71,7 +71,9 @@ def test_decode_reads_what_generate_wrote(run, file):
 
 def test_standard_input_cut_short(run, monkeypatch):
     sent = run(f"generate a.cs16 {FORMAT} --sps 4 --bursts 3")[1]
-    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(Path("a.cs16").read_bytes()[:-1001])))
+    monkeypatch.setattr(
+        "sys.stdin", io.TextIOWrapper(io.BytesIO(Path("a.cs16").read_bytes()[:-1001]))
+    )
     _, output, messages = run(f"decode - --type cs16 {FORMAT} --sps 4")
     assert payloads(output) == payloads(sent)[:2]
     assert "1 cut off" in messages
@@ -102,14 +104,18 @@ def test_faults_are_named(run, line, cause):
 def test_gsm_recording(run):
     folder = outside_folder("TWOPHASE_RECORDINGS")
     truth = "".join((folder / "README.md").read_text().split()[-2:])
-    layout = f"--template 000,data*58,{truth[61:87]},data*58,000 --taps 5 --rotation 0.25 --no-guard"
+    layout = (
+        f"--template 000,data*58,{truth[61:87]},data*58,000 --taps 5 --rotation 0.25 --no-guard"
+    )
     rates = "--sample-rate 500k --symbol-rate 1625000/6"
     found = payloads(run(f"decode {folder}/gsm_dummy_bursts.cfile {layout} {rates}")[1])
     assert 165 <= len(found) <= 167
     assert {bits[1:-2] for bits in found} == {truth[4:61] + truth[87:143]}
 
 
-@pytest.mark.parametrize(("kind", "flags", "most"), [("iq", "", 2), ("audio", "--carrier 1440", 16)])
+@pytest.mark.parametrize(
+    ("kind", "flags", "most"), [("iq", "", 2), ("audio", "--carrier 1440", 16)]
+)
 def test_hfdl_recordings(run, kind, flags, most):
     folder = outside_folder("TWOPHASE_RECORDINGS")
     truth = np.load(folder / "hfdl_truth.npz")

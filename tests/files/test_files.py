@@ -17,7 +17,9 @@ from scipy.io import wavfile
 SAMPLES = np.array([0.5 - 0.25j, -0.125j, 0.75], np.complex64)
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner, max_size=2)
+    ),
     max_leaves=4,
 )
 VERSION_1 = Path(__file__).with_name("format_v1.json")
@@ -56,7 +58,9 @@ def test_any_format_field_gives_a_format_or_a_message(tmp_path_factory, key, val
 
 @pytest.mark.parametrize(("dtype", "scale"), [("<i2", 2**15), ("<i4", 2**31), ("<f4", 1)])
 def test_wav_from_scipy(tmp_path, dtype, scale):
-    wavfile.write(tmp_path / "a.WAV", 8000, (SAMPLES.view("f4").reshape(-1, 2) * scale).astype(dtype))
+    wavfile.write(
+        tmp_path / "a.WAV", 8000, (SAMPLES.view("f4").reshape(-1, 2) * scale).astype(dtype)
+    )
     samples, recording = read(tmp_path / "a.WAV")
     assert np.array_equal(samples, SAMPLES)
     assert recording.rate == 8000
@@ -93,7 +97,9 @@ def test_sigmf_with_headers_in_an_archive(tmp_path):
 def test_the_sigmf_package_agrees(tmp_path):
     sigmf = pytest.importorskip("sigmf")
     with ExitStack() as stack:
-        file, encoding = create_recording(str(tmp_path / "a.sigmf-meta"), None, 1e6, False, 3, stack)
+        file, encoding = create_recording(
+            str(tmp_path / "a.sigmf-meta"), None, 1e6, False, 3, stack
+        )
         file.write(encoding.encode(SAMPLES))
     theirs = sigmf.sigmffile.fromfile(str(tmp_path / "a"))
     theirs.validate()

@@ -75,7 +75,7 @@ def test_links_work(compiled, name, output, most):
 
 
 def test_coded_text_arrives(compiled):
-    pdus = run(compiled, "coded_text", 5, "check_crc:out")["pdus"]
+    pdus = run(compiled, "coded_text", 5, "check_crc:ok")["pdus"]
     assert set(map(bytes, pdus)) == {b"Hello, world"}
 
 

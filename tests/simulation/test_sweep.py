@@ -11,7 +11,13 @@ THREE = "mlse", "two_phase", "known_channel"
 @pytest.mark.parametrize(
     ("link", "ebn0_db", "receivers", "metric", "expected"),
     [
-        (Link(BurstFormat("paper5", 10, 2)), 10, (*THREE, "exhaustive"), "wer", (7.09, 5.33, 4.16, 5.22)),
+        (
+            Link(BurstFormat("paper5", 10, 2)),
+            10,
+            (*THREE, "exhaustive"),
+            "wer",
+            (7.09, 5.33, 4.16, 5.22),
+        ),
         (Link(PAPER), 10, THREE, "ber", (0.946, 0.746, 0.646)),
         (Link(PAPER, alpha=0.9999), 16, THREE, "ber", (0.117, 0.075, 0.05)),
         (Link(PAPER, alpha=0.999), 12, (*THREE, "mlse_lms"), "ber", (1.51, 0.86, 0.29, 0.95)),

@@ -151,7 +151,9 @@ class burst_detector(Block, gr.sync_block):
             metadata = pmt.dict_update(metadata, info)
             removed = pmt.dict_ref(info, CFO, pmt.PMT_NIL)
             if cfo and pmt.is_real(removed):
-                metadata = pmt.dict_add(metadata, CFO, pmt.from_double(pmt.to_double(removed) + cfo))
+                metadata = pmt.dict_add(
+                    metadata, CFO, pmt.from_double(pmt.to_double(removed) + cfo)
+                )
         return pmt.cons(metadata, pmt.cdr(pdu))
 
     def _publish(self, detector: Detector, result: Result, offsets: Array) -> None:

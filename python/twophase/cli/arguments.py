@@ -36,7 +36,9 @@ def numbers(typed: str) -> list[float]:
         last, step = [*rest, 1.0][:2] if rest else (first, 1.0)
         if len(rest) > 2 or step <= 0 or not 0 <= (last - first) / step <= 1000:
             raise argparse.ArgumentTypeError(f"{word!r} must be FIRST:LAST:STEP, rising, as 0:16:2")
-        values += [round(first + n * step, 9) for n in range(math.floor((last - first) / step + 1.001))]
+        values += [
+            round(first + n * step, 9) for n in range(math.floor((last - first) / step + 1.001))
+        ]
     return values
 
 

@@ -65,7 +65,9 @@ def run(args: argparse.Namespace) -> int:
         if recording.encoding.real and not wave.carrier:
             raise ValueError(f"{args.file} holds real (mono) samples; give the signal's --carrier")
         sync = Synchronizer(fmt, wave.sps, args.rolloff, args.max_cfo, args.false_alarm_rate)
-        detector = Detector(fmt, args.algorithm, soft=args.soft, refine=args.refine, alpha=args.alpha)
+        detector = Detector(
+            fmt, args.algorithm, soft=args.soft, refine=args.refine, alpha=args.alpha
+        )
         decoded = invalid = 0
         for found in _bursts(recording, wave, sync):
             result = detector(found.samples)
@@ -81,5 +83,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"{args.file} is truncated or of another type: {recording.damage}", file=sys.stderr)
     if not decoded:
         facts = {"best": sync.best_score, "needed": sync.threshold, "max_cfo": args.max_cfo}
-        print(_ADVICE.format(encoding=recording.encoding.name, sps=wave.sps, **facts), file=sys.stderr)
+        print(
+            _ADVICE.format(encoding=recording.encoding.name, sps=wave.sps, **facts), file=sys.stderr
+        )
     return 0 if decoded else 1

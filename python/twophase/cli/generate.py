@@ -47,7 +47,9 @@ def run(args: argparse.Namespace) -> int:
             taps = fading_taps(rng, args.profile, 1, 1, 1)[0, 0] if args.profile else [1]
             shaped = pulse.shape(np.convolve(fmt.modulate(bits), taps), wave.sps, args.rolloff)
             samples = complex_noise(rng, (slot,)) * power**0.5
-            samples[: len(shaped)] += shaped * np.exp(2j * np.pi * cfo / wave.sps * np.arange(len(shaped)))
+            samples[: len(shaped)] += shaped * np.exp(
+                2j * np.pi * cfo / wave.sps * np.arange(len(shaped))
+            )
             file.write(encoding.encode(level * samples * wave.tone(n * slot, slot)))
             print(wave.line(n * slot + half * wave.sps, cfo, bits), file=log)
     return 0

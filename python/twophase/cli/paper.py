@@ -41,8 +41,14 @@ def _claims(short: Sweep, long: Sweep, slow: Sweep, fast: Sweep) -> list[tuple[s
     floors = ", ".join(f"{label} {fast.rates(label)[-1]:.1e}" for label in _MOVING[:3])
     return [
         ("N=15: two-phase gains about 0.8 dB on MLSE", short_gain("two_phase", "mlse")),
-        ("N=15: exhaustive search gains almost nothing more", short_gain("exhaustive", "two_phase")),
-        ("N=15: full ML gains almost nothing on near-ML", short_gain("exhaustive_ml", "exhaustive")),
+        (
+            "N=15: exhaustive search gains almost nothing more",
+            short_gain("exhaustive", "two_phase"),
+        ),
+        (
+            "N=15: full ML gains almost nothing on near-ML",
+            short_gain("exhaustive_ml", "exhaustive"),
+        ),
         (
             "N=70: two-phase gains 0.7 dB on MLSE",
             report.gain_text(*long.gain("two_phase", "mlse", 1e-3)) + " at BER 1e-3",

@@ -47,7 +47,9 @@ class Waveform:
                 raise checks.refusal("--sps", sps, f"{rate / symbol_rate:g}, as the two rates say")
             rate, sps = (rate, rate / symbol_rate) if rate else (sps and sps * symbol_rate, sps)
         if sps is None:
-            raise ValueError("give --sps, or --symbol-rate and (if the file lacks it) --sample-rate")
+            raise ValueError(
+                "give --sps, or --symbol-rate and (if the file lacks it) --sample-rate"
+            )
         checks.number("samples per symbol", sps, MIN_SPS, MAX_SPS)
         if not args.carrier:
             return cls(sps, rate, 0.0)

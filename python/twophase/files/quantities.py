@@ -17,5 +17,7 @@ def parse_number(typed: str) -> float:
     except (ValueError, ZeroDivisionError):
         value = math.nan
     if not math.isfinite(value):
-        raise ValueError(f"{typed[:40]!r} must be a number, written like 0.35, 1e-3, 2.4M or 1625/6")
+        raise ValueError(
+            f"{typed[:40]!r} must be a number, written like 0.35, 1e-3, 2.4M or 1625/6"
+        )
     return value

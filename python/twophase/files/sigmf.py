@@ -59,7 +59,9 @@ def open_sigmf(path: Path, stack: ExitStack) -> Recording:
         overall, captures = parse_metadata(raw, path)
     else:
         overall, captures = parse_metadata(path.with_suffix(META).read_bytes(), path)
-        dataset = path.parent / Path(str(overall.get("core:dataset") or path.with_suffix(DATA))).name
+        dataset = (
+            path.parent / Path(str(overall.get("core:dataset") or path.with_suffix(DATA))).name
+        )
         file, size = stack.enter_context(dataset.open("rb")), dataset.stat().st_size
     origin = _count(overall, "core:offset")
     segments = [

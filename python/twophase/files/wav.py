@@ -7,7 +7,14 @@ from typing import BinaryIO
 from .samples import Encoding, Recording
 
 _EXTENSIBLE = 0xFFFE
-_TYPES = {(1, 8): "u8", (1, 16): "i16", (1, 24): "i24", (1, 32): "i32", (3, 32): "f32", (3, 64): "f64"}
+_TYPES = {
+    (1, 8): "u8",
+    (1, 16): "i16",
+    (1, 24): "i24",
+    (1, 32): "i32",
+    (3, 32): "f32",
+    (3, 64): "f64",
+}
 
 
 def _describe(chunk: bytes, name: object) -> tuple[Encoding, float]:
@@ -46,5 +53,11 @@ def wav_header(channels: int, rate: float, frames: int) -> bytes:
     size, width = 2 * channels * frames, 2 * channels
     if rate % 1 or rate * width >= 2**32 or size + 36 >= 2**32:
         raise ValueError(f"WAV needs a whole rate and under 4 GiB, not {rate} Hz and {size} bytes")
-    form = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, channels, int(rate), int(rate) * width, width, 16)
-    return struct.pack("<4sI4s", b"RIFF", size + 36, b"WAVE") + form + struct.pack("<4sI", b"data", size)
+    form = struct.pack(
+        "<4sIHHIIHH", b"fmt ", 16, 1, channels, int(rate), int(rate) * width, width, 16
+    )
+    return (
+        struct.pack("<4sI4s", b"RIFF", size + 36, b"WAVE")
+        + form
+        + struct.pack("<4sI", b"data", size)
+    )

@@ -54,7 +54,9 @@ class Equalizer:
         slicer = digital.constellation_calcdist(
             fmt.points.tolist(), [], 1, 1, digital.constellation.NO_NORMALIZATION
         ).base()
-        kind = digital.adaptive_algorithm_nlms if self.normalised else digital.adaptive_algorithm_lms
+        kind = (
+            digital.adaptive_algorithm_nlms if self.normalised else digital.adaptive_algorithm_lms
+        )
         preamble = fmt.template[: fmt.data_positions[0]].tolist()
         shared = 1, kind(slicer, self.step).base(), bool(self.adapt), preamble, "start"
         if self.feedback:

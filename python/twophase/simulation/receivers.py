@@ -53,7 +53,9 @@ class Receiver:
             return Equalizer(fmt, **self._options)
         if self._name == "exhaustive_ml":
             return Detector(fmt, "exhaustive", noise_var=noise_var, **self._options)
-        return Detector(fmt, "mlse" if self._name == "known_channel" else self._name, **self._options)
+        return Detector(
+            fmt, "mlse" if self._name == "known_channel" else self._name, **self._options
+        )
 
     def _true_taps(self, bursts: Bursts) -> Array:
         fmt = self._link.fmt

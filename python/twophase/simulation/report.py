@@ -18,7 +18,9 @@ def table(sweep: Sweep) -> str:
         ber, wer = (
             f"{row[m]:.2e} ({row[m + '_low']:.2e} - {row[m + '_high']:.2e})" for m in ("ber", "wer")
         )
-        lines.append(f"{row['ebn0_db']:5g}  {row['receiver']:{width}} {row['bursts']:10}  {ber}   {wer}")
+        lines.append(
+            f"{row['ebn0_db']:5g}  {row['receiver']:{width}} {row['bursts']:10}  {ber}   {wer}"
+        )
     return "\n".join(lines)
 
 

@@ -112,14 +112,18 @@ def ber(
         raise ValueError(f"ebn0_db={points} and receivers={receivers} each need an entry")
     burst_errors = checks.whole("burst_errors", burst_errors, 1)
     max_bursts, seed = checks.whole("max_bursts", max_bursts, 1), checks.whole("seed", seed, 0)
-    threads = checks.whole("threads", len(os.sched_getaffinity(0)) if threads is None else threads, 1)
+    threads = checks.whole(
+        "threads", len(os.sched_getaffinity(0)) if threads is None else threads, 1
+    )
     size = max(_BATCH_SAMPLES // link.fmt.num_samples, 8)
     batches = math.ceil(max_bursts / size)
     sweep = Sweep(link, points, [receiver.label for receiver in chosen])
     active = np.ones(len(points), bool)
 
     def count(batch: int) -> Array:
-        bursts = link.draw(np.random.default_rng([seed, batch]), min(size, max_bursts - batch * size))
+        bursts = link.draw(
+            np.random.default_rng([seed, batch]), min(size, max_bursts - batch * size)
+        )
         counts = np.zeros_like(sweep.counts[0])
         for point in range(len(points)):
             if not active[point]:
@@ -129,7 +133,12 @@ def ber(
             for column, receiver in enumerate(chosen):
                 wrong = np.flatnonzero(receiver(samples, bursts, noise_var) != bursts.message)
                 each = np.bincount(wrong // link.message_bits)
-                counts[point, column] = len(samples), np.count_nonzero(each), len(wrong), each @ each
+                counts[point, column] = (
+                    len(samples),
+                    np.count_nonzero(each),
+                    len(wrong),
+                    each @ each,
+                )
         return counts
 
     pool = ThreadPoolExecutor(threads)

@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Seeded random formats, options and hostile samples, to run under sanitizers.
+#include <gnuradio/twophase/detect.h>
+#include <gnuradio/twophase/front_end.h>
+
+#include <algorithm>
+#include <cmath>
+#include <iostream>
+#include <random>
+
+using namespace gr::twophase;
+
+std::mt19937 generator(1);
+
+size_t below(size_t limit) { return generator() % limit; }
+
+std::vector<sample> random_samples(size_t count, bool hostile) {
+    const float extremes[] = {NAN, INFINITY, -INFINITY, 1e-42f, 3e38f, -3e38f, 0, 1e-30f};
+    const float level = hostile && below(3) == 0 ? extremes[3 + below(5)] : 1;
+    std::uniform_real_distribution<float> part(-1, 1);
+    std::vector<sample> values(count);
+    for (sample& value : values) {
+        value = sample(part(generator), part(generator)) * level;
+        if (hostile && below(200) == 0)
+            value.imag(extremes[below(8)]);
+    }
+    return values;
+}
+
+burst_format random_format() {
+    const bool binary = below(2);
+    const size_t bits = binary ? 1 : 1 + below(5);
+    std::vector<sample> symbols = random_samples(1 + below(40), false);
+    for (sample& symbol : symbols)
+        symbol = below(4) == 0 ? NAN : binary ? sample(symbol.real()) : symbol;
+    const auto points = binary ? std::vector<sample>{-1, 1} : random_samples(1 << bits, false);
+    return {symbols, points, int(1 + below(8 / bits + 1)), bool(below(2)), below(2) * 0.25};
+}
+
+/// Whether every decision is a point of the constellation.
+bool detect_at_random(const burst_format& format) {
+    const size_t count = below(12), length = format.num_samples(), taps = format.num_taps();
+    const size_t payload = format.payload_len(), bits = payload * format.bits_per_symbol();
+    options how;
+    how.method = algorithm(below(5));
+    if (how.method == algorithm::exhaustive && bits > 8)
+        how.method = algorithm::two_phase;
+    how.lms_step = 0.1;
+    if (below(2))
+        how.noise_var = std::pow(10.0, double(below(80)) - 40);
+    const auto samples = random_samples(count * length, true);
+    const auto channel = random_samples(count * length * taps, true);
+    const std::vector<double> cfo(count, 0.01);
+    std::vector<uint8_t> symbols(count * payload), unpacked(count * bits), previous(symbols);
+    std::vector<float> llrs(count * bits);
+    std::vector<sample> found(count * taps);
+    std::vector<statistics> stats(count);
+    const bool known = how.method == algorithm::mlse && below(2);
+    detect(format, how,
+           {samples.data(), count, nullptr, below(2) ? cfo.data() : nullptr,
+            known ? channel.data() : nullptr, bool(below(2)), below(2) ? previous.data() : nullptr},
+           {symbols.data(), unpacked.data(), below(2) ? llrs.data() : nullptr, found.data(),
+            stats.data()});
+    return std::all_of(symbols.begin(), symbols.end(),
+                       [&](uint8_t index) { return index >> format.bits_per_symbol() == 0; });
+}
+
+/// Whether every share is a number.
+bool scan_at_random() {
+    const size_t count = below(50), phases = 1 + below(5), length = 1 + below(30);
+    const std::vector<float> taps(phases * length, 0.1f);
+    const auto raw = random_samples(below(200), true);
+    std::vector<sample> filtered(count + 7);
+    const filter_run run{double(below(3000)) / 10 - 50, 0.01 * below(2), 1, int64_t(below(300))};
+    filter_at({taps.data(), phases, length}, raw.data(), raw.size(), run, 0.1 * (1 + below(40)),
+              filtered.size(), filtered.data());
+    std::vector<float> share(count);
+    std::vector<int32_t> best(count);
+    scan({{{0, 2, 7}, random_samples(9, false)}}, 3, filtered.data(), count, share.data(),
+         best.data());
+    return std::none_of(share.begin(), share.end(), [](float value) { return std::isnan(value); });
+}
+
+int main() {
+    int detected = 0;
+    for (int round = 0; round < 3000; ++round) {
+        try {
+            if (!scan_at_random() || !detect_at_random(random_format())) {
+                std::cerr << "round " << round << " gave a result out of range\n";
+                return 1;
+            }
+            ++detected;
+        } catch (const std::invalid_argument&) { // a refusal is a fine answer
+        }
+    }
+    std::cout << detected << " random formats ran clean\n";
+    return detected < 1000;
+}
