@@ -10,7 +10,7 @@ except ImportError as error:
     raise ImportError(
         f"gnuradio.twophase cannot load its compiled extension with {sys.executable} "
         f"(Python {sys.version.split()[0]}): {error}. Build and install the module with "
-        "`./run install`, and use the Python that GNU Radio uses."
+        "`./run install`, and use the Python that GNU Radio uses (on Debian, /usr/bin/python3)."
     ) from error
 
 from ._native import kernel, kernels

@@ -110,7 +110,7 @@ class BurstFormat:
         if ((array != 0) & (array != 1)).any():
             raise checks.refusal("bits", bits, "all 0 or 1")
         groups = array.reshape(*array.shape[:-1], self.payload_len, self.bits_per_symbol)
-        symbols = groups[..., 0].astype(np.uint8)
+        symbols: Array = groups[..., 0].astype(np.uint8)
         for bit in range(1, self.bits_per_symbol):
             symbols = symbols * 2 + groups[..., bit].astype(np.uint8)
         return self.bursts(symbols)

@@ -19,6 +19,10 @@ def refusal(name: str, value: object, allowed: str) -> ValueError:
     return ValueError(f"{name}={reprlib.repr(shown)} must be {allowed}")
 
 
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real)
+
+
 def _span(low: float, high: float) -> str:
     if high == math.inf:
         return "" if low == -math.inf else f" of at least {low:g}"
@@ -27,21 +31,21 @@ def _span(low: float, high: float) -> str:
 
 def whole(name: str, value: Any, low: float, high: float = math.inf) -> int:
     """`value` as an int from `low` to `high`. 60.0 counts as 60."""
-    if isinstance(value, numbers.Real) and low <= value <= high and value % 1 == 0:
-        return int(value)  # type: ignore[call-overload, no-any-return]
+    if _is_real(value) and low <= value <= high and value % 1 == 0:
+        return int(value)
     raise refusal(name, value, f"a whole number{_span(low, high)}")
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`."""
-    if isinstance(value, numbers.Real) and low <= value <= high and abs(value) < 1e300:
+    if _is_real(value) and low <= value <= high and abs(value) < 1e300:
         return float(value)
     raise refusal(name, value, f"a finite number{_span(low, high)}")
 
 
 def positive(name: str, value: Any, high: float = math.inf) -> float:
     """`value` as a finite float above 0 and at most `high`."""
-    if isinstance(value, numbers.Real) and 0 < float(value) <= min(high, 1e300):
+    if _is_real(value) and 0 < value <= min(high, 1e300):
         return float(value)
     limit = "" if high == math.inf else f" and at most {high:g}"
     raise refusal(name, value, f"a finite number above 0{limit}")

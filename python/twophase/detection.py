@@ -119,7 +119,7 @@ def _known_taps(taps: ArrayLike, detector: Detector, shape: tuple[int, ...]) -> 
     if detector.algorithm != "mlse" or detector.refine or detector.max_cfo:
         raise ValueError(
             f"taps= needs algorithm='mlse', refine=0 and max_cfo=0, not {detector.algorithm!r}, "
-            f"{detector.refine} and {detector.max_cfo:g}: a known channel leaves nothing to estimate"
+            f"{detector.refine} and {detector.max_cfo:g}: with known taps nothing is estimated"
         )
     array = checks.complex_array("taps", taps)
     count, num_taps = math.prod(shape[:-1]), detector.fmt.num_taps

@@ -62,7 +62,8 @@ def against_viterbi():
         hertz = float(clock[1]) * 1e6 if clock else np.nan
         cycles = two_phase * hertz / (len(samples) * fmt.payload_len * branches)
         print(
-            f"{name:21}{samples.size / peer / 1e6:12.1f}{peer / two_phase:10.1f}x{peer / mlse:6.1f}x"
+            f"{name:21}{samples.size / peer / 1e6:12.1f}"
+            f"{peer / two_phase:10.1f}x{peer / mlse:6.1f}x"
             f"{lone * 1e6:9.1f}{peer / len(samples) * 1e6:11.1f}{cycles:15.1f}"
         )
 

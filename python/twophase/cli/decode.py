@@ -17,7 +17,7 @@ from ..sync import SyncedBursts, Synchronizer
 from .arguments import count, format_from, number
 from .waveform import Waveform, add_waveform_arguments
 
-_ADVICE = """No burst was found. The best match scored {best:.2f}, and a burst needs {needed:.2f}. Check:
+_ADVICE = """No burst was found. The best match scored {best:.2f} of {needed:.2f} needed. Check:
   - the sample type ({encoding}) and the samples per symbol ({sps:g})
   - the preamble, --rotation, and whether I and Q are swapped
   - that the signal is within --max-cfo ({max_cfo:g} of the symbol rate) of --carrier
