@@ -124,10 +124,15 @@ private:
             source[lane] = in.samples + (in.starts ? size_t(in.starts[burst_in(lane)])
                                                    : burst_in(lane) * length);
         auto* rows = reinterpret_cast<char*>(samples.data());
-        for (size_t n = 0; n < length; ++n)
+        // Bursts that follow one another are read ahead, a row's worth of the next batch at a time.
+        const bool more = !in.starts && d_first + 2 * lanes <= in.count;
+        const sample* ahead = source[0] + (more ? lanes * length : 0);
+        for (size_t n = 0; n < length; ++n, ahead += more ? lanes : 0) {
+            __builtin_prefetch(ahead, 0, 2);
             for (size_t lane = 0; lane < lanes; ++lane)
                 std::memcpy(rows + (n * lanes + lane) * sizeof(sample), source[lane] + n,
                             sizeof(sample));
+        }
     }
 
     void normalise() {

@@ -28,7 +28,8 @@ struct HermitianSystem {
         Real form = all(0.0f);
         for (int k = 0; k < size; ++k) {
             inverse_pivot[k] = all(1.0f) / real(matrix[triangle(k, k)]);
-            form = hn::MulAdd(norm(vector[k]), inverse_pivot[k], form);
+            form = k ? hn::MulAdd(norm(vector[k]), inverse_pivot[k], form)
+                     : norm(vector[k]) * inverse_pivot[k];
             for (int row = k + 1; row < size; ++row) {
                 const Entry factor = matrix[triangle(row, k)] * inverse_pivot[k];
                 vector[row] = sub_product(vector[row], factor, vector[k]);

@@ -54,7 +54,8 @@ struct JointFit {
         for (int s = 0; s < size(); ++s)
             whole[s] = head[s] + tail[s];
         if constexpr (Guard && Shape::binary)
-            return whole[0] - mirrored_form<false>(whole) - mirrored_form<true>(whole);
+            return hn::NegMulAdd(mirrored_form<false>(whole) + mirrored_form<true>(whole),
+                                 all(0.5f), whole[0]);
         System system;
         return score(whole, system);
     }
@@ -72,7 +73,7 @@ struct JointFit {
 
 private:
     /// A real Toeplitz G reads the same from both ends, so the even and the odd part of r do not
-    /// meet in r^H G^-1 r. This is one part's share, from a system of half the size.
+    /// meet in r^H G^-1 r. This is twice one part's share, from a system of half the size.
     template <bool Odd>
     HWY_INLINE Real mirrored_form(const Real* whole) const {
         const int last = shape.taps() - 1, size = (shape.taps() + !Odd) / 2;
@@ -88,7 +89,7 @@ private:
                 half.matrix[triangle(row, column)] = Odd ? direct - across : direct + across;
             }
         }
-        return half.eliminate(size) * all(0.5f);
+        return half.eliminate(size);
     }
 
     HWY_INLINE Symbol entry(const Real* gram, int row, int column) const {

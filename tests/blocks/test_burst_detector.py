@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import gc
+import threading
 import time
 
 import numpy as np
@@ -13,6 +14,14 @@ from hypothesis import strategies as st
 from signals import PAPER, outside_folder, receive
 
 SHORT = BurstFormat("paper5", 6, 2)
+
+
+def wait_until(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("the flowgraph hangs")
 
 
 @settings(max_examples=40)
@@ -110,11 +119,7 @@ def test_lock_restart_and_setter_lose_nothing():
 
     def progress():
         before = detector.counts()["detected"]
-        for _ in range(3000):
-            if detector.counts()["detected"] > before:
-                return
-            time.sleep(0.01)
-        pytest.fail("the flowgraph hangs")
+        wait_until(lambda: detector.counts()["detected"] > before)
 
     graph.start(1000)
     progress()
@@ -152,3 +157,25 @@ def test_pdus_are_pdus():
     graph.msg_connect(detector, "pdus", store, "store")
     graph.run()
     assert pmt.is_pdu(store.get_message(0))
+
+
+def test_a_slow_consumer_neither_stalls_the_detector_nor_loses_pdus():
+    release, offsets = threading.Event(), []
+
+    class Consumer(gr.basic_block):
+        def take(self, pdu):
+            release.wait()
+            offsets.append(pmt.to_python(pmt.car(pdu))["offset"])
+
+    graph, detector, consumer = gr.top_block(), burst_detector(PAPER), Consumer("slow", None, None)
+    consumer.message_port_register_in(pmt.intern("in"))
+    consumer.set_msg_handler(pmt.intern("in"), consumer.take)
+    graph.connect(burst_source(PAPER, 10000, gap=10), detector)
+    graph.msg_connect(detector, "pdus", consumer, "in")
+    graph.start()
+    try:
+        wait_until(lambda: detector.counts()["detected"] == 10000)
+    finally:
+        release.set()
+    graph.wait()
+    assert offsets == list(range(0, 800000, 80))

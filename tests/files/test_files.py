@@ -106,3 +106,20 @@ def test_the_sigmf_package_agrees(tmp_path):
     assert np.array_equal(theirs.read_samples(), SAMPLES)
     theirs.archive(str(tmp_path / "b.sigmf"))
     assert np.array_equal(read(tmp_path / "b.sigmf")[0], SAMPLES)
+
+
+@given(
+    st.sampled_from(["datatype", "sample_rate", "num_channels", "offset", "trailing_bytes"]),
+    st.sampled_from(["sample_start", "header_bytes", "frequency"]),
+    JSON,
+    JSON,
+)
+def test_any_sigmf_field_gives_samples_or_a_message(tmp_path_factory, key, capture_key, one, other):
+    path = tmp_path_factory.getbasetemp() / "fuzzed.sigmf-meta"
+    SAMPLES.tofile(path.with_suffix(".sigmf-data"))
+    overall = {"core:datatype": "cf32_le", f"core:{key}": one}
+    path.write_text(json.dumps({"global": overall, "captures": [{f"core:{capture_key}": other}]}))
+    try:
+        assert len(read(path)[0]) <= 3
+    except ValueError as error:
+        assert key in str(error) or capture_key in str(error)

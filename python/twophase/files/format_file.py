@@ -28,7 +28,11 @@ def read_fields(path: Path) -> dict[str, Any]:
     fields = {checks.choice(f"{path}: key", key, allowed): document[key] for key in document}
     version = fields.pop("version", None)
     if version != VERSION:
-        raise checks.refusal(f"{path}: version", version, f"{VERSION}; a higher needs an upgrade")
+        raise checks.refusal(
+            f"{path}: version",
+            version,
+            f"the number {VERSION}; a higher one needs a newer gr-twophase",
+        )
     return fields
 
 

@@ -3,7 +3,7 @@
 
 import json
 import tarfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -19,7 +19,9 @@ def _number(fields: dict[str, Any], key: str) -> float | None:
     value = fields.get(key)
     if value is None:
         return None
-    return checks.number(key, parse_number(value) if isinstance(value, str) else value)
+    with suppress(ValueError):
+        value = parse_number(value) if isinstance(value, str) else value
+    return checks.number(key, value)
 
 
 def _count(fields: dict[str, Any], key: str) -> int:
@@ -73,6 +75,8 @@ def open_sigmf(path: Path, stack: ExitStack) -> Recording:
         for capture in captures
     ]
     encoding, rate = Encoding(overall["core:datatype"]), _number(overall, "core:sample_rate")
+    if sum(skip for _, skip, _ in segments) > size:
+        raise ValueError(f"{path} is truncated: core:header_bytes exceed its {size} bytes of data")
     return Recording(file, encoding, rate, size - _count(overall, "core:trailing_bytes"), segments)
 
 
