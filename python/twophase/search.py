@@ -107,7 +107,9 @@ class OffsetSearch:
 
     def _beam(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
         burst = np.repeat(np.arange(len(candidates)), candidates.shape[1])
-        starts, cfo, cell = candidates.ravel(), np.zeros(len(burst)), 2 * max_cfo
+        starts: Array = candidates.ravel()
+        cfo: Array = np.zeros(len(burst))
+        cell = 2 * max_cfo
         for stage in self._stages:
             parts = max(math.ceil(cell / stage.spacing), 1)
             cell /= parts

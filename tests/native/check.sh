@@ -13,8 +13,10 @@ build() {
     cmake --build "$folder" --parallel "$(nproc)"
 } >/dev/null
 
+# Tracking scopes would take many minutes to compile, with so many inlined temporaries.
+sanitizers="-fsanitize=address,undefined -fno-sanitize-recover=all -fno-sanitize-address-use-after-scope"
 build sanitized -DCMAKE_BUILD_TYPE=None \
-    -DCMAKE_CXX_FLAGS="-Og -fsanitize=address,undefined -fno-sanitize-recover=all"
+    -DCMAKE_CXX_FLAGS="-O1 $sanitizers"
 for kernel in $(./run python -c 'from gnuradio import twophase; print(*twophase.kernels())'); do
     TWOPHASE_KERNEL=$kernel "$work/sanitized/fuzz"
 done

@@ -45,7 +45,7 @@ class burst_sync(Block, gr.basic_block):
         self._sync = Synchronizer(fmt, sps, rolloff, max_cfo, false_alarm_rate)
         self._radio = RadioTags(checks.positive("samp_rate", samp_rate) if samp_rate else None)
         self._key = pmt.intern(checks.text("tag_key", tag_key))
-        self._unsent = np.empty(0, np.complex64)
+        self._unsent: Array = np.empty(0, np.complex64)
         self._tags: deque[tuple[int, Any]] = deque()
         self._queued = self._found = self._cut_off = 0
         self.set_tag_propagation_policy(gr.TPP_DONT)

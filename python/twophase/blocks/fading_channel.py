@@ -52,7 +52,7 @@ class fading_channel(Block, gr.sync_block):
         seeds = np.random.SeedSequence(checks.whole("seed", seed, 0)).spawn(3)
         self._draws, self._motion, self._noise = map(np.random.default_rng, seeds)
         self._taps = self._draw()
-        self._history = np.zeros(len(amplitudes) - 1, np.complex64)
+        self._history: Array = np.zeros(len(amplitudes) - 1, np.complex64)
         self.set_alpha(alpha)
         self.set_ebn0_db(ebn0_db)
 

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Cutting tagged bursts out of a stream, and laying results back into one."""
 
+from typing import cast
+
 import numpy as np
 
 from ..burst_format import BurstFormat
@@ -23,8 +25,8 @@ class Framer:
     def restart(self, position: int) -> None:
         """Forgets what is held. The next sample has index `position`."""
         self.position = position
-        self.pending = np.empty(0, np.int64)
-        self._held = np.empty(0, np.complex64)
+        self.pending: Array = np.empty(0, np.int64)
+        self._held: Array = np.empty(0, np.complex64)
         self._last_tag = position - self._reach - 1
 
     def push(self, samples: Array, tags: Array) -> tuple[Array, int, Array]:
@@ -44,7 +46,7 @@ class Framer:
 
     def _distinct(self, tags: Array) -> Array:
         kept = []
-        for tag in tags.tolist():
+        for tag in cast(list[int], tags.tolist()):
             if tag > self._last_tag + self._reach:
                 kept.append(tag)
                 self._last_tag = tag
@@ -56,7 +58,7 @@ class Overlay:
     """Writes bursts into a stream of zeros, and carries over what does not fit yet."""
 
     def __init__(self, overhang: int) -> None:
-        self._carried = np.zeros(overhang, np.complex64)
+        self._carried: Array = np.zeros(overhang, np.complex64)
 
     def write(self, out: Array, places: Array, bursts: Array) -> None:
         """Fills `out`, with each row of `bursts` from its place on. A later burst wins."""

@@ -32,7 +32,7 @@ class _Transmitter(Block, gr.sync_block):
         if length_tag_key:
             key = pmt.intern(checks.text("length_tag_key", length_tag_key))
             self._tags.append((key, pmt.from_long(self._period)))
-        self._unsent = np.empty(0, np.complex64)
+        self._unsent: Array = np.empty(0, np.complex64)
 
     def _payloads(self, most: int) -> Array | None:
         """Up to `most` rows of bits, or None when there will be no more."""

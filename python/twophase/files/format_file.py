@@ -57,8 +57,10 @@ def load_format(path: Path | str) -> BurstFormat:
 
 def _spell(symbols: Array) -> str:
     words = [
-        "data" if np.isnan(s) else {1: "+1", -1: "-1"}.get(s, f"{s.real:.9g}{s.imag:+.9g}j")
-        for s in symbols.tolist()
+        "data"
+        if np.isnan(s)
+        else {1 + 0j: "+1", -1 + 0j: "-1"}.get(s, f"{s.real:.9g}{s.imag:+.9g}j")
+        for s in map(complex, symbols)
     ]
     runs = ((word, len(list(run))) for word, run in itertools.groupby(words))
     return ", ".join(word if length == 1 else f"{word}*{length}" for word, length in runs)

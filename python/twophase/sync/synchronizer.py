@@ -4,7 +4,7 @@
 import itertools
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,7 +70,7 @@ class Synchronizer:
         seen = fmt.num_samples + _TAIL_SYMBOLS - half_span(rolloff) - 3
         visible = scan.density * seen - scan.first - scan.reach
         self._look = min(max(visible, scan.density * len(scan.coherent_rows)), self._overlap)
-        self._raw = np.empty(0, np.complex64)
+        self._raw: Array = np.empty(0, np.complex64)
         self._scanned = -scan.density * fmt.num_taps
         self._candidates: deque[_Candidate] = deque()
         self._last = _Candidate(self._scanned, 0.0, 0)
@@ -109,7 +109,11 @@ class Synchronizer:
         start = np.array([first * self._step - (self.received - len(self._raw))])
         shares, bins = scan.shares(self._matched(self._raw, start, count, scan.density)[0])
         hits = np.flatnonzero(shares > self.threshold)
-        found = (hits + self._scanned).tolist(), shares[hits].tolist(), bins[hits].tolist()
+        found: tuple[Any, ...] = (
+            (hits + self._scanned).tolist(),
+            shares[hits].tolist(),
+            bins[hits].tolist(),
+        )
         self._candidates.extend(map(_Candidate, *found))
         self._scanned += len(shares)
         self.best_score = max(self.best_score, float(shares.max()))
