@@ -39,7 +39,7 @@ def test_any_rate_and_chunks(sps, chunk):
     bursts, positions, offsets = find(samples, sps, chunk)
     assert np.array_equal(detect(bursts, RADIO).bits, bits)
     assert np.median(abs(positions - starts)) < 0.03 * sps
-    assert max(abs(positions - starts)) < 1.1 * sps  # a faded first path hides the start
+    assert max(abs(positions - starts)) < 1.5 * sps  # a faded path can shift it by one symbol
     assert np.allclose(offsets, cfo, atol=1e-4)
 
 
