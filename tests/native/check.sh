@@ -29,7 +29,8 @@ mkdir -p "$work"/apt/lists/partial "$work/sysroot"
 apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64 -o APT::Sandbox::User=root
     -o Dir::State::lists="$work/apt/lists" -o Dir::State::status=/dev/null -o Dir::Cache="$work/apt")
 "${apt[@]}" update || true # an unrelated source may be down
-(cd "$work/apt" && "${apt[@]}" download libhwy-dev '?name(^libhwy1(t64)?$)')
+runtime=$(dpkg-query -W -f='${Depends}' libhwy-dev | grep -o 'libhwy1[a-z0-9]*')
+(cd "$work/apt" && "${apt[@]}" download libhwy-dev "$runtime")
 for package in "$work"/apt/*.deb; do dpkg-deb --extract "$package" "$work/sysroot"; done
 libraries=$work/sysroot/usr/lib/aarch64-linux-gnu
 
