@@ -23,6 +23,11 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|i.86")
 else()
   target_compile_definitions(gnuradio-twophase PRIVATE HWY_COMPILE_ONLY_STATIC)
 endif()
+# Highway 1.0 marks its NEON code "+crypto", which GCC cannot inline into implicit constructors that
+# lack it. The kernels use no such instruction, so processors without them are not ruled out.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64)
+  target_compile_options(gnuradio-twophase PRIVATE -march=armv8-a+crypto)
+endif()
 
 # Unrolls the loops over a path's sums, and keeps those sums in registers.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
