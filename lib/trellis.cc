@@ -116,6 +116,9 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
     binary = bits == 1 && points[0].imag() == 0 && points[0] == -points[1];
     for (sample point : points)
         point_energy += std::norm(point) / float(points.size());
+    for (size_t a = 0; a < points.size(); ++a)
+        for (size_t b = 0; b < a; ++b)
+            crowding = std::max(crowding, 4 * point_energy / std::norm(points[a] - points[b]));
     for (sample& symbol : symbols) {
         if (std::isnan(symbol.imag()))
             symbol = NAN;

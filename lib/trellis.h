@@ -51,6 +51,7 @@ struct trellis {
     int bits = 0;           ///< per symbol
     bool binary = false;    ///< two opposite real points, and real known symbols
     float point_energy = 0; ///< mean
+    float crowding = 0;     ///< 4 point_energy over the least squared distance: 1 for BPSK
     float burst_energy = 0; ///< of all symbols, taking data at the mean
     size_t payload_len = 0;
     size_t first_row = 0; ///< samples from first_row to end_row are free of unknown neighbours

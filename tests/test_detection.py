@@ -48,10 +48,16 @@ def test_bad_options(options, cause):
         detect(np.ones(71), PAPER, **options)
 
 
-@pytest.mark.parametrize("algorithm", ["two_phase", "tracking", "mlse"])
-def test_llrs_are_calibrated(algorithm):
-    samples, bits, _ = receive(PAPER, 10000, 6)
-    result = detect(samples, PAPER, algorithm, soft=True)
+@pytest.mark.parametrize(
+    ("fmt", "ebn0_db", "algorithm"),
+    [
+        *((PAPER, 6, algorithm) for algorithm in ("two_phase", "tracking", "mlse")),
+        (BurstFormat("barker13", 40, 2, "16qam"), 14, "two_phase"),
+    ],
+)
+def test_llrs_are_calibrated(fmt, ebn0_db, algorithm):
+    samples, bits, _ = receive(fmt, 10000, ebn0_db)
+    result = detect(samples, fmt, algorithm, soft=True)
     assert np.array_equal(result.llrs > 0, result.bits)
     for size in range(1, 6):
         near = abs(abs(result.llrs) - size) < 0.4

@@ -67,7 +67,7 @@ private:
         const Findings& found = d_batch.found;
         const trellis& t = d_batch.format;
         const Real noise_per_signal =
-            hn::Min(all(float(d_bits)) * found.noise_var / hn::Max(found.signal_power, all(1e-20f)),
+            hn::Min(all(t.crowding) * found.noise_var / hn::Max(found.signal_power, all(1e-20f)),
                     all(10.0f));
         if (d_batch.how.noise_var)
             return all(1.0f) / (d_batch.given_noise_var() *

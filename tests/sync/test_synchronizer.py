@@ -71,3 +71,10 @@ def test_a_spoilt_burst_does_not_harm_the_next():
 def test_short_preamble_warns():
     with pytest.warns(UserWarning, match="preamble is too short"):
         Synchronizer(BurstFormat("paper10", 60, 2), 4)
+
+
+def test_a_single_path_is_timed_exactly_whatever_taps_are_spare():
+    fmt = BurstFormat("mseq31", 60, 4)
+    bursts = fmt.modulate(np.random.default_rng(0).integers(0, 2, (10, 60)))
+    samples = pulse.shape(np.pad(bursts, ((0, 0), (9, 0))).ravel(), 4)
+    assert np.allclose(find(samples, fmt=fmt)[1], 4 * (15 + 100 * np.arange(10)), atol=0.5)

@@ -6,11 +6,13 @@ import numpy as np
 from ..burst_format import BurstFormat, convolution_matrix
 from ..checks import Array
 from ..detection import Detector
+from ..result import Result
 from ..search import OffsetSearch, vertex
 from .pulse import MatchedFilter
 from .scan import Scan
 
 _PHASES = 8  # per symbol; the search takes every other one, and a parabola the ones between
+_FAINTEST_PATH = 0.01  # of the strongest one's power
 
 
 class Alignment:
@@ -49,11 +51,15 @@ class Alignment:
         times = early + (best + vertex(*np.exp(scores.T / width))) * sps / _PHASES
         cfo = coarse + rest
         samples = matched(raw, times, self._fmt.num_samples, 1, cfo, dc, ends)
-        return self._without_dc(samples, cfo), times, cfo
+        result = self._detector(samples)
+        # With taps to spare, the window may open before the first path; the time is that path's.
+        power = np.abs(result.taps.astype(complex)) ** 2
+        first_path = np.argmax(power >= _FAINTEST_PATH * power.max(axis=1, keepdims=True), axis=1)
+        return self._without_dc(samples, cfo, result), times + first_path * sps, cfo
 
-    def _without_dc(self, samples: Array, cfo: Array) -> Array:
+    def _without_dc(self, samples: Array, cfo: Array, result: Result) -> Array:
         """Removes the DC that shows in the decisions' residual, far longer than the preamble."""
-        fmt, result = self._fmt, self._detector(samples)
+        fmt = self._fmt
         matrix = convolution_matrix(fmt.bursts(result.symbols), fmt.num_taps)
         angle = (-2 * np.pi * cfo[:, None] * np.arange(fmt.num_samples)).astype(np.float32)
         tone = np.cos(angle) + 1j * np.sin(angle)
