@@ -59,13 +59,16 @@ py::tuple detect_arrays(const burst_format& format, const options& how,
                     "taps must have num_taps values per burst or per sample");
     in.previous = sized(previous, in.count * payload, "previous must have a payload per burst");
 
-    array<uint8_t> symbols({in.count, payload}), bits({in.count, num_bits});
+    // With one bit per symbol, one array serves as both.
+    const bool one_bit = num_bits == payload;
+    array<uint8_t> symbols({in.count, payload});
+    array<uint8_t> bits = one_bit ? symbols : array<uint8_t>({in.count, num_bits});
     array<sample> found_taps({in.count, num_taps});
     array<statistics> stats(in.count);
     std::optional<array<float>> llrs;
     if (soft)
         llrs = array<float>({in.count, num_bits});
-    const results out{symbols.mutable_data(), bits.mutable_data(),
+    const results out{symbols.mutable_data(), one_bit ? nullptr : bits.mutable_data(),
                       soft ? llrs->mutable_data() : nullptr, found_taps.mutable_data(),
                       stats.mutable_data()};
     {
