@@ -56,7 +56,6 @@ class OffsetSearch:
 
     def __init__(self, fmt: BurstFormat, algorithm: str = "two_phase", threads: int = 1) -> None:
         self._fmt = fmt
-        self._rows = len(range(fmt.num_samples)[fmt.rows])
         plain = algorithm in ("mlse", "mlse_lms")
         method = _native.Algorithm.mlse if plain else _native.Algorithm.two_phase
         self._options = _native.Options(method, None, None, 0.0, threads)
@@ -79,7 +78,8 @@ class OffsetSearch:
             rows = end - first - fmt.num_taps + 1
             spacing = (_DRIFT if np.isnan(template).sum() < 2 else drift) / (end - first)
             stages.append(_Stage(native, first, rows, spacing, False))
-        return [*stages, _Stage(fmt.native, 0, self._rows, drift / fmt.num_symbols, True)]
+        rows = len(range(fmt.num_samples)[fmt.rows])
+        return [*stages, _Stage(fmt.native, 0, rows, drift / fmt.num_symbols, True)]
 
     def __call__(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
         """The best start among each row of `candidates`, and the offset that goes with it."""
@@ -125,7 +125,7 @@ class OffsetSearch:
         if max_cfo:
             sides = cfo[:, None] + cell / 2 * np.array([-1, 1])
             below, above = self.score(stream, np.stack([starts, starts], axis=1), sides).T
-            cfo = cfo + cell / 2 * vertex(*np.exp(np.array([below, scores, above]) / self._rows))
+            cfo = cfo + cell / 2 * vertex(*np.exp(np.array([below, scores, above]) / stage.rows))
         return starts, cfo
 
 

@@ -97,8 +97,7 @@ class burst_detector(Block, gr.sync_block):
     def stop(self) -> bool:
         self.ask_for_large_buffers(True)
         self._running = False
-        if len(self._framer.pending):
-            self.warn(f"{len(self._framer.pending)} burst(s) cut off by the stream's end", True)
+        self.report_cut_off(len(self._framer.pending))
         return True
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:

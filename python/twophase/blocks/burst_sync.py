@@ -63,8 +63,7 @@ class burst_sync(Block, gr.basic_block):
     def stop(self) -> bool:
         self.ask_for_large_buffers(True)
         self._cut_off = self._sync.unfinished + len(self._tags)
-        if self._cut_off:
-            self.warn(f"{self._cut_off} burst(s) cut off by the stream's end", True)
+        self.report_cut_off(self._cut_off)
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -39,12 +39,18 @@ class Block:
         hold_in_flowgraph(self)
         return self.gateway.to_basic_block()
 
-    def warn(self, message: str, always: bool = False) -> None:
+    def warn(self, message: str) -> None:
         """Logs a warning, unless this block has just logged one."""
         now = time.monotonic()
-        if always or now - self._last_warning >= _SECONDS_BETWEEN_WARNINGS:
+        if now - self._last_warning >= _SECONDS_BETWEEN_WARNINGS:
             self._last_warning = now
             gr.logger(self.gateway.alias()).warn(message)
+
+    def report_cut_off(self, count: int) -> None:
+        """Logs the bursts that a stop left unfinished, however recent the last warning."""
+        if count:
+            self._last_warning = -math.inf
+            self.warn(f"{count} burst(s) cut off by the stream's end")
 
     def ask_for_large_buffers(self, wanted: bool) -> None:
         """Buffers are sized by the output multiple, before start(); set it back there."""
