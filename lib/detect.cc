@@ -31,7 +31,7 @@ void check(const job& work) {
                 "algorithm='exhaustive' would try 2^", t.payload_len * t.bits,
                 " payloads; the limit is ", max_exhaustive_bits, " payload bits; use 'two_phase'");
     if (how.method == algorithm::tracking)
-        t.require_room(path_size(t.taps, t.binary, false), "algorithm='tracking'");
+        t.require_room(path_size(t.taps, t.binary, matrix_form::triangle), "algorithm='tracking'");
 }
 
 void run(job& work) {

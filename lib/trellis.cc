@@ -34,33 +34,19 @@ std::vector<float> likeness(const window& symbols, bool observed) {
     return key;
 }
 
-void append_branch(trellis& t, const window& u) {
-    auto append = [&t](sample value, bool real) {
-        t.branch_table.push_back(value.real());
-        if (!real)
-            t.branch_table.push_back(value.imag());
-    };
-    for (sample symbol : u)
-        append(symbol, false);
-    if (t.guard) {
-        for (int lag = t.binary ? 1 : 0; lag < t.taps; ++lag)
-            append(std::conj(u[lag]) * u[0], t.binary || lag == 0);
-        return;
-    }
-    for (int row = 0; row < t.taps; ++row)
-        for (int column = 0; column <= row; ++column)
-            append(std::conj(u[row]) * u[column], t.binary);
-}
-
-void append_branches(trellis& t, const window& symbols, size_t count, bool observed) {
-    for (size_t branch = 0; branch < count; ++branch) {
-        window u(t.taps);
+void tabulate(trellis& t, const window& symbols, const step& now) {
+    for (size_t branch = 0; branch < now.branches(); ++branch) {
+        float* entry = &t.branch_table[now.first_branch + branch];
         size_t digits = branch;
-        for (size_t p = 0; observed && p < u.size(); ++p) {
-            u[p] = is_data(symbols[p]) ? t.points[digits % t.points.size()] : symbols[p];
-            digits >>= is_data(symbols[p]) ? t.bits : 0;
+        for (sample symbol : symbols) {
+            if (is_data(symbol)) {
+                symbol = t.points[digits % t.points.size()];
+                digits >>= t.bits;
+            }
+            entry[0] = symbol.real();
+            entry[t.column_length()] = symbol.imag();
+            entry += 2 * t.column_length();
         }
-        append_branch(t, u);
     }
 }
 
@@ -119,21 +105,30 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
     for (size_t a = 0; a < points.size(); ++a)
         for (size_t b = 0; b < a; ++b)
             crowding = std::max(crowding, 4 * point_energy / std::norm(points[a] - points[b]));
+    double energy = 0;
     for (sample& symbol : symbols) {
         if (std::isnan(symbol.imag()))
             symbol = NAN;
         payload_len += is_data(symbol);
-        burst_energy += is_data(symbol) ? point_energy : std::norm(symbol);
+        energy += is_data(symbol) ? point_energy : std::norm(symbol);
         binary = binary && (is_data(symbol) || symbol.imag() == 0);
     }
+    burst_energy = float(energy);
+    const bool steady = std::all_of(points.begin(), points.end(), [this](sample point) {
+        return std::abs(std::norm(point) - point_energy) < 1e-6f * point_energy;
+    });
+    if (guard)
+        gram = steady ? matrix_form::steady_lags : matrix_form::lags;
     first_row = guard ? 0 : taps - 1;
     end_row = symbols.size() + (guard ? taps - 1 : 0);
 
     const std::vector<size_t> novel = plan_steps(*this);
-    require_room(path_size(taps, binary, guard), "this format");
+    require_room(path_size(taps, binary, gram), "this format");
     plan_estimate(*this);
+    branch_table.resize(2 * taps * column_length());
     for (size_t n : novel)
-        append_branches(*this, window_at(*this, n), steps[n].branches(), is_observed(*this, n));
+        if (is_observed(*this, n))
+            tabulate(*this, window_at(*this, n), steps[n]);
 }
 
 void trellis::require_room(int size, const char* what) const {

@@ -11,18 +11,21 @@
 
 namespace gr::twophase {
 
-/// Floats that hold the Gram matrix B^H B of a path. With a guard the matrix is Toeplitz, and they
-/// are its lags; lag 0 is left out for a binary format, where it is constant. Without, they are its
-/// lower triangle by rows. Complex entries take two floats, except lag 0.
-constexpr int gram_size(int taps, bool binary, bool guard) {
-    if (guard)
-        return binary ? taps - 1 : 2 * taps - 1;
-    return (binary ? 1 : 2) * taps * (taps + 1) / 2;
-}
+constexpr size_t most_lanes = 16;
 
-/// Floats in a path's sums: its cost, a complex vector, and a matrix as above.
-constexpr int path_size(int taps, bool binary, bool guard) {
-    return 1 + 2 * taps + gram_size(taps, binary, guard);
+/// How a path holds a Hermitian matrix such as B^H B. Entries are real in a binary format.
+enum class matrix_form {
+    triangle,    ///< the lower one, by rows
+    lags,        ///< Toeplitz, as with a guard: lags 1 to P-1, then lag 0
+    steady_lags, ///< without lag 0, which is the same for every payload
+};
+
+/// Floats in a path's sums: its cost, a complex vector, and a matrix.
+constexpr int path_size(int taps, bool binary, matrix_form form) {
+    const int parts = binary ? 1 : 2;
+    if (form == matrix_form::triangle)
+        return 1 + 3 * taps + parts * taps * (taps - 1) / 2;
+    return 1 + 2 * taps + parts * (taps - 1) + (form == matrix_form::lags);
 }
 
 struct step {
@@ -50,6 +53,7 @@ struct trellis {
 
     int bits = 0;           ///< per symbol
     bool binary = false;    ///< two opposite real points, and real known symbols
+    matrix_form gram = matrix_form::triangle; ///< the smallest that holds B^H B
     float point_energy = 0; ///< mean
     float crowding = 0;     ///< 4 point_energy over the least squared distance: 1 for BPSK
     float burst_energy = 0; ///< of all symbols, taking data at the mean
@@ -61,11 +65,12 @@ struct trellis {
     size_t nodes = 1;       ///< states, summed over all times
     size_t most_states = 1; ///< at any one time
 
-    /// Per branch: P complex symbols, newest first, then its term of the Gram matrix. All are zero
-    /// for samples outside the rows above, which thereby add nothing to any path.
+    /// The P symbols of every branch, newest first: a column of real parts and one of imaginary parts
+    /// for each. They are zero for samples outside the rows above, which so add nothing to any path.
     std::vector<float> branch_table;
     size_t num_branches = 0;
-    size_t branch_stride() const { return path_size(taps, binary, guard) - 1; }
+    /// Columns are padded, so that a whole vector can be read from any branch on.
+    size_t column_length() const { return num_branches + most_lanes; }
 
     std::vector<uint32_t> training_rows; ///< samples that depend on known symbols alone
     std::vector<sample> estimator;       ///< least_squares_weights() of those rows

@@ -14,100 +14,152 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
 /// Both passes as a detector. See forward-inl.h for what a Model is.
-template <class Model>
-class TwoPass {
+template <class Model, template <class> class Lanes = BurstLanes>
+class TwoPass : public ForwardPass<Model, Lanes> {
+    using Base = ForwardPass<Model, Lanes>;
+    using Base::d_format;
+    using typename Base::Layout;
+    using typename Base::Shape;
+
 public:
     TwoPass(const Model& model, Batch& batch)
-        : d_model(model), d_batch(batch), d_format(batch.format),
-          d_heads(d_format.nodes * model.size()), d_tails(2 * d_format.most_states * model.size()),
-          d_by_point(d_format.points.size()), d_choices(d_format), d_soft(batch) {}
+        : Base(model, batch.format), d_batch(batch), d_heads(survivors(d_format) * model.size()),
+          d_tails(2 * this->d_sums_per_step),
+          d_scores(Layout::vectors(d_format.most_states << d_format.bits) + 1),
+          d_by_point(d_format.points.size()), d_soft(batch) {}
 
     /// Leaves the decisions in the batch. Returns the winner's sums, gathered from end to start.
     const Real* decide() {
-        forward_pass(d_model, d_format, d_heads.data());
-        const Real* winner = d_batch.soft ? backward_pass<true>() : backward_pass<false>();
+        Real* winner = backward(this->template forward<true>(d_heads.data()));
         trace();
+        for (int s = 0; s < this->d_model.size(); ++s)
+            winner[s] = Layout::spread(winner[s], all_int(0));
         return winner;
     }
 
     /// Call after decide(), once the batch has its noise estimate.
     void finish_llrs() const {
         if (d_batch.soft)
-            d_soft.finish(d_winning_score);
+            d_soft.finish(Layout::spread(d_scores[0], all_int(0)));
     }
 
 private:
-    const Model d_model;
-    Batch& d_batch;
-    const trellis& d_format;
-    Buffer<Real> d_heads, d_tails, d_by_point;
-    Choices d_choices;
-    SoftOutput d_soft;
-    Real d_winning_score;
+    // A score that is handed on keeps the rounding of the sums it came from, so all are worked out
+    // afresh this often.
+    static constexpr size_t renewal = 32;
 
-    template <bool Soft>
-    HWY_NOINLINE const Real* backward_pass() {
-        const Model model = d_model;
-        const size_t size = model.size();
-        const uint32_t points = model.shape.points();
+    Batch& d_batch;
+    Buffer<Real> d_heads, d_tails, d_scores, d_by_point;
+    SoftOutput d_soft;
+
+    static size_t survivors(const trellis& t) {
+        size_t count = 1;
+        for (const step& now : t.steps)
+            count += Layout::vectors(now.next_states);
+        return count;
+    }
+
+    /// `heads` is the forward pass's last survivor.
+    HWY_NOINLINE Real* backward(const Real* heads) {
+        const Model model = this->d_model;
+        const Layout layout = this->d_layout;
+        const auto record = this->d_choices.record();
         const step* steps = d_format.steps.data();
-        const Real* heads = d_heads.data() + (d_format.nodes - 1) * size;
-        Real *from = d_tails.data(), *to = from + d_format.most_states * size;
-        Real* by_point = d_by_point.data();
+        Choice<Shape>* latest = this->d_latest.data();
+        float* scores = reinterpret_cast<float*>(d_scores.data());
+        Real *from = d_tails.data(), *to = from + this->d_sums_per_step;
+        const bool soft = d_batch.soft;
         size_t index = d_format.payload_len;
+        bool scored = false;
         model.start_tail(from);
         for (size_t n = d_format.steps.size(); n-- > 0; std::swap(from, to)) {
-            const step now = steps[n];
-            const size_t last_state = now.next_states - 1;
-            heads -= now.states * size;
-            if (!now.new_bits) {
-                for (size_t k = 0; k < now.states; ++k)
-                    model.extend(from + (k & last_state) * size, n, now.first_branch + k,
-                                 to + k * size);
+            heads -= Layout::vectors(steps[n].states) * model.size();
+            if (!steps[n].new_bits) {
+                prepend(model, layout, steps[n], n, from, to, nullptr);
+                scored = false;
                 continue;
             }
-            for (size_t a = 0; Soft && a < points; ++a)
-                by_point[a] = all(INFINITY);
-            Choices::Writer chose = d_choices.writer(n);
-            for (size_t state = 0; state < now.states; ++state) {
-                auto score = [&](size_t a, Real* tail) HWY_ATTR __attribute__((always_inline)) {
-                    const size_t k = state * points + a;
-                    model.extend(from + (k & last_state) * size, n, now.first_branch + k, tail);
-                    const Real value = model.join(heads + state * size, tail);
-                    if (Soft)
-                        by_point[a] = hn::Min(by_point[a], value);
-                    return value;
-                };
-                Real best[Model::most_size], tail[Model::most_size];
-                Real best_score = score(0, best);
-                Int choice = all_int(0);
-                for (size_t a = 1; a < points; ++a) {
-                    const Real value = score(a, tail);
-                    const Mask better = value < best_score;
-                    best_score = hn::Min(value, best_score);
-                    keep_where(model, better, tail, best);
-                    choice = select(better, all_int(a), choice);
+            Shape::with_sizes(steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
+                if (Shape::binary && Model::most_size > 1 && scored && now.merges() && n % renewal)
+                    score_losers(model, layout, now, n, heads, from, record, scores);
+                else
+                    score_all(model, layout, now, n, heads, from, scores);
+                if (soft) {
+                    layout.best_by_point(now, scores, d_by_point.data());
+                    d_soft.record(--index, d_by_point.data(), layout.shape.points());
                 }
-                copy_path(model, best, to + state * size);
-                chose.put(choice);
-                if (Soft)
-                    d_winning_score = best_score; // the last one written is the start state's
-            }
-            if (Soft)
-                d_soft.record(--index, by_point, points);
+                layout.choose_exits(now, scores, latest);
+                if constexpr (Model::most_size > 1)
+                    prepend(model, layout, now, n, from, to, latest);
+                else // a mere cost is what the head leaves of the score
+                    for (size_t v = 0; v < Layout::vectors(now.states); ++v)
+                        to[v] = hn::Load(floats, scores + v * lanes) - heads[v];
+                record.put(n, latest, Layout::vectors(now.states));
+            });
+            scored = true;
         }
         return from;
     }
 
+    static HWY_INLINE void score_all(const Model& model, const Layout& layout, const step& now,
+                                     size_t n, const Real* heads, const Real* tails,
+                                     float* HWY_RESTRICT scores) {
+        const size_t stride = std::min<size_t>(Layout::width, now.next_states);
+        for (size_t k = 0; k < now.branches(); k += Layout::width == 1 ? 1 : stride) {
+            Real head[Model::most_size];
+            model.extend(layout.origin(heads, model.size(), now, k), n,
+                         layout.at(now.first_branch + k), head);
+            const Real* tail = tails + (k & (now.next_states - 1)) / Layout::width * model.size();
+            hn::StoreU(model.join(head, tail), floats, scores + k * Layout::pitch);
+        }
+    }
+
+    /// Of two branches into a state, the one that won the forward pass completes the very burst
+    /// that the state has just been given the score of. So only the other needs one.
+    template <class Record>
+    static HWY_INLINE void score_losers(const Model& model, const Layout& layout, const step& now,
+                                        size_t n, const Real* heads, const Real* tails,
+                                        const Record& record, float* HWY_RESTRICT scores) {
+        for (size_t v = 0; v < Layout::vectors(now.next_states); ++v) {
+            const auto loser = Choice<Shape>::of(all_int(1) - record.get(n, v));
+            Real head[Model::most_size];
+            arrive(model, layout, now, n, heads, v * Layout::width, loser, head);
+            float* pair = scores + v * lanes;
+            const Real known = hn::Load(floats, pair);
+            const Real fresh = model.join(head, tails + v * model.size());
+            hn::Store(select(loser.is(1), known, fresh), floats, pair);
+            hn::StoreU(select(loser.is(1), fresh, known), floats,
+                       pair + now.next_states * Layout::pitch);
+        }
+    }
+
+    /// Gives each state the tail that starts with its chosen branch, or with its only one.
+    template <class Choices>
+    static HWY_INLINE void prepend(const Model& model, const Layout& layout, const step& now,
+                                   size_t n, const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to,
+                                   Choices choices) {
+        constexpr bool forced = std::is_null_pointer_v<Choices>;
+        for (size_t v = 0; v < Layout::vectors(now.states); ++v) {
+            Choice<Shape> choice;
+            if constexpr (!forced)
+                choice = choices[v];
+            Real path[Model::most_size];
+            const auto branch = layout.exit(from, model.size(), now, v * Layout::width,
+                                            forced ? 1 : layout.shape.points(), choice, path);
+            model.extend(path, n, branch, to + v * model.size());
+        }
+    }
+
     HWY_NOINLINE void trace() {
+        const auto record = this->d_choices.record();
         const step* steps = d_format.steps.data();
         Int* symbols = d_batch.symbols.data();
         Int state = all_int(0);
         for (size_t n = 0, end = d_format.symbols.size(); n < end; ++n) {
             const step now = steps[n];
             if (now.new_bits) {
-                const Int choice = *symbols++ = d_choices.get(n, state);
-                state = hn::ShiftLeftSame(state, int(now.new_bits)) + choice;
+                const Int choice = *symbols++ = record.follow(n, state);
+                state = (Shape::binary ? state + state : hn::ShiftLeftSame(state, int(now.new_bits))) + choice;
             }
             state = hn::And(state, all_int(now.next_states - 1));
         }

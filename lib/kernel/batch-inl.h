@@ -8,7 +8,7 @@
 #endif
 
 #include "job.h"
-#include "kernel/lanes-inl.h"
+#include "kernel/transpose-inl.h"
 
 #include <algorithm>
 #include <cmath>
@@ -25,13 +25,11 @@ struct Findings {
 
 class Batch {
 public:
-    explicit Batch(job& work)
+    /// With fewer bursts `at_once` than there are lanes, the last burst fills the rest.
+    explicit Batch(job& work, size_t at_once = lanes)
         : format(work.format), how(work.how), in(work.in), soft(work.out.llrs != nullptr),
-          samples(format.steps.size()), symbols(format.payload_len + 3),
-          llrs(soft ? format.payload_len * format.bits : 0), d_work(work) {
-        for (size_t n = 0; n < 3; ++n)
-            symbols[format.payload_len + n] = all_int(0);
-    }
+          samples(format.steps.size()), symbols(format.payload_len),
+          llrs(soft ? format.payload_len * format.bits : 0), d_work(work), d_at_once(at_once), d_bits(work.out.bits ? format.payload_len * format.bits : 0) {}
 
     const trellis& format;
     const options& how;
@@ -48,15 +46,15 @@ public:
     HWY_NOINLINE bool load() {
         // Threads take several batches at once, so that they seldom meet at the counter or write
         // to the same cache line.
-        d_first += lanes;
+        d_first += d_at_once;
         if (d_first >= d_claimed) {
             const size_t batches = std::clamp<size_t>(in.count / (64 * lanes), 1, 32);
-            d_first = d_work.unclaimed.fetch_add(batches * lanes);
-            d_claimed = std::min(d_first + batches * lanes, in.count);
+            d_first = d_work.unclaimed.fetch_add(batches * d_at_once);
+            d_claimed = std::min(d_first + batches * d_at_once, in.count);
             if (d_first >= in.count)
                 return false;
         }
-        d_count = std::min(lanes, d_claimed - d_first);
+        d_count = std::min(d_at_once, d_claimed - d_first);
         gather_samples();
         normalise();
         if (in.cfo || format.rotation != 0)
@@ -71,9 +69,9 @@ public:
     HWY_NOINLINE void store() const {
         const results& out = d_work.out;
         if (out.symbols)
-            store_bytes(out.symbols, format.payload_len);
+            store_bytes(symbols.data(), format.payload_len, out.symbols);
         if (out.bits)
-            store_bits(out);
+            store_bits(out.bits);
         if (out.llrs)
             store_llrs(out.llrs);
         if (out.taps)
@@ -94,8 +92,8 @@ public:
     void load_given_taps(size_t index, size_t sets, Complex* taps) const {
         for (int p = 0; p < format.taps; ++p) {
             Lanewise<float> re, im;
-            for (size_t lane = 0; lane < used(); ++lane) {
-                sample tap = in.taps[((d_first + lane) * sets + index) * format.taps + p];
+            for (size_t lane = 0; lane < lanes; ++lane) {
+                sample tap = in.taps[(burst_in(lane) * sets + index) * format.taps + p];
                 if (format.rotation != 0)
                     tap *= turn(-format.rotation * p);
                 re.at[lane] = tap.real();
@@ -106,7 +104,11 @@ public:
     }
 
 private:
+    static constexpr size_t exponent_mask = 0x7f800000;
+
     job& d_work;
+    const size_t d_at_once;
+    Buffer<Int> d_bits;
     size_t d_first = 0, d_claimed = 0, d_count = 0;
     Lanewise<float> d_scale; // a power of two, so that scaling rounds nothing; 0 for a bad burst
 
@@ -123,36 +125,37 @@ private:
         for (size_t lane = 0; lane < lanes; ++lane)
             source[lane] = in.samples + (in.starts ? size_t(in.starts[burst_in(lane)])
                                                    : burst_in(lane) * length);
-        auto* rows = reinterpret_cast<char*>(samples.data());
         // Bursts that follow one another are read ahead, a row's worth of the next batch at a time.
         const bool more = !in.starts && d_first + 2 * lanes <= in.count;
         const sample* ahead = source[0] + (more ? lanes * length : 0);
-        for (size_t n = 0; n < length; ++n, ahead += more ? lanes : 0) {
+        Complex* y = samples.data();
+        for (size_t n = 0; n + 2 < length; n += 2, ahead += more ? 2 * lanes : 0) {
             __builtin_prefetch(ahead, 0, 2);
-            for (size_t lane = 0; lane < lanes; ++lane)
-                std::memcpy(rows + (n * lanes + lane) * sizeof(sample), source[lane] + n,
-                            sizeof(sample));
+            __builtin_prefetch(ahead + lanes, 0, 2);
+            transpose_pair(source, n, y + n);
         }
+        transpose_pair(source, length - 2, y + length - 2);
+    }
+
+    /// The largest exponent among samples `first` to `end`, as the bits of a float.
+    HWY_INLINE Int peak_exponent(size_t first, size_t end) const {
+        const Complex* y = samples.data();
+        Int peak = all_int(0);
+        for (size_t n = first; n < end; ++n)
+            peak = hn::Max(peak, hn::Max(hn::And(hn::BitCast(ints, y[n].re), all_int(exponent_mask)),
+                                         hn::And(hn::BitCast(ints, y[n].im), all_int(exponent_mask))));
+        return peak;
     }
 
     void normalise() {
-        constexpr size_t exponent_mask = 0x7f800000, largest_scalable = 0x7e800000;
+        constexpr size_t largest_scalable = 0x7e800000;
         Complex* y = samples.data();
         const size_t length = format.steps.size(), first = format.first_row, end = format.end_row;
-        Int peak = all_int(0), peak_anywhere = all_int(0); // as exponent bits
-        for (size_t n = 0; n < length; ++n) {
-            Complex value;
-            hn::LoadInterleaved2(floats, reinterpret_cast<const float*>(y + n), value.re, value.im);
-            const Int exponent =
-                hn::Max(hn::And(hn::BitCast(ints, value.re), all_int(exponent_mask)),
-                        hn::And(hn::BitCast(ints, value.im), all_int(exponent_mask)));
-            peak_anywhere = hn::Max(peak_anywhere, exponent);
-            if (n >= first && n < end)
-                peak = hn::Max(peak, exponent);
-            else
-                value = all(sample());
-            y[n] = value;
-        }
+        const Int peak = peak_exponent(first, end);
+        const Int peak_anywhere =
+            hn::Max(peak, hn::Max(peak_exponent(0, first), peak_exponent(end, length)));
+        std::fill(y, y + first, all(sample()));
+        std::fill(y + end, y + length, all(sample()));
         const Mask bad =
             hn::Or(equal(peak, all_int(0)), equal(peak_anywhere, all_int(exponent_mask)));
         const Int inverse = all_int(0x7f000000) - hn::Min(peak, all_int(largest_scalable));
@@ -160,7 +163,7 @@ private:
         d_scale = Lanewise<float>(scale);
         Real sum = all(0.0f);
         for (size_t n = first; n < end; ++n) {
-            y[n] = select(bad, all(sample()), y[n] * scale);
+            y[n] = {hn::IfThenZeroElse(bad, y[n].re * scale), hn::IfThenZeroElse(bad, y[n].im * scale)};
             sum = sum + norm(y[n]);
         }
         energy = sum;
@@ -197,36 +200,32 @@ private:
         }
     }
 
-    /// One byte per decision, four at a time, into rows `stride` apart.
-    void store_bytes(uint8_t* out, size_t stride) const {
-        const size_t length = format.payload_len, count = used();
-        const Int* s = symbols.data();
+    /// One byte per value, four at a time.
+    void store_bytes(const Int* values, size_t length, uint8_t* out) const {
+        const size_t count = used();
         const Mask bad = hn::Eq(d_scale.vector(), all(0.0f));
-        out += d_first * stride;
-        for (size_t n = 0; n < length; n += 4) {
-            const Int word = s[n] + hn::ShiftLeft<8>(s[n + 1]) + hn::ShiftLeft<16>(s[n + 2]) +
-                             hn::ShiftLeft<24>(s[n + 3]);
-            Lanewise<int32_t> words(select(bad, all_int(0), word));
-            if (n + 4 <= length && count == lanes) {
-                for (size_t lane = 0; lane < lanes; ++lane)
-                    std::memcpy(out + lane * stride + n, &words.at[lane], 4);
-                continue;
-            }
+        out += d_first * length;
+        size_t n = 0;
+        for (; n + 4 <= length; n += 4) {
+            const Int word = values[n] + hn::ShiftLeft<8>(values[n + 1]) +
+                             hn::ShiftLeft<16>(values[n + 2]) + hn::ShiftLeft<24>(values[n + 3]);
+            const Lanewise<int32_t> words(select(bad, all_int(0), word));
             for (size_t lane = 0; lane < count; ++lane)
-                std::memcpy(out + lane * stride + n, &words.at[lane],
-                            std::min<size_t>(4, length - n));
+                std::memcpy(out + lane * length + n, &words.at[lane], 4);
+        }
+        for (; n < length; ++n) {
+            const Lanewise<int32_t> last(select(bad, all_int(0), values[n]));
+            for (size_t lane = 0; lane < count; ++lane)
+                out[lane * length + n] = uint8_t(last.at[lane]);
         }
     }
 
-    void store_bits(const results& out) const {
-        const size_t length = format.payload_len, bits = format.bits;
-        store_bytes(out.bits, length * bits);
-        for (size_t lane = 0; bits > 1 && lane < used(); ++lane) {
-            uint8_t* row = out.bits + (d_first + lane) * length * bits;
-            for (size_t n = length; n-- > 0;) // spread in place, from the end
-                for (size_t index = row[n], bit = bits; bit-- > 0; index >>= 1)
-                    row[n * bits + bit] = index & 1;
-        }
+    void store_bits(uint8_t* out) const {
+        Int* next = d_bits.data();
+        for (size_t n = 0, length = format.payload_len; n < length; ++n)
+            for (int bit = format.bits; bit-- > 0;)
+                *next++ = hn::And(hn::ShiftRightSame(symbols[n], bit), all_int(1));
+        store_bytes(d_bits.data(), format.payload_len * format.bits, out);
     }
 
     void store_llrs(float* out) const {

@@ -86,31 +86,37 @@ public:
             Symbol lag = Shape::symbol(0.0f);
             Complex match = all(sample());
             for (ptrdiff_t n = first; n < end; ++n) {
-                lag = add_product(lag, conj(b[n - p]), b[n]);
-                match = add_product(match, conj(b[n - p]), y[n]);
+                lag = add_conj_product(lag, b[n - p], b[n]);
+                match = add_conj_product(match, b[n - p], y[n]);
             }
             system.vector[p] = match;
             // Down a diagonal, each entry gains one term at the start and loses one at the end.
             for (int column = 0, row = p; row < taps; ++row, ++column) {
                 system.matrix[triangle(row, column)] = lag;
-                lag = add_product(lag, conj(b[first - 1 - row]), b[first - 1 - column]);
-                lag = sub_product(lag, conj(b[end - 1 - row]), b[end - 1 - column]);
+                lag = add_conj_product(lag, b[first - 1 - row], b[first - 1 - column]);
+                lag = sub_conj_product(lag, b[end - 1 - row], b[end - 1 - column]);
             }
         }
         system.eliminate(taps);
         system.substitute(taps);
 
-        Real residual = all(0.0f), gain = all(0.0f);
+        Real residual = all(0.0f);
         for (ptrdiff_t n = first; n < end; ++n)
             residual = residual + norm(error(n, system.vector));
+        report(system.vector, residual);
+    }
+
+    /// Puts a fit to the whole burst, and the noise that follows from it, into the findings.
+    HWY_INLINE void report(const Complex* taps, Real residual) {
         Findings& found = d_batch.found;
-        for (int p = 0; p < taps; ++p) {
-            found.taps[p] = system.vector[p];
-            gain = add_norm(gain, system.vector[p]);
+        Real gain = all(0.0f);
+        for (int p = 0; p < d_shape.taps(); ++p) {
+            found.taps[p] = taps[p];
+            gain = add_norm(gain, taps[p]);
         }
+        const ptrdiff_t spare = ptrdiff_t(d_format.end_row - d_format.first_row) - d_shape.taps();
         found.residual = residual;
-        found.noise_var =
-            hn::Max(residual / all(float(std::max<ptrdiff_t>(end - first - taps, 1))), all(1e-14f));
+        found.noise_var = hn::Max(residual / all(float(std::max<ptrdiff_t>(spare, 1))), all(1e-14f));
         found.signal_power = gain * all(d_format.point_energy);
     }
 
@@ -128,32 +134,6 @@ private:
     const Shape d_shape;
     Buffer<Symbol> d_padded;
     Symbol* const d_burst;
-};
-
-/// What one set of taps makes of every branch of the trellis.
-template <class Shape>
-class BranchOutputs {
-public:
-    explicit BranchOutputs(const trellis& t) : d_format(t), d_outputs(t.num_branches) {}
-
-    const Complex* data() const { return d_outputs.data(); }
-
-    HWY_NOINLINE void set(const Complex* taps) {
-        const Shape shape(d_format);
-        const size_t count = d_format.num_branches, stride = d_format.branch_stride();
-        const float* branch = d_format.branch_table.data();
-        Complex* outputs = d_outputs.data();
-        for (size_t k = 0; k < count; ++k, branch += stride) {
-            Complex sum = all(sample());
-            for (int p = 0; p < shape.taps(); ++p)
-                sum = add_product(sum, Shape::symbol(branch, p), taps[p]);
-            outputs[k] = sum;
-        }
-    }
-
-private:
-    const trellis& d_format;
-    Buffer<Complex> d_outputs;
 };
 
 } // namespace gr::twophase::HWY_NAMESPACE

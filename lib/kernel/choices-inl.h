@@ -13,47 +13,65 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
+template <class Layout>
 class Choices {
 public:
     explicit Choices(const trellis& t)
         : d_log_width(t.bits <= 2   ? t.bits - 1
                       : t.bits <= 4 ? 2
                                     : 3),
-          d_words_per_step(((t.most_states << d_log_width) + 31) / 32),
+          d_words_per_step(((Layout::vectors(t.most_states) << d_log_width) + 31) / 32),
           d_words(t.steps.size() * d_words_per_step) {}
 
-    /// Takes one step's choices in order of state.
-    struct Writer {
-        Int* next;
-        int width;
-        Int word = all_int(0);
-        int used = 0;
+    /// A handle that a pass can keep in registers.
+    struct Record {
+        Int* words;
+        size_t words_per_step;
+        int log_width; ///< a choice takes 1, 2, 4 or 8 bits
 
-        HWY_INLINE void put(Int choice) {
-            word = hn::Or(word, hn::ShiftLeftSame(choice, used));
-            *next = word;
-            used += width;
-            if (used == 32)
-                *this = {next + 1, width};
+        /// Takes the choices of step n, for `count` vectors of states.
+        template <class Choice>
+        HWY_INLINE void put(size_t n, const Choice* choices, size_t count) const {
+            const size_t per_word = 32 >> log_width;
+            Int* next = words + n * words_per_step;
+            for (size_t first = 0; first < count; first += per_word) {
+                size_t v = std::min(first + per_word, count) - 1;
+                Int word = choices[v].number;
+                while (v-- > first)
+                    word = hn::ShiftLeftSame(word, 1 << log_width) + choices[v].number;
+                *next++ = word;
+            }
+        }
+
+        /// The choices of vector v of the states.
+        HWY_INLINE Int get(size_t n, size_t v) const {
+            const size_t bit = v << log_width;
+            return lowest(hn::ShiftRightSame(words[n * words_per_step + bit / 32], bit % 32));
+        }
+
+        /// The choice of the state that each burst is in.
+        HWY_INLINE Int follow(size_t n, Int state) const {
+            const Int* own = words + n * words_per_step;
+            const Int bit = hn::ShiftLeftSame(hn::ShiftRight<log_states>(state), log_width);
+            Int word = own[0];
+            if (words_per_step > 1)
+                word = hn::GatherIndex(ints, reinterpret_cast<const int32_t*>(own),
+                                       hn::ShiftRight<5>(bit) * all_int(lanes) + hn::Iota(ints, 0));
+            return lowest(Layout::spread(word, state) >> hn::And(bit, all_int(31)));
+        }
+
+        HWY_INLINE Int lowest(Int word) const {
+            return hn::And(word, all_int((1u << (1 << log_width)) - 1));
         }
     };
 
-    HWY_INLINE Writer writer(size_t n) const {
-        return {d_words.data() + n * d_words_per_step, 1 << d_log_width};
-    }
-
-    HWY_INLINE Int get(size_t n, Int state) const {
-        const Int* words = d_words.data() + n * d_words_per_step;
-        const Int bit = hn::ShiftLeftSame(state, d_log_width);
-        Int word = words[0];
-        if (d_words_per_step > 1)
-            word = hn::GatherIndex(ints, reinterpret_cast<const int32_t*>(words),
-                                   hn::ShiftRight<5>(bit) * all_int(lanes) + hn::Iota(ints, 0));
-        return hn::And(word >> hn::And(bit, all_int(31)), all_int((1u << (1 << d_log_width)) - 1));
+    HWY_INLINE Record record() const {
+        return {d_words.data(), d_words_per_step, Layout::binary ? 0 : d_log_width};
     }
 
 private:
-    const int d_log_width; // a choice takes 1, 2, 4 or 8 bits
+    static constexpr int log_states = __builtin_ctz(Layout::width); // of those in a vector
+    const int d_log_width;
     const size_t d_words_per_step;
     Buffer<Int> d_words;
 };

@@ -4,6 +4,7 @@
 #define HWY_TARGET_INCLUDE "kernel/exhaustive.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernel/branches-inl.h"
 #include "kernel/joint_fit-inl.h"
 #include "kernel/soft-inl.h"
 
@@ -16,6 +17,7 @@ class Enumeration {
 public:
     Enumeration(const Model& model, Batch& batch)
         : d_model(model), d_batch(batch), d_format(batch.format),
+          d_outputs(Table::room(d_format)), d_table(d_format, d_outputs.data()),
           d_paths((d_format.steps.size() + 1) * model.size()), d_states(d_format.steps.size() + 1),
           d_by_point(d_format.payload_len << d_format.bits) {
         for (size_t n = 0; n < d_format.steps.size(); ++n)
@@ -31,6 +33,7 @@ public:
         const Real noise_var = full_ml ? d_batch.given_noise_var() : all(0.0f);
         for (size_t n = 0; n < length * points; ++n)
             d_by_point[n] = all(INFINITY);
+        d_table.set_taps(d_batch.found.taps);
         d_model.start(d_paths.data());
         Real best = all(INFINITY);
         Int winner = all_int(0);
@@ -56,9 +59,13 @@ public:
     }
 
 private:
+    using Table = BranchTable<decltype(Model::shape), 1>;
+
     const Model d_model;
     Batch& d_batch;
     const trellis& d_format;
+    Buffer<Real> d_outputs;
+    const Table d_table;
     Buffer<Real> d_paths;           // the current payload's path before each step
     std::vector<uint32_t> d_states; // and its state there
     Buffer<Real> d_by_point;
@@ -79,7 +86,7 @@ private:
             const step now = d_format.steps[n];
             const uint32_t k =
                 (d_states[n] << now.new_bits) + (now.new_bits ? digit(payload, index++) : 0);
-            d_model.extend(path, n, now.first_branch + k, path + d_model.size());
+            d_model.extend(path, n, d_table.at(now.first_branch + k), path + d_model.size());
             d_states[n + 1] = k & (now.next_states - 1);
         }
         return path;
@@ -88,19 +95,16 @@ private:
 
 template <class Shape>
 struct Exhaustive {
-    static void run(job& work) { work.format.guard ? run_as<true>(work) : run_as<false>(work); }
+    static void run(job& work) { run_joint_fit<Exhaustive, Shape>(work); }
 
-    template <bool Guard>
-    static void run_as(job& work) {
-        using Model = JointFit<Shape, Guard>;
+    template <class Model>
+    static void run_with(job& work) {
         Batch batch(work);
         ChannelFit<Shape> fit(batch);
-        BranchOutputs<Shape> outputs(work.format);
-        Enumeration<Model> payloads(Model(batch, outputs), batch);
+        Enumeration<Model> payloads(Model(batch), batch);
         SoftOutput soft(batch);
         while (batch.load()) {
             fit.start();
-            outputs.set(batch.found.taps);
             const Real score = payloads.decide(soft);
             fit.to_decisions();
             if (batch.soft)

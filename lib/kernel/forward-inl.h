@@ -2,12 +2,12 @@
 // The forward pass: Viterbi's algorithm on paths that carry sums.
 //
 // A Model says what a path is. Its first sum is the cost that the forward pass minimises.
-//   shape                          the format's Shape
 //   most_size, size()              sums per path: the bound at compile time, and the count
 //   start(path), start_tail(path)  the empty path, at the start and at the end of the burst
 //   extend(path, n, branch, out)   the path with one more branch, of step n, in either direction
-//   join(head, tail)               the score of the burst that two paths make, for the backward
-//   pass
+//   cost(path, n, branch)          the first sum of that, alone
+//   join(head, tail)               the score of the burst that two paths make
+// A branch has symbol(p) and output(), and a path gives its sums by index.
 #if defined(TWOPHASE_FORWARD_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef TWOPHASE_FORWARD_INL_H
 #undef TWOPHASE_FORWARD_INL_H
@@ -16,104 +16,141 @@
 #endif
 
 #include "kernel/choices-inl.h"
+#include "kernel/layout-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
-/// Copies `path` over `best` in the lanes where it is `better`.
-template <class Model>
-HWY_INLINE void keep_where(const Model& model, Mask better, const Real* path, Real* best) {
-    for (int s = 0; s < model.size(); ++s)
-        best[s] = select(better, path[s], best[s]);
+/// The branch into `state` that `choice` names, put after the survivor that it leaves.
+template <class Model, class Layout, class Choice>
+HWY_INLINE void arrive(const Model& model, const Layout& layout, const step& now, size_t n,
+                       const Real* from, size_t state, const Choice& choice, Real* out) {
+    auto sums_of = [&](size_t oldest) TWOPHASE_INLINE_LAMBDA {
+        return layout.origin(from, model.size(), now, state + oldest * now.next_states);
+    };
+    Real path[Model::most_size];
+    const auto branch =
+        layout.pick(choice, layout.shape.points(), now.first_branch + state, now.next_states,
+                    layout.shape.taps() - 1, sums_of, model.size(), path);
+    model.extend(path, n, branch, out);
 }
 
-template <class Model>
-HWY_INLINE void copy_path(const Model& model, const Real* path, Real* out) {
-    for (int s = 0; s < model.size(); ++s)
-        out[s] = path[s];
-}
+/// Memory for either detector, and the pass that they share.
+template <class Model, template <class> class Lanes>
+class ForwardPass {
+public:
+    /// Sets what branch.output() gives.
+    void set_taps(const Complex* taps) { d_layout.set_taps(taps); }
 
-/// From the survivors before step n to those after it. `chose` hears each state's choice.
-template <class Model, class Listener>
-HWY_INLINE void advance(const Model& model, const step now, size_t n, const Real* HWY_RESTRICT from,
-                        Real* HWY_RESTRICT to, Listener& chose) {
-    const size_t size = model.size();
-    if (!now.merges()) {
-        for (size_t k = 0; k < now.next_states; ++k)
-            model.extend(from + (k >> now.new_bits) * size, n, now.first_branch + k, to + k * size);
-        return;
-    }
-    for (size_t state = 0; state < now.next_states; ++state) {
-        Real best[Model::most_size], path[Model::most_size];
-        Int choice = all_int(0);
-        model.extend(from + (state >> now.new_bits) * size, n, now.first_branch + state, best);
-        for (size_t oldest = 1; oldest < model.shape.points(); ++oldest) {
-            const size_t k = state + oldest * now.next_states;
-            model.extend(from + (k >> now.new_bits) * size, n, now.first_branch + k, path);
-            const Mask better = path[0] < best[0];
-            const Real cost = hn::Min(path[0], best[0]);
-            keep_where(model, better, path, best);
-            best[0] = cost;
-            choice = select(better, all_int(oldest), choice);
+protected:
+    using Shape = decltype(Model::shape);
+    using Layout = Lanes<Shape>;
+
+    const Model d_model;
+    const trellis& d_format;
+    const size_t d_sums_per_step;
+    Buffer<Real> d_outputs;
+    const Layout d_layout;
+    Buffer<Choice<Shape>> d_latest;
+    Choices<Layout> d_choices;
+
+    ForwardPass(const Model& model, const trellis& t)
+        : d_model(model), d_format(t),
+          d_sums_per_step(Layout::vectors(t.most_states) * model.size()),
+          d_outputs(Layout::room(t)), d_layout(t, d_outputs.data()),
+          d_latest(Layout::vectors(t.most_states << t.bits)), d_choices(t) {}
+
+    /// With Keep, the survivors of each step follow those before in `paths`, and the last one is
+    /// returned. Without, two steps' worth of room are used in turn.
+    template <bool Keep>
+    HWY_NOINLINE Real* forward(Real* paths) {
+        const Model model = d_model;
+        const Layout layout = d_layout;
+        const auto record = d_choices.record();
+        Choice<Shape>* latest = d_latest.data();
+        const step* steps = d_format.steps.data();
+        Real *from = paths, *to = paths + d_sums_per_step;
+        model.start(from);
+        for (size_t n = 0, end = d_format.steps.size(); n < end; ++n, std::swap(from, to)) {
+            if (Keep)
+                to = from + Layout::vectors(steps[n].states) * model.size();
+            Shape::with_sizes(steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
+                if (!now.merges())
+                    return branch_out(model, layout, now, n, from, to);
+                merge(model, layout, now, n, from, to, latest);
+                if (!Keep || Shape::binary)
+                    record.put(n, latest, Layout::vectors(now.next_states));
+            });
         }
-        copy_path(model, best, to + state * size);
-        chose.put(choice);
+        return from;
     }
-}
 
-/// Stores the survivor of every state at every time, for the backward pass: t.nodes paths.
-template <class Model>
-HWY_NOINLINE void forward_pass(const Model model, const trellis& t, Real* survivors) {
-    struct {
-        HWY_INLINE void put(Int) {}
-    } nobody;
-    model.start(survivors);
-    const step* steps = t.steps.data();
-    for (size_t n = 0, end = t.steps.size(); n < end; ++n) {
-        Real* next = survivors + steps[n].states * model.size();
-        advance(model, steps[n], n, survivors, next, nobody);
-        survivors = next;
+private:
+    static HWY_INLINE void branch_out(const Model& model, const Layout& layout, const step& now,
+                                      size_t n, const Real* HWY_RESTRICT from,
+                                      Real* HWY_RESTRICT to) {
+        for (size_t k = 0; k < now.next_states; k += Layout::width, to += model.size())
+            model.extend(layout.origin(from, model.size(), now, k), n,
+                         layout.at(now.first_branch + k), to);
     }
-}
+
+    /// Only the winners' other sums are worked out. That has a loop of its own, so that neither
+    /// loop waits long for its results.
+    static HWY_INLINE void merge(const Model& model, const Layout& layout, const step& now,
+                                 size_t n, const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to,
+                                 Choice<Shape>* HWY_RESTRICT choices) {
+        const size_t size = model.size(), vectors = Layout::vectors(now.next_states);
+        auto cost = [&](size_t k) TWOPHASE_INLINE_LAMBDA {
+            return model.cost(layout.origin(from, size, now, k), n,
+                              layout.at(now.first_branch + k));
+        };
+        for (size_t v = 0; v < vectors; ++v) {
+            const size_t state = v * Layout::width;
+            Real least = cost(state);
+            Choice<Shape> choice;
+            for (size_t oldest = 1; oldest < layout.shape.points(); ++oldest)
+                choice.consider(oldest, cost(state + oldest * now.next_states), least);
+            to[v * size] = least;
+            choices[v] = choice;
+        }
+        for (size_t v = 0; Model::most_size > 1 && v < vectors; ++v) {
+            Real path[Model::most_size];
+            arrive(model, layout, now, n, from, v * Layout::width, choices[v], path);
+            for (size_t s = 1; s < size; ++s)
+                to[v * size + s] = path[s];
+        }
+    }
+};
 
 /// The forward pass as a detector of its own.
-template <class Model>
-class Viterbi {
+template <class Model, template <class> class Lanes = BurstLanes>
+class Viterbi : public ForwardPass<Model, Lanes> {
 public:
     Viterbi(const Model& model, const trellis& t)
-        : d_model(model), d_format(t), d_paths(2 * t.most_states * model.size()), d_choices(t) {}
+        : ForwardPass<Model, Lanes>(model, t), d_paths(2 * this->d_sums_per_step) {}
 
     HWY_NOINLINE void decide(Int* symbols) {
-        const Model model = d_model;
-        const step* steps = d_format.steps.data();
-        const size_t length = d_format.steps.size();
-        Real *from = d_paths.data(), *to = from + d_format.most_states * model.size();
-        model.start(from);
-        for (size_t n = 0; n < length; ++n) {
-            Choices::Writer writer = d_choices.writer(n);
-            advance(model, steps[n], n, from, to, writer);
-            std::swap(from, to);
-        }
-
+        this->template forward<false>(d_paths.data());
+        const trellis& t = this->d_format;
+        const auto record = this->d_choices.record();
+        const step* steps = t.steps.data();
+        const Int last_point = all_int(t.points.size() - 1);
         Int state = all_int(0);
-        symbols += d_format.payload_len;
-        for (size_t n = length; n-- > 0;) {
+        symbols += t.payload_len;
+        for (size_t n = t.steps.size(); n-- > 0;) {
             const step now = steps[n];
             Int branch = state;
             if (now.merges())
                 branch = branch +
-                         hn::ShiftLeftSame(d_choices.get(n, state), __builtin_ctz(now.next_states));
+                         hn::ShiftLeftSame(record.follow(n, state), __builtin_ctz(now.next_states));
             if (now.new_bits)
-                *--symbols = hn::And(branch, all_int(model.shape.points() - 1));
+                *--symbols = hn::And(branch, last_point);
             state = hn::ShiftRightSame(branch, int(now.new_bits));
         }
     }
 
 private:
-    const Model d_model;
-    const trellis& d_format;
     Buffer<Real> d_paths;
-    Choices d_choices;
 };
 
 } // namespace gr::twophase::HWY_NAMESPACE

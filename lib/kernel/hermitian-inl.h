@@ -15,6 +15,26 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// Place of (row, column) in a lower triangle stored by rows.
 constexpr int triangle(int row, int column) { return row * (row + 1) / 2 + column; }
 
+/// A Hermitian matrix among a path's sums, as matrix_form::triangle. Its diagonal is real.
+template <class Entry>
+struct Triangle {
+    int first;
+
+    HWY_INLINE int place(int row, int column) const {
+        return first + (std::is_same_v<Entry, Real> ? triangle(row, column) : row * row + 2 * column);
+    }
+    template <class Sums>
+    HWY_INLINE Entry get(const Sums& sums, int row, int column) const {
+        return row == column ? widen<Entry>(sums[place(row, row)]) : read<Entry>(sums, place(row, column));
+    }
+    HWY_INLINE void set(Real* sums, int row, int column, Entry value) const {
+        if (row == column)
+            sums[place(row, row)] = real(value);
+        else
+            write(sums + place(row, column), value);
+    }
+};
+
 /// A x = b, solved by A = L D L^H. Fill `matrix` and `vector`, then call eliminate().
 /// Entry is Real or Complex.
 template <class Entry, int MostSize>
@@ -24,19 +44,22 @@ struct HermitianSystem {
     Real inverse_pivot[MostSize];
 
     /// Returns b^H A^-1 b.
-    HWY_INLINE Real eliminate(int size) {
-        Real form = all(0.0f);
-        for (int k = 0; k < size; ++k) {
-            inverse_pivot[k] = all(1.0f) / real(matrix[triangle(k, k)]);
-            form = k ? hn::MulAdd(norm(vector[k]), inverse_pivot[k], form)
-                     : norm(vector[k]) * inverse_pivot[k];
-            for (int row = k + 1; row < size; ++row) {
-                const Entry factor = matrix[triangle(row, k)] * inverse_pivot[k];
-                vector[row] = sub_product(vector[row], factor, vector[k]);
-                for (int column = k + 1; column <= row; ++column)
-                    matrix[triangle(row, column)] = sub_product(
-                        matrix[triangle(row, column)], factor, conj(matrix[triangle(column, k)]));
+    HWY_INLINE Real eliminate(int size) { return eliminate(size, all(1.0f) / real(matrix[0])); }
+
+    /// The same, for a caller who knows one over the first entry.
+    HWY_INLINE Real eliminate(int size, Real first_inverse) {
+        inverse_pivot[0] = first_inverse;
+        Real form = norm(vector[0]) * first_inverse;
+        for (int k = 1; k < size; ++k) {
+            for (int row = k; row < size; ++row) {
+                const Entry factor = matrix[triangle(row, k - 1)] * inverse_pivot[k - 1];
+                vector[row] = sub_product(vector[row], factor, vector[k - 1]);
+                for (int column = k; column <= row; ++column)
+                    matrix[triangle(row, column)] = sub_conj_product(
+                        matrix[triangle(row, column)], matrix[triangle(column, k - 1)], factor);
             }
+            inverse_pivot[k] = all(1.0f) / real(matrix[triangle(k, k)]);
+            form = hn::MulAdd(norm(vector[k]), inverse_pivot[k], form);
         }
         return form;
     }
@@ -58,7 +81,7 @@ struct HermitianSystem {
     HWY_INLINE void substitute(int size) {
         for (int k = size - 1; k >= 0; --k) {
             for (int row = k + 1; row < size; ++row)
-                vector[k] = sub_product(vector[k], conj(matrix[triangle(row, k)]), vector[row]);
+                vector[k] = sub_conj_product(vector[k], matrix[triangle(row, k)], vector[row]);
             vector[k] = vector[k] * inverse_pivot[k];
         }
     }

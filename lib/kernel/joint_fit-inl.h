@@ -14,23 +14,21 @@ namespace gr::twophase::HWY_NAMESPACE {
 
 /// With c = y - B h for the first estimate h, a path carries |c|^2, r = B^H c and G = B^H B, and a
 /// burst scores |c|^2 - r^H G^-1 r. Sums of c cancel far less in float32 than sums of y would.
-template <class Shape, bool Guard>
+template <class Shape, matrix_form Form>
 struct JointFit {
     using Symbol = typename Shape::Symbol;
     using System = HermitianSystem<Symbol, Shape::most_taps>;
-    static constexpr int most_size = path_size(Shape::most_taps, Shape::binary, Guard);
+    static constexpr int most_size = path_size(Shape::most_taps, Shape::binary, Form);
 
     Shape shape;
     const Complex* samples;
-    const Complex* outputs;
-    const float* table;
-    float burst_energy;
+    float burst_energy, inverse_energy;
 
-    JointFit(const Batch& batch, const BranchOutputs<Shape>& branch_outputs)
-        : shape(batch.format), samples(batch.samples.data()), outputs(branch_outputs.data()),
-          table(batch.format.branch_table.data()), burst_energy(batch.format.burst_energy) {}
+    explicit JointFit(const Batch& batch)
+        : shape(batch.format), samples(batch.samples.data()),
+          burst_energy(batch.format.burst_energy), inverse_energy(1 / burst_energy) {}
 
-    HWY_INLINE int size() const { return path_size(shape.taps(), Shape::binary, Guard); }
+    HWY_INLINE int size() const { return path_size(shape.taps(), Shape::binary, Form); }
 
     HWY_INLINE void start(Real* path) const {
         for (int s = 0; s < size(); ++s)
@@ -38,70 +36,132 @@ struct JointFit {
     }
     HWY_INLINE void start_tail(Real* path) const { start(path); }
 
-    HWY_INLINE void extend(const Real* path, size_t n, size_t k, Real* out) const {
-        const float* branch = table + k * (size() - 1);
-        const Complex error = samples[n] - outputs[k];
+    template <class Path, class Branch>
+    HWY_INLINE Real cost(const Path& path, size_t n, const Branch& branch) const {
+        return add_norm(path[0], samples[n] - branch.output());
+    }
+
+    template <class Path, class Branch>
+    HWY_INLINE void extend(const Path& path, size_t n, const Branch& branch, Real* out) const {
+        const Complex error = samples[n] - branch.output();
+        const Symbol newest = branch.symbol(0);
         out[0] = add_norm(path[0], error);
-        for (int p = 0; p < shape.taps(); ++p)
-            write(out + 1 + 2 * p, add_product(read<Complex>(path + 1 + 2 * p),
-                                               conj(Shape::symbol(branch, p)), error));
-        for (int s = 1 + 2 * shape.taps(); s < size(); ++s)
-            out[s] = path[s] + all(branch[s - 1]);
+        for (int p = 0; p < shape.taps(); ++p) {
+            const Symbol u = branch.symbol(p);
+            write(out + match(p), add_conj_product(read<Complex>(path, match(p)), u, error));
+            if (Form == matrix_form::triangle) {
+                for (int q = 0; q <= p; ++q)
+                    gram().set(out, p, q, add_conj_product(gram().get(path, p, q), u, branch.symbol(q)));
+            } else if (p > 0) {
+                write(out + lag(p), add_conj_product(read<Symbol>(path, lag(p)), u, newest));
+            }
+        }
+        if (Form == matrix_form::lags)
+            out[size() - 1] = add_norm(path[size() - 1], newest);
     }
 
     HWY_INLINE Real join(const Real* head, const Real* tail) const {
         Real whole[most_size];
         for (int s = 0; s < size(); ++s)
             whole[s] = head[s] + tail[s];
-        if constexpr (Guard && Shape::binary)
-            return hn::NegMulAdd(mirrored_form<false>(whole) + mirrored_form<true>(whole),
-                                 all(0.5f), whole[0]);
-        System system;
-        return score(whole, system);
+        if (Form == matrix_form::triangle || shape.taps() <= 2) {
+            System system;
+            return score(whole, system);
+        }
+        const Real form = Shape::binary ? mirrored_form<true, false>(whole) + mirrored_form<false, true>(whole)
+                                        : mirrored_form<true, true>(whole);
+        return hn::NegMulAdd(form, all(0.5f), whole[0]);
     }
 
     /// Leaves G eliminated in `system`.
     HWY_INLINE Real score(const Real* whole, System& system) const {
-        const Real* gram = whole + 1 + 2 * shape.taps();
         for (int row = 0; row < shape.taps(); ++row) {
-            system.vector[row] = read<Complex>(whole + 1 + 2 * row);
+            system.vector[row] = read<Complex>(whole, match(row));
             for (int column = 0; column <= row; ++column)
-                system.matrix[triangle(row, column)] = entry(gram, row, column);
+                system.matrix[triangle(row, column)] =
+                    Form == matrix_form::triangle ? gram().get(whole, row, column) : toeplitz(whole, row - column);
         }
+        if (Form == matrix_form::steady_lags)
+            return whole[0] - system.eliminate(shape.taps(), all(inverse_energy));
         return whole[0] - system.eliminate(shape.taps());
     }
 
-private:
-    /// A real Toeplitz G reads the same from both ends, so the even and the odd part of r do not
-    /// meet in r^H G^-1 r. This is twice one part's share, from a system of half the size.
-    template <bool Odd>
-    HWY_INLINE Real mirrored_form(const Real* whole) const {
-        const int last = shape.taps() - 1, size = (shape.taps() + !Odd) / 2;
-        const Real* gram = whole + 1 + 2 * shape.taps();
-        HermitianSystem<Real, (Shape::most_taps + 1) / 2> half;
-        for (int row = 0; row < size; ++row) {
-            const Complex near = read<Complex>(whole + 1 + 2 * row);
-            const Complex far = read<Complex>(whole + 1 + 2 * (last - row));
-            half.vector[row] = Odd ? near - far : near + far;
-            for (int column = 0; column <= row; ++column) {
-                const Real direct = entry(gram, row, column),
-                           across = entry(gram, last - column, row);
-                half.matrix[triangle(row, column)] = Odd ? direct - across : direct + across;
-            }
-        }
-        return half.eliminate(size);
+    /// Reports the fit to the burst with these sums, which were made with the taps `first`.
+    HWY_NOINLINE void report(const Real* whole, const Complex* first, ChannelFit<Shape>& fit) const {
+        System system;
+        const Real residual = hn::Max(score(whole, system), all(0.0f));
+        system.substitute(shape.taps());
+        for (int p = 0; p < shape.taps(); ++p)
+            system.vector[p] = system.vector[p] + first[p];
+        fit.report(system.vector, residual);
     }
 
-    HWY_INLINE Symbol entry(const Real* gram, int row, int column) const {
-        if constexpr (!Guard)
-            return read<Symbol>(gram + triangle(row, column) * Shape::symbol_parts);
-        else if constexpr (Shape::binary)
-            return row == column ? all(burst_energy) : gram[row - column - 1];
-        else
-            return row == column ? Complex{gram[0], all(0.0f)}
-                                 : read<Complex>(gram + 2 * (row - column) - 1);
+private:
+    /// Places in a path.
+    static constexpr int match(int p) { return 1 + 2 * p; }
+    HWY_INLINE int lag(int p) const { return match(shape.taps()) + (p - 1) * Shape::symbol_parts; }
+    HWY_INLINE Triangle<Symbol> gram() const { return {match(shape.taps())}; }
+
+    HWY_INLINE Symbol toeplitz(const Real* whole, int p) const {
+        if (p > 0)
+            return read<Symbol>(whole, lag(p));
+        return widen<Symbol>(Form == matrix_form::lags ? whole[size() - 1] : all(burst_energy));
+    }
+
+    /// Twice r^H G^-1 r, by real elimination. A Hermitian Toeplitz G is real in this basis: the
+    /// middle tap, if there is one, and the sums of mirrored taps (the even part), then -j times
+    /// their differences (the odd part). If G was real before, the two parts do not meet.
+    template <bool Even, bool Odd>
+    HWY_INLINE Real mirrored_form(const Real* whole) const {
+        const int last = shape.taps() - 1, pairs = shape.taps() / 2;
+        const int sums = Even ? shape.taps() % 2 : 0, differences = sums + (Even ? pairs : 0);
+        const int size = differences + (Odd ? pairs : 0);
+        auto re = [&](int p) TWOPHASE_INLINE_LAMBDA { return real(toeplitz(whole, p)); };
+        auto im = [&](int p) TWOPHASE_INLINE_LAMBDA { return whole[lag(p) + 1]; };
+
+        HermitianSystem<Real, Even && Odd ? Shape::most_taps : (Shape::most_taps + 1) / 2> system;
+        Real* a = system.matrix;
+        if (sums) {
+            system.vector[0] = read<Complex>(whole, match(pairs));
+            a[0] = re(0) * all(0.5f);
+        }
+        for (int i = 0; i < pairs; ++i) {
+            const Complex near = read<Complex>(whole, match(i)), far = read<Complex>(whole, match(last - i));
+            if (Even)
+                system.vector[sums + i] = near + far;
+            if (Odd)
+                system.vector[differences + i] = {far.im - near.im, near.re - far.re};
+            if (sums)
+                a[triangle(sums + i, 0)] = re(pairs - i);
+            if (sums && Odd)
+                a[triangle(differences + i, 0)] = im(pairs - i);
+            for (int k = 0; k <= i; ++k) {
+                if (Even)
+                    a[triangle(sums + i, sums + k)] = re(i - k) + re(last - i - k);
+                if (Odd)
+                    a[triangle(differences + i, differences + k)] = re(i - k) - re(last - i - k);
+            }
+            for (int k = 0; Even && Odd && k < pairs; ++k) {
+                const Real across = im(last - i - k);
+                a[triangle(differences + i, sums + k)] = i == k ? across : i > k ? across - im(i - k) : across + im(k - i);
+            }
+        }
+        if (sums && Form == matrix_form::steady_lags)
+            return system.eliminate(size, all(2 * inverse_energy));
+        return system.eliminate(size);
     }
 };
+
+/// Runs Detector::run_with<Model>(work) with the JointFit that suits the job's format.
+template <class Detector, class Shape>
+void run_joint_fit(job& work) {
+    if (work.format.gram == matrix_form::steady_lags)
+        return Detector::template run_with<JointFit<Shape, matrix_form::steady_lags>>(work);
+    if constexpr (!Shape::binary)
+        if (work.format.gram == matrix_form::lags)
+            return Detector::template run_with<JointFit<Shape, matrix_form::lags>>(work);
+    Detector::template run_with<JointFit<Shape, matrix_form::triangle>>(work);
+}
 
 } // namespace gr::twophase::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

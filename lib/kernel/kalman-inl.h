@@ -25,22 +25,18 @@ struct ChannelMotion {
 template <class Shape>
 struct Kalman {
     using Symbol = typename Shape::Symbol;
-    static constexpr int most_size = path_size(Shape::most_taps, Shape::binary, false);
+    static constexpr int most_size = path_size(Shape::most_taps, Shape::binary, matrix_form::triangle);
 
     Shape shape;
     const Complex* samples;
-    const float* table;
-    size_t stride;
     const ChannelMotion* motion;
     const Real* first_path;
 
-    HWY_INLINE int size() const { return path_size(shape.taps(), Shape::binary, false); }
+    HWY_INLINE int size() const { return path_size(shape.taps(), Shape::binary, matrix_form::triangle); }
 
     /// Places in a path.
     static constexpr int mean(int p) { return 1 + 2 * p; }
-    HWY_INLINE int covariance(int row, int column) const {
-        return mean(shape.taps()) + triangle(row, column) * Shape::symbol_parts;
-    }
+    HWY_INLINE Triangle<Symbol> covariance() const { return {mean(shape.taps())}; }
 
     HWY_INLINE void start(Real* path) const {
         for (int s = 0; s < size(); ++s)
@@ -49,66 +45,80 @@ struct Kalman {
     HWY_INLINE void start_tail(Real* path) const {
         for (int s = 0; s < size(); ++s)
             path[s] = all(0.0f);
-        widen(path, motion->spread);
+        blur(path, motion->spread);
     }
 
-    HWY_INLINE void widen(Real* path, Real variance) const {
+    HWY_INLINE void blur(Real* path, Real variance) const {
         for (int p = 0; p < shape.taps(); ++p)
-            path[covariance(p, p)] = path[covariance(p, p)] + variance;
+            path[covariance().place(p, p)] = path[covariance().place(p, p)] + variance;
     }
 
-    /// Learns from a sample of symbols u, and adds its weighted squared error to the cost.
-    /// Returns the logarithm of that error's variance. `out` may be `path`.
-    HWY_INLINE Real observe(const Real* path, const Symbol* u, Complex error, Real* out) const {
-        const int taps = shape.taps();
-        Symbol gain[Shape::most_taps];
+    /// What a sample has to say to a path.
+    struct News {
+        Symbol gain[Shape::most_taps]; ///< the covariance times conj(u), conjugated
+        Complex error;
+        Real variance, weight; ///< the error's, and one over that
+    };
+
+    template <class Branch>
+    HWY_INLINE News predict(const Real* path, size_t n, const Branch& branch) const {
+        News news;
+        news.error = samples[n];
         Real variance = all(1.0f);
-        for (int row = 0; row < taps; ++row) {
-            Symbol sum = Shape::symbol(0.0f);
-            for (int column = 0; column < taps; ++column) {
-                const Symbol entry = column <= row
-                                         ? read<Symbol>(path + covariance(row, column))
-                                         : conj(read<Symbol>(path + covariance(column, row)));
-                sum = add_product(sum, entry, conj(u[column]));
-            }
-            gain[row] = sum;
-            variance = variance + real(u[row] * sum);
-            error = sub_product(error, u[row], read<Complex>(path + mean(row)));
+        for (int row = 0; row < shape.taps(); ++row) {
+            const Symbol u = branch.symbol(row);
+            Symbol sum = u * path[covariance().place(row, row)];
+            for (int column = 0; column < row; ++column)
+                sum = add_conj_product(sum, covariance().get(path, row, column), branch.symbol(column));
+            for (int column = row + 1; column < shape.taps(); ++column)
+                sum = add_product(sum, covariance().get(path, column, row), branch.symbol(column));
+            news.gain[row] = sum;
+            variance = real(add_conj_product(widen<Symbol>(variance), sum, u));
+            news.error = sub_product(news.error, u, read<Complex>(path, mean(row)));
         }
-        variance = hn::Max(variance, all(1.0f));
-        const Real weight = all(1.0f) / variance;
-        out[0] = hn::MulAdd(norm(error), weight, path[0]);
-        for (int row = 0; row < taps; ++row) {
-            const Symbol share = gain[row] * weight;
-            write(out + mean(row), add_product(read<Complex>(path + mean(row)), share, error));
-            for (int column = 0; column <= row; ++column)
-                write(out + covariance(row, column),
-                      sub_product(read<Symbol>(path + covariance(row, column)), share,
-                                  conj(gain[column])));
-        }
-        return rough_log(variance);
+        news.variance = hn::Max(variance, all(1.0f));
+        news.weight = all(1.0f) / news.variance;
+        return news;
     }
 
-    HWY_INLINE void extend(const Real* path, size_t n, size_t k, Real* out) const {
-        Symbol u[Shape::most_taps];
-        for (int p = 0; p < shape.taps(); ++p)
-            u[p] = Shape::symbol(table + k * stride, p);
-        const Real log_variance = observe(path, u, samples[n], out);
-        out[0] = hn::MulAdd(log_variance, motion->noise_var, out[0]);
-        widen(out, motion->drift);
+    /// Updates all but the cost. `out` may be `path`.
+    HWY_INLINE void learn(const Real* path, const News& news, Real* out) const {
+        for (int row = 0; row < shape.taps(); ++row) {
+            const Symbol share = news.gain[row] * news.weight;
+            write(out + mean(row), add_conj_product(read<Complex>(path, mean(row)), share, news.error));
+            for (int column = 0; column <= row; ++column)
+                covariance().set(out, row, column,
+                                 sub_conj_product(covariance().get(path, row, column), share, news.gain[column]));
+        }
+    }
+
+    HWY_INLINE Real cost(const Real* path, const News& news) const {
+        return hn::MulAdd(rough_log(news.variance), motion->noise_var,
+                          hn::MulAdd(norm(news.error), news.weight, path[0]));
+    }
+    template <class Branch>
+    HWY_INLINE Real cost(const Real* path, size_t n, const Branch& branch) const {
+        return cost(path, predict(path, n, branch));
+    }
+
+    template <class Branch>
+    HWY_INLINE void extend(const Real* path, size_t n, const Branch& branch, Real* out) const {
+        const News news = predict(path, n, branch);
+        out[0] = cost(path, news);
+        learn(path, news, out);
+        blur(out, motion->drift);
     }
 
     HWY_INLINE Real join(const Real* head, const Real* tail) const {
         HermitianSystem<Symbol, Shape::most_taps> system;
         for (int row = 0; row < shape.taps(); ++row) {
-            system.vector[row] = read<Complex>(head + mean(row)) - read<Complex>(tail + mean(row));
+            system.vector[row] = read<Complex>(head, mean(row)) - read<Complex>(tail, mean(row));
             for (int column = 0; column <= row; ++column)
                 system.matrix[triangle(row, column)] =
-                    read<Symbol>(head + covariance(row, column)) +
-                    read<Symbol>(tail + covariance(row, column));
+                    covariance().get(head, row, column) + covariance().get(tail, row, column);
             // Both paths have added the drift of the one symbol between them.
             Symbol& diagonal = system.matrix[triangle(row, row)];
-            diagonal = diagonal - Shape::symbol(1.0f) * motion->drift;
+            diagonal = diagonal - widen<Symbol>(motion->drift);
         }
         const Real disagreement = system.eliminate(shape.taps());
         return hn::MulAdd(system.log_determinant(shape.taps()), motion->noise_var,

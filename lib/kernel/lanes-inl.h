@@ -15,6 +15,8 @@
 #include <new>
 #include <type_traits>
 
+#define TWOPHASE_INLINE_LAMBDA HWY_ATTR __attribute__((always_inline))
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
@@ -47,9 +49,11 @@ HWY_INLINE Real real(Real a) { return a; }
 HWY_INLINE Real real(Complex a) { return a.re; }
 HWY_INLINE Real conj(Real a) { return a; }
 HWY_INLINE Complex conj(Complex a) { return {a.re, hn::Neg(a.im)}; }
+HWY_INLINE Real imag(Complex a) { return a.im; }
 HWY_INLINE Real norm(Complex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
 
 /// sum + |a|^2
+HWY_INLINE Real add_norm(Real sum, Real a) { return hn::MulAdd(a, a, sum); }
 HWY_INLINE Real add_norm(Real sum, Complex a) {
     return hn::MulAdd(a.im, a.im, hn::MulAdd(a.re, a.re, sum));
 }
@@ -74,6 +78,26 @@ HWY_INLINE Complex sub_product(Complex sum, Complex a, Complex b) {
     return {hn::MulAdd(a.im, b.im, sum.re), hn::NegMulAdd(a.im, b.re, sum.im)};
 }
 
+/// sum + conj(a) b
+template <class T>
+HWY_INLINE T add_conj_product(T sum, Real a, T b) {
+    return add_product(sum, a, b);
+}
+HWY_INLINE Complex add_conj_product(Complex sum, Complex a, Complex b) {
+    sum = add_product(sum, a.re, b);
+    return {hn::MulAdd(a.im, b.im, sum.re), hn::NegMulAdd(a.im, b.re, sum.im)};
+}
+
+/// sum - conj(a) b
+template <class T>
+HWY_INLINE T sub_conj_product(T sum, Real a, T b) {
+    return sub_product(sum, a, b);
+}
+HWY_INLINE Complex sub_conj_product(Complex sum, Complex a, Complex b) {
+    sum = sub_product(sum, a.re, b);
+    return {hn::NegMulAdd(a.im, b.im, sum.re), hn::MulAdd(a.im, b.re, sum.im)};
+}
+
 HWY_INLINE Real select(Mask mask, Real yes, Real no) { return hn::IfThenElse(mask, yes, no); }
 HWY_INLINE Int select(Mask mask, Int yes, Int no) {
     return hn::IfThenElse(hn::RebindMask(ints, mask), yes, no);
@@ -93,13 +117,22 @@ HWY_INLINE Real rough_log(Real x) {
     return hn::MulAdd(slope, t, exponent * all(0.693147f));
 }
 
-/// Real or Complex from its consecutive parts, and back.
+/// A real value as Real or Complex.
 template <class T>
-HWY_INLINE T read(const Real* parts) {
+HWY_INLINE T widen(Real value) {
     if constexpr (std::is_same_v<T, Real>)
-        return parts[0];
+        return value;
     else
-        return {parts[0], parts[1]};
+        return {value, all(0.0f)};
+}
+
+/// Real or Complex from its consecutive parts, and back.
+template <class T, class Sums>
+HWY_INLINE T read(const Sums& sums, int first) {
+    if constexpr (std::is_same_v<T, Real>)
+        return sums[first];
+    else
+        return {sums[first], sums[first + 1]};
 }
 HWY_INLINE void write(Real* parts, Real value) { parts[0] = value; }
 HWY_INLINE void write(Real* parts, Complex value) {

@@ -10,43 +10,45 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
-/// Paths that carry their squared distance alone. Channel::error(n, k) is a branch's.
+/// Paths that carry their squared distance alone. Channel::error(sample, n, branch) is a branch's.
 template <class Shape, class Channel>
 struct Distance {
     static constexpr int most_size = 1;
     Shape shape;
+    const Complex* samples;
     Channel channel;
 
     HWY_INLINE int size() const { return 1; }
     HWY_INLINE void start(Real* path) const { path[0] = all(0.0f); }
     HWY_INLINE void start_tail(Real* path) const { start(path); }
-    HWY_INLINE void extend(const Real* path, size_t n, size_t k, Real* out) const {
-        out[0] = path[0] + norm(channel.error(n, k));
+    template <class Path, class Branch>
+    HWY_INLINE Real cost(const Path& path, size_t n, const Branch& branch) const {
+        return path[0] + norm(channel.error(samples[n], n, branch));
+    }
+    template <class Path, class Branch>
+    HWY_INLINE void extend(const Path& path, size_t n, const Branch& branch, Real* out) const {
+        out[0] = cost(path, n, branch);
     }
     HWY_INLINE Real join(const Real* head, const Real* tail) const { return head[0] + tail[0]; }
 };
 
 struct FixedChannel {
-    const Complex* samples;
-    const Complex* outputs;
-
-    HWY_INLINE Complex error(size_t n, size_t k) const { return samples[n] - outputs[k]; }
+    template <class Branch>
+    HWY_INLINE Complex error(Complex sample, size_t, const Branch& branch) const {
+        return sample - branch.output();
+    }
 };
 
 template <class Shape>
 struct MovingChannel {
     Shape shape;
-    const Complex* samples;
-    const float* table;
-    size_t stride;
     const Complex* taps; ///< a set for every sample
 
-    HWY_INLINE Complex error(size_t n, size_t k) const {
-        Complex rest = samples[n];
+    template <class Branch>
+    HWY_INLINE Complex error(Complex sample, size_t n, const Branch& branch) const {
         for (int p = 0; p < shape.taps(); ++p)
-            rest =
-                sub_product(rest, Shape::symbol(table + k * stride, p), taps[n * shape.taps() + p]);
-        return rest;
+            sample = sub_product(sample, branch.symbol(p), taps[n * shape.taps() + p]);
+        return sample;
     }
 };
 
@@ -56,8 +58,6 @@ struct Lms {
     static constexpr int most_size = 1 + 2 * Shape::most_taps;
     Shape shape;
     const Complex* samples;
-    const float* table;
-    size_t stride;
     const Complex* first_taps;
     size_t first_data; ///< earlier samples are in first_taps already
     float step_size;
@@ -68,16 +68,25 @@ struct Lms {
         for (int p = 0; p < shape.taps(); ++p)
             write(path + 1 + 2 * p, first_taps[p]);
     }
-    HWY_INLINE void extend(const Real* path, size_t n, size_t k, Real* out) const {
-        const float* branch = table + k * stride;
-        Complex error = samples[n];
+    template <class Branch>
+    HWY_INLINE Complex error(const Real* path, size_t n, const Branch& branch) const {
+        Complex rest = samples[n];
         for (int p = 0; p < shape.taps(); ++p)
-            error = sub_product(error, Shape::symbol(branch, p), read<Complex>(path + 1 + 2 * p));
-        out[0] = add_norm(path[0], error);
-        const Complex change = error * all(n < first_data ? 0.0f : step_size);
+            rest = sub_product(rest, branch.symbol(p), read<Complex>(path, 1 + 2 * p));
+        return rest;
+    }
+    template <class Branch>
+    HWY_INLINE Real cost(const Real* path, size_t n, const Branch& branch) const {
+        return add_norm(path[0], error(path, n, branch));
+    }
+    template <class Branch>
+    HWY_INLINE void extend(const Real* path, size_t n, const Branch& branch, Real* out) const {
+        const Complex rest = error(path, n, branch);
+        out[0] = add_norm(path[0], rest);
+        const Complex change = rest * all(n < first_data ? 0.0f : step_size);
         for (int p = 0; p < shape.taps(); ++p)
-            write(out + 1 + 2 * p, add_product(read<Complex>(path + 1 + 2 * p),
-                                               conj(Shape::symbol(branch, p)), change));
+            write(out + 1 + 2 * p,
+                  add_conj_product(read<Complex>(path, 1 + 2 * p), branch.symbol(p), change));
     }
 };
 
@@ -85,13 +94,14 @@ template <class Shape>
 class Mlse {
 public:
     static void run(job& work) {
-        Mlse self(work);
         if (work.how.method == algorithm::mlse_lms)
-            self.with_lms();
-        else if (work.in.taps && work.in.taps_per_sample)
-            self.with_moving_taps();
-        else
-            self.with_fixed_taps();
+            return Mlse(work, lanes).with_lms();
+        if (work.in.taps && work.in.taps_per_sample)
+            return Mlse(work, lanes).with_moving_taps();
+        if constexpr (may_spread<Shape>)
+            if (pays_to_spread(work))
+                return Mlse(work, 1).with_fixed_taps<StateLanes>();
+        Mlse(work, lanes).with_fixed_taps<BurstLanes>();
     }
 
 private:
@@ -100,27 +110,24 @@ private:
     Batch d_batch;
     ChannelFit<Shape> d_fit;
 
-    explicit Mlse(job& work)
-        : d_format(work.format), d_shape(d_format), d_batch(work), d_fit(d_batch) {}
+    Mlse(job& work, size_t at_once)
+        : d_format(work.format), d_shape(d_format), d_batch(work, at_once), d_fit(d_batch) {}
 
+    template <template <class> class Lanes>
     void with_fixed_taps() {
-        BranchOutputs<Shape> outputs(d_format);
-        detect(FixedChannel{d_batch.samples.data(), outputs.data()}, [&]() HWY_ATTR {
+        detect<Lanes>(FixedChannel{}, [&](auto& detector) HWY_ATTR {
             if (d_batch.in.taps)
                 d_batch.load_given_taps(0, 1, d_batch.found.taps);
             else
                 d_fit.start();
-            outputs.set(d_batch.found.taps);
+            detector.set_taps(d_batch.found.taps);
         });
     }
 
     void with_moving_taps() {
         const size_t length = d_format.steps.size();
         Buffer<Complex> taps(length * d_format.taps);
-        const MovingChannel<Shape> channel{d_shape, d_batch.samples.data(),
-                                           d_format.branch_table.data(), d_format.branch_stride(),
-                                           taps.data()};
-        detect(channel, [&]() HWY_ATTR {
+        detect<BurstLanes>(MovingChannel<Shape>{d_shape, taps.data()}, [&](auto&) HWY_ATTR {
             for (size_t n = 0; n < length; ++n)
                 d_batch.load_given_taps(n, length, &taps[n * d_format.taps]);
             d_batch.load_given_taps(0, length, d_batch.found.taps);
@@ -133,8 +140,6 @@ private:
             ++first_data;
         const Lms<Shape> model{d_shape,
                                d_batch.samples.data(),
-                               d_format.branch_table.data(),
-                               d_format.branch_stride(),
                                d_batch.found.taps,
                                first_data,
                                float(d_batch.how.lms_step) / d_format.point_energy};
@@ -148,21 +153,21 @@ private:
     }
 
     /// `prepare` sets the channel up for a new batch.
-    template <class Channel, class Prepare>
+    template <template <class> class Lanes, class Channel, class Prepare>
     void detect(const Channel& channel, const Prepare& prepare) {
         using Model = Distance<Shape, Channel>;
-        const Model model{d_shape, channel};
+        const Model model{d_shape, d_batch.samples.data(), channel};
         if (d_batch.soft) {
-            for (TwoPass<Model> detector(model, d_batch); d_batch.load(); d_batch.store()) {
-                prepare();
+            for (TwoPass<Model, Lanes> detector(model, d_batch); d_batch.load(); d_batch.store()) {
+                prepare(detector);
                 detector.decide();
                 assess();
                 detector.finish_llrs();
             }
             return;
         }
-        for (Viterbi<Model> viterbi(model, d_format); d_batch.load(); d_batch.store()) {
-            prepare();
+        for (Viterbi<Model, Lanes> viterbi(model, d_format); d_batch.load(); d_batch.store()) {
+            prepare(viterbi);
             viterbi.decide(d_batch.symbols.data());
             assess();
         }

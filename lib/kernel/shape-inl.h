@@ -17,6 +17,7 @@ namespace gr::twophase::HWY_NAMESPACE {
 template <int FixedTaps, bool Binary>
 struct Shape {
     static constexpr bool binary = Binary;
+    static constexpr int fixed_taps = FixedTaps;
     static constexpr int most_taps = FixedTaps ? FixedTaps : max_taps;
     /// Symbols, and matrices made from them, are real in a binary format.
     using Symbol = std::conditional_t<Binary, Real, Complex>;
@@ -33,9 +34,16 @@ struct Shape {
         else
             return all(value);
     }
-    /// Symbol p of a row of the branch table.
-    static HWY_INLINE Symbol symbol(const float* branch, int p) {
-        return symbol({branch[2 * p], branch[2 * p + 1]});
+
+    /// Calls work(now). In a small trellis the usual step gets code of its own, with no loops.
+    template <class Work>
+    static HWY_INLINE void with_sizes(const step& now, const Work& work) {
+        if constexpr (Binary && (FixedTaps == 2 || FixedTaps == 3)) {
+            constexpr uint32_t states = 1 << (FixedTaps - 1);
+            if (now.states == states && now.new_bits)
+                return work(step{states, states, 1, now.first_branch});
+        }
+        work(now);
     }
 
 private:

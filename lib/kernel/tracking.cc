@@ -32,6 +32,12 @@ private:
         Real surprise; ///< minus the log-posterior
     };
 
+    /// Symbols of the decided burst, as a branch.
+    struct Window {
+        const typename Shape::Symbol* newest;
+        HWY_INLINE typename Shape::Symbol symbol(int p) const { return newest[-p]; }
+    };
+
     const trellis& d_format;
     Batch d_batch;
     ChannelFit<Shape> d_fit;
@@ -46,8 +52,6 @@ private:
         : d_format(work.format), d_batch(work), d_fit(d_batch),
           d_model{Shape(d_format),
                   d_batch.samples.data(),
-                  d_format.branch_table.data(),
-                  d_format.branch_stride(),
                   &d_motion,
                   d_first_path} {
         for (size_t n = d_format.first_row; n < d_format.end_row; ++n)
@@ -133,11 +137,11 @@ private:
         Real log_variances = all(0.0f);
         for (ptrdiff_t last = *row; row != end; last = *row++) {
             const ptrdiff_t n = *row;
-            model.widen(path, drift * all(float(std::abs(n - last))));
-            typename Shape::Symbol u[Shape::most_taps];
-            for (int p = 0; p < model.shape.taps(); ++p)
-                u[p] = burst[n - p];
-            log_variances = log_variances + model.observe(path, u, model.samples[n], path);
+            model.blur(path, drift * all(float(std::abs(n - last))));
+            const auto news = model.predict(path, n, Window{burst + n});
+            path[0] = hn::MulAdd(norm(news.error), news.weight, path[0]);
+            log_variances = log_variances + rough_log(news.variance);
+            model.learn(path, news, path);
         }
         return log_variances;
     }
@@ -162,16 +166,16 @@ private:
             return d_model.start_tail(d_first_path);
         const std::vector<uint32_t>& rows = d_format.training_rows;
         filter(rows.rbegin(), rows.rend(), d_motion.drift, d_first_path);
-        d_model.widen(d_first_path, d_motion.drift * all(float(rows.front())));
+        d_model.blur(d_first_path, d_motion.drift * all(float(rows.front())));
         d_first_path[0] = all(0.0f);
-        for (int s = d_model.covariance(0, 0); s < d_model.size(); ++s)
+        for (int s = d_model.covariance().first; s < d_model.size(); ++s)
             d_first_path[s] = d_first_path[s] * all(4.0f);
     }
 
     void report(const Real* winner, const Hypothesis& fit) {
         Findings& found = d_batch.found;
         for (int p = 0; p < d_format.taps; ++p)
-            found.taps[p] = read<Complex>(winner + Model::mean(p));
+            found.taps[p] = read<Complex>(winner, Model::mean(p));
         // The residual that would make a still channel as probable as this moving one.
         const Real count = all(float(d_all_rows.size()));
         const Real log_power = clamp(fit.surprise / count - all(1.0f), all(-80.0f), all(80.0f));

@@ -12,20 +12,26 @@ namespace gr::twophase::HWY_NAMESPACE {
 
 template <class Shape>
 struct TwoPhase {
-    static void run(job& work) { work.format.guard ? run_as<true>(work) : run_as<false>(work); }
+    static void run(job& work) { run_joint_fit<TwoPhase, Shape>(work); }
 
-    template <bool Guard>
-    static void run_as(job& work) {
-        using Model = JointFit<Shape, Guard>;
-        Batch batch(work);
+    template <class Model>
+    static void run_with(job& work) {
+        if constexpr (may_spread<Shape>)
+            if (pays_to_spread(work))
+                return detect<Model, StateLanes>(work);
+        detect<Model, BurstLanes>(work);
+    }
+
+    template <class Model, template <class> class Lanes>
+    static void detect(job& work) {
+        Batch batch(work, Lanes<Shape>::pitch);
         ChannelFit<Shape> fit(batch);
-        BranchOutputs<Shape> outputs(work.format);
-        TwoPass<Model> detector(Model(batch, outputs), batch);
+        const Model model(batch);
+        TwoPass<Model, Lanes> detector(model, batch);
         while (batch.load()) {
             fit.start();
-            outputs.set(batch.found.taps);
-            detector.decide();
-            fit.to_decisions();
+            detector.set_taps(batch.found.taps);
+            model.report(detector.decide(), batch.found.taps, fit);
             detector.finish_llrs();
             batch.store();
         }

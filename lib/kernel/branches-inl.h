@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The branches of the trellis as vectors, for either way to fill the lanes.
+//
+// A layout puts `width` consecutive states or branches into a vector. With width 1, each lane has a
+// burst of its own. With width `lanes`, all lanes work on one burst, whose samples and taps they
+// each hold a copy of.
+#if defined(TWOPHASE_BRANCHES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef TWOPHASE_BRANCHES_INL_H
+#undef TWOPHASE_BRANCHES_INL_H
+#else
+#define TWOPHASE_BRANCHES_INL_H
+#endif
+
+#include "kernel/shape-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+/// The number of a branch among those that meet at a state.
+template <class Shape>
+struct Choice {
+    Int number = all_int(0);
+    Mask is_one; ///< all there is to know in a binary format
+
+    static HWY_INLINE Choice of(Int number) { return {number, equal(number, all_int(1))}; }
+
+    HWY_INLINE Mask is(size_t candidate) const {
+        return Shape::binary ? is_one : equal(number, all_int(candidate));
+    }
+    /// Turns to `candidate` where its cost is below `least`. Candidates must come in order.
+    HWY_INLINE void consider(size_t candidate, Real cost, Real& least) {
+        is_one = cost < least;
+        number = select(is_one, all_int(candidate), number);
+        least = hn::Min(cost, least);
+    }
+};
+
+/// Branches that differ from lane to lane.
+template <class Shape>
+struct ChosenBranch {
+    typename Shape::Symbol symbols[Shape::most_taps];
+    Complex signal;
+
+    HWY_INLINE typename Shape::Symbol symbol(int p) const { return symbols[p]; }
+    HWY_INLINE Complex output() const { return signal; }
+};
+
+/// The symbols of every branch, and what one set of taps makes of them.
+template <class Shape, size_t Width>
+struct BranchTable {
+    using Symbol = typename Shape::Symbol;
+    static constexpr bool binary = Shape::binary;
+    static constexpr size_t width = Width;
+    /// Floats from one state's or branch's value to the next one's.
+    static constexpr size_t pitch = lanes / width;
+
+    Shape shape;
+    const float* symbols;
+    size_t column;
+    float* outputs;
+
+    /// `storage` must have room() vectors.
+    BranchTable(const trellis& t, Real* storage)
+        : shape(t), symbols(t.branch_table.data()), column(t.column_length()),
+          outputs(reinterpret_cast<float*>(storage)) {}
+
+    static size_t room(const trellis& t) { return 2 * vectors(t.column_length()); }
+    static HWY_INLINE size_t vectors(size_t count) { return (count + width - 1) / width; }
+
+    /// The branches from row k on, read as they are asked for.
+    struct Rows {
+        const BranchTable& table;
+        size_t k;
+
+        HWY_INLINE Symbol symbol(int p) const {
+            if constexpr (Shape::binary)
+                return part(2 * p);
+            else
+                return {part(2 * p), part(2 * p + 1)};
+        }
+        HWY_INLINE Real part(int index) const {
+            const float* entry = table.symbols + index * table.column + k;
+            return width == 1 ? all(*entry) : hn::LoadU(floats, entry);
+        }
+        HWY_INLINE float* output_part(int index) const {
+            return table.outputs + (width == 1 ? (2 * k + index) * lanes : index * table.column + k);
+        }
+        HWY_INLINE Complex output() const {
+            return {hn::LoadU(floats, output_part(0)), hn::LoadU(floats, output_part(1))};
+        }
+    };
+    HWY_INLINE Rows at(size_t k) const { return {*this, k}; }
+
+    HWY_NOINLINE void set_taps(const Complex* taps) const {
+        const BranchTable self = *this;
+        for (size_t k = 0; k < self.column - most_lanes; k += width) {
+            const Rows branch = self.at(k);
+            Complex sum = all(sample());
+            for (int p = 0; p < self.shape.taps(); ++p)
+                sum = add_product(sum, branch.symbol(p), taps[p]);
+            hn::StoreU(sum.re, floats, branch.output_part(0));
+            hn::StoreU(sum.im, floats, branch.output_part(1));
+        }
+    }
+
+    /// Of `count` candidates, the chosen one's path and branch. Candidate j has the sums sums_of(j)
+    /// and row k + j * stride, and differs from the others in symbol `varying` alone.
+    template <class Sums>
+    HWY_INLINE ChosenBranch<Shape> pick(const Choice<Shape>& choice, size_t count, size_t k,
+                                        size_t stride, int varying, const Sums& sums_of, int size,
+                                        Real* path) const {
+        ChosenBranch<Shape> branch;
+        Symbol symbol = at(k).symbol(varying);
+        branch.signal = at(k).output();
+        for (int s = 0; s < size; ++s)
+            path[s] = sums_of(0)[s];
+        for (size_t j = 1; j < count; ++j) {
+            const Mask chosen = choice.is(j);
+            symbol = select(chosen, at(k + j * stride).symbol(varying), symbol);
+            branch.signal = select(chosen, at(k + j * stride).output(), branch.signal);
+            for (int s = 0; s < size; ++s)
+                path[s] = select(chosen, sums_of(j)[s], path[s]);
+        }
+        for (int p = 0; p < shape.taps(); ++p)
+            branch.symbols[p] = p == varying ? symbol : at(k).symbol(p);
+        return branch;
+    }
+};
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Two ways to fill the lanes. They differ in how values move between states, and in no arithmetic.
+//
+// Paths are stored state by state, `size` sums each, and a vector holds `width` states. Scores are
+// stored branch by branch. Where a function takes a state or a branch, it means a vector of them.
+#if defined(TWOPHASE_LAYOUT_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef TWOPHASE_LAYOUT_INL_H
+#undef TWOPHASE_LAYOUT_INL_H
+#else
+#define TWOPHASE_LAYOUT_INL_H
+#endif
+
+#include "kernel/branches-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+/// A burst in each lane.
+template <class Shape>
+struct BurstLanes : BranchTable<Shape, 1> {
+    using BranchTable<Shape, 1>::BranchTable;
+
+    /// The sums of the state that branch k leaves.
+    static HWY_INLINE const Real* origin(const Real* paths, int size, const step& now, size_t k) {
+        return paths + (k >> now.new_bits) * size;
+    }
+
+    /// Finds the best branch out of each state. Its score replaces those in `scores`.
+    static HWY_INLINE void choose_exits(const step& now, float* HWY_RESTRICT scores,
+                                        Choice<Shape>* HWY_RESTRICT choices) {
+        const size_t count = Shape::binary ? 2 : size_t{1} << now.new_bits;
+        for (size_t state = 0; state < now.states; ++state) {
+            const float* own = scores + state * count * lanes;
+            Real least = hn::Load(floats, own);
+            Choice<Shape> choice;
+            for (size_t a = 1; a < count; ++a)
+                choice.consider(a, hn::Load(floats, own + a * lanes), least);
+            hn::Store(least, floats, scores + state * lanes);
+            choices[state] = choice;
+        }
+    }
+
+    /// The chosen one of the `count` branches out of a state, and in `path` the sums where it leads.
+    HWY_INLINE ChosenBranch<Shape> exit(const Real* paths, int size, const step& now, size_t state,
+                                        size_t count, const Choice<Shape>& choice,
+                                        Real* path) const {
+        const size_t k = state * count;
+        const Real* first = paths + (k & (now.next_states - 1)) * size;
+        const size_t stride = now.next_states > 1 ? size : 0;
+        auto sums_of = [=](size_t a) HWY_ATTR { return first + a * stride; };
+        return this->pick(choice, count, now.first_branch + k, 1, 0, sums_of, size, path);
+    }
+
+    /// For each a, the best score of a branch whose new symbol is point a.
+    static HWY_INLINE void best_by_point(const step& now, const float* scores, Real* best) {
+        const size_t count = Shape::binary ? 2 : size_t{1} << now.new_bits;
+        for (size_t a = 0; a < count; ++a) {
+            Real least = hn::Load(floats, scores + a * lanes);
+            for (size_t state = 1; state < now.states; ++state)
+                least = hn::Min(least, hn::Load(floats, scores + (state * count + a) * lanes));
+            best[a] = least;
+        }
+    }
+
+    /// Of a vector of states' values, that of `state`, which each burst gives in its own lanes.
+    template <class Vector>
+    static HWY_INLINE Vector spread(Vector values, Int /*state*/) {
+        return values;
+    }
+};
+
+/// One burst, with a state in each lane. Where a step has fewer states than a vector has lanes, the
+/// other lanes hold values that nothing uses.
+template <class Shape>
+struct StateLanes;
+
+#if HWY_TARGET != HWY_SCALAR
+template <class Shape>
+struct StateLanes : BranchTable<Shape, lanes> {
+    using BranchTable<Shape, lanes>::BranchTable;
+
+    static HWY_INLINE Int counting_from(size_t first) {
+        return hn::Iota(ints, 0) + all_int(first);
+    }
+    template <class Vector>
+    static HWY_INLINE Vector spread(Vector values, Int state) {
+        const Int lane = hn::And(state, all_int(lanes - 1));
+        return hn::TableLookupLanes(values, hn::IndicesFromVec(hn::DFromV<Vector>(), lane));
+    }
+
+    struct Origins {
+        const Real* sums;
+        Int states;
+        HWY_INLINE Real operator[](int s) const { return spread(sums[s], states); }
+    };
+    static HWY_INLINE Origins origin(const Real* paths, int size, const step& now, size_t k) {
+        return {paths + (k >> now.new_bits) / lanes * size,
+                hn::ShiftRightSame(counting_from(k), int(now.new_bits))};
+    }
+
+    /// A knock-out tournament among neighbours, with a round for each bit of the choice.
+    static HWY_INLINE void choose_exits(const step& now, float* scores, Choice<Shape>* choices) {
+        const int rounds = Shape::binary ? 1 : now.new_bits;
+        for (int round = 0; round < rounds; ++round) {
+            const size_t winners = now.branches() >> (round + 1);
+            for (size_t v = 0; v * lanes < winners; ++v) {
+                const size_t other = 2 * v + (winners >= lanes);
+                const Real low = hn::Load(floats, scores + 2 * v * lanes),
+                           high = hn::Load(floats, scores + other * lanes);
+                const Real even = evens(low, high), odd = odds(low, high);
+                Int even_choice = all_int(0), odd_choice = all_int(1 << round);
+                if (round) {
+                    even_choice = evens(choices[2 * v].number, choices[other].number);
+                    odd_choice = odd_choice + odds(choices[2 * v].number, choices[other].number);
+                }
+                hn::Store(hn::Min(odd, even), floats, scores + v * lanes);
+                choices[v] = {select(odd < even, odd_choice, even_choice), odd < even};
+            }
+        }
+    }
+
+    HWY_INLINE ChosenBranch<Shape> exit(const Real* paths, int size, const step& now, size_t state,
+                                        size_t count, const Choice<Shape>& choice,
+                                        Real* path) const {
+        const Int k = hn::ShiftLeftSame(counting_from(state), int(now.new_bits)) + choice.number;
+        const int taps = this->shape.taps();
+
+        // The lanes' branches lie in up to `count` vectors, and so do the states that they enter.
+        ChosenBranch<Shape> branch;
+        const size_t first = state * count, end = std::min<size_t>(first + count * lanes, now.branches());
+        auto rows = this->at(now.first_branch + first);
+        branch.signal = spread(rows.output(), k);
+        for (int p = 0; p < taps; ++p)
+            branch.symbols[p] = spread(rows.symbol(p), k);
+        for (size_t row = first + lanes; row < end; row += lanes) {
+            const Mask here = from(k, row);
+            rows.k += lanes;
+            branch.signal = select(here, spread(rows.output(), k), branch.signal);
+            for (int p = 0; p < taps; ++p)
+                branch.symbols[p] = select(here, spread(rows.symbol(p), k), branch.symbols[p]);
+        }
+
+        const Int next = hn::And(k, all_int(now.next_states - 1));
+        const size_t first_next = first & (now.next_states - 1);
+        const size_t end_next = std::min<size_t>(first_next + count * lanes, now.next_states);
+        const Real* sums = paths + first_next / lanes * size;
+        for (int s = 0; s < size; ++s)
+            path[s] = spread(sums[s], next);
+        for (size_t row = first_next + lanes; row < end_next; row += lanes) {
+            const Mask here = from(next, row);
+            sums += size;
+            for (int s = 0; s < size; ++s)
+                path[s] = select(here, spread(sums[s], next), path[s]);
+        }
+        return branch;
+    }
+
+    static HWY_INLINE void best_by_point(const step& now, const float* scores, Real* best) {
+        const size_t count = size_t{1} << now.new_bits;
+        for (size_t a = 0; a < count; ++a) {
+            float least = scores[a];
+            for (size_t state = 1; state < now.states; ++state)
+                least = std::min(least, scores[state * count + a]);
+            best[a] = all(least);
+        }
+    }
+
+private:
+    static HWY_INLINE Complex spread(Complex values, Int state) {
+        return {spread(values.re, state), spread(values.im, state)};
+    }
+    static HWY_INLINE Mask from(Int index, size_t first) {
+        return hn::RebindMask(floats, index > all_int(first - 1));
+    }
+    template <class Vector>
+    static HWY_INLINE Vector evens(Vector low, Vector high) {
+        return hn::ConcatEven(hn::DFromV<Vector>(), high, low);
+    }
+    template <class Vector>
+    static HWY_INLINE Vector odds(Vector low, Vector high) {
+        return hn::ConcatOdd(hn::DFromV<Vector>(), high, low);
+    }
+};
+#endif
+
+/// Whether StateLanes is built for a shape. Two states would leave too many lanes idle.
+template <class Shape>
+constexpr bool may_spread = !is_fallback && !(Shape::binary && Shape::fixed_taps == 2);
+
+/// Whether the job is done sooner a burst at a time, with StateLanes.
+inline bool pays_to_spread(const job& work) {
+    if (getenv("SPREAD")) return atoi(getenv("SPREAD"));
+    return work.in.count * 2 <= std::min(work.format.most_states, lanes);
+}
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
