@@ -2,8 +2,9 @@
 find_package(hwy 1.0 CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-add_library(gnuradio-twophase SHARED
-  kernel/exhaustive.cc kernel/front_end.cc kernel/mlse.cc kernel/tracking.cc kernel/two_phase.cc
+set(detectors
+  kernel/two_phase.cc kernel/projection.cc kernel/mlse.cc kernel/tracking.cc kernel/exhaustive.cc)
+add_library(gnuradio-twophase SHARED ${detectors} kernel/front_end.cc
   burst_format.cc channel_estimate.cc detect.cc dispatch.cc trellis.cc)
 add_library(gnuradio::gnuradio-twophase ALIAS gnuradio-twophase)
 target_compile_features(gnuradio-twophase PUBLIC cxx_std_17)
@@ -13,6 +14,9 @@ target_include_directories(gnuradio-twophase
 target_link_libraries(gnuradio-twophase PRIVATE hwy::hwy Threads::Threads)
 # Skips the NaN rescue in every complex product; non-finite bursts are flagged instead.
 target_compile_options(gnuradio-twophase PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+# Products and sums are fused only where the source says so. A burst's result is then the same to the
+# last bit whichever code it goes through, alone or in a batch.
+target_compile_options(gnuradio-twophase PRIVATE -ffp-contract=off)
 set_target_properties(gnuradio-twophase PROPERTIES
   CXX_VISIBILITY_PRESET hidden VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
@@ -31,7 +35,7 @@ endif()
 
 # Unrolls the loops over a path's sums, and keeps those sums in registers.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-  set_source_files_properties(kernel/two_phase.cc PROPERTIES COMPILE_OPTIONS
+  set_source_files_properties(${detectors} PROPERTIES COMPILE_OPTIONS
     "-fno-tree-loop-distribute-patterns;-fno-tree-vectorize;--param=max-completely-peeled-insns=1000;--param=max-completely-peel-times=15")
 endif()
 

@@ -31,13 +31,20 @@ void check(const job& work) {
                 "algorithm='exhaustive' would try 2^", t.payload_len * t.bits,
                 " payloads; the limit is ", max_exhaustive_bits, " payload bits; use 'two_phase'");
     if (how.method == algorithm::tracking)
-        t.require_room(path_size(t.taps, t.binary, matrix_form::triangle), "algorithm='tracking'");
+        t.require_room(path_size(t.taps, t.binary, false), "algorithm='tracking'");
+}
+
+/// Whether run_projection() has code for a format. Its rounding grows with the burst's length.
+bool suits_projection(const trellis& t) {
+    constexpr size_t longest_burst = 160;
+    const bool psk = t.binary || (t.steady && (t.bits == 2 || t.bits == 3));
+    return psk && t.guard && t.taps > 1 && t.symbols.size() <= longest_burst;
 }
 
 void run(job& work) {
     switch (work.how.method) {
     case algorithm::two_phase:
-        return run_two_phase(work);
+        return suits_projection(work.format) ? run_projection(work) : run_two_phase(work);
     case algorithm::mlse:
     case algorithm::mlse_lms:
         return run_mlse(work);

@@ -21,6 +21,7 @@ struct job {
 // Each takes bursts from the job until none is left, on the vector target in use.
 void run_mlse(job& work);
 void run_two_phase(job& work);
+void run_projection(job& work);
 void run_exhaustive(job& work);
 void run_tracking(job& work);
 

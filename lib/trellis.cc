@@ -36,16 +36,20 @@ std::vector<float> likeness(const window& symbols, bool observed) {
 
 void tabulate(trellis& t, const window& symbols, const step& now) {
     for (size_t branch = 0; branch < now.branches(); ++branch) {
-        float* entry = &t.branch_table[now.first_branch + branch];
+        window entries = symbols;
         size_t digits = branch;
-        for (sample symbol : symbols) {
+        for (sample& symbol : entries) {
             if (is_data(symbol)) {
                 symbol = t.points[digits % t.points.size()];
                 digits >>= t.bits;
             }
-            entry[0] = symbol.real();
-            entry[t.column_length()] = symbol.imag();
-            entry += 2 * t.column_length();
+        }
+        entries.push_back(std::conj(entries.back()) * entries.front() * t.lag_scale());
+        size_t place = now.first_branch + branch;
+        for (sample entry : entries) {
+            t.branch_table[place] = entry.real();
+            t.branch_table[place + t.column_length()] = entry.imag();
+            place += 2 * t.column_length();
         }
     }
 }
@@ -114,18 +118,16 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
         binary = binary && (is_data(symbol) || symbol.imag() == 0);
     }
     burst_energy = float(energy);
-    const bool steady = std::all_of(points.begin(), points.end(), [this](sample point) {
+    steady = std::all_of(points.begin(), points.end(), [this](sample point) {
         return std::abs(std::norm(point) - point_energy) < 1e-6f * point_energy;
     });
-    if (guard)
-        gram = steady ? matrix_form::steady_lags : matrix_form::lags;
     first_row = guard ? 0 : taps - 1;
     end_row = symbols.size() + (guard ? taps - 1 : 0);
 
     const std::vector<size_t> novel = plan_steps(*this);
-    require_room(path_size(taps, binary, gram), "this format");
+    require_room(path_size(taps, binary, guard), "this format");
     plan_estimate(*this);
-    branch_table.resize(2 * taps * column_length());
+    branch_table.resize(2 * (taps + 1) * column_length());
     for (size_t n : novel)
         if (is_observed(*this, n))
             tabulate(*this, window_at(*this, n), steps[n]);

@@ -13,19 +13,11 @@ namespace gr::twophase {
 
 constexpr size_t most_lanes = 16;
 
-/// How a path holds a Hermitian matrix such as B^H B. Entries are real in a binary format.
-enum class matrix_form {
-    triangle,    ///< the lower one, by rows
-    lags,        ///< Toeplitz, as with a guard: lags 1 to P-1, then lag 0
-    steady_lags, ///< without lag 0, which is the same for every payload
-};
-
-/// Floats in a path's sums: its cost, a complex vector, and a matrix.
-constexpr int path_size(int taps, bool binary, matrix_form form) {
+/// Floats in a path's sums: its cost, a complex vector, and a Hermitian matrix whose entries are real
+/// in a binary format. A Toeplitz matrix is held as its lags; lag 0 is constant in a binary format.
+constexpr int path_size(int taps, bool binary, bool toeplitz) {
     const int parts = binary ? 1 : 2;
-    if (form == matrix_form::triangle)
-        return 1 + 3 * taps + parts * taps * (taps - 1) / 2;
-    return 1 + 2 * taps + parts * (taps - 1) + (form == matrix_form::lags);
+    return 1 + 2 * taps + (toeplitz ? parts * (taps - 1) + !binary : taps + parts * taps * (taps - 1) / 2);
 }
 
 struct step {
@@ -53,7 +45,7 @@ struct trellis {
 
     int bits = 0;           ///< per symbol
     bool binary = false;    ///< two opposite real points, and real known symbols
-    matrix_form gram = matrix_form::triangle; ///< the smallest that holds B^H B
+    bool steady = false;    ///< points of one magnitude
     float point_energy = 0; ///< mean
     float crowding = 0;     ///< 4 point_energy over the least squared distance: 1 for BPSK
     float burst_energy = 0; ///< of all symbols, taking data at the mean
@@ -65,8 +57,12 @@ struct trellis {
     size_t nodes = 1;       ///< states, summed over all times
     size_t most_states = 1; ///< at any one time
 
-    /// The P symbols of every branch, newest first: a column of real parts and one of imaginary parts
-    /// for each. They are zero for samples outside the rows above, which so add nothing to any path.
+    /// What Projection multiplies the lags of B^H B by, so that its first pivot is 1.
+    float lag_scale() const { return (taps == 2 ? 1 : 2) / burst_energy; }
+
+    /// For every branch, its P symbols, newest first, then the newest times the conjugate of the
+    /// oldest, times lag_scale(). Each has a column of real parts and one of imaginary parts. All are zero for samples
+    /// outside the rows above, which thereby add nothing to any path.
     std::vector<float> branch_table;
     size_t num_branches = 0;
     /// Columns are padded, so that a whole vector can be read from any branch on.

@@ -13,7 +13,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
-/// Both passes as a detector. See forward-inl.h for what a Model is.
+/// Both passes as a detector. See model-inl.h for what a Model is.
 template <class Model, template <class> class Lanes = BurstLanes>
 class TwoPass : public ForwardPass<Model, Lanes> {
     using Base = ForwardPass<Model, Lanes>;
@@ -26,6 +26,7 @@ public:
         : Base(model, batch.format), d_batch(batch), d_heads(survivors(d_format) * model.size()),
           d_tails(2 * this->d_sums_per_step),
           d_scores(Layout::vectors(d_format.most_states << d_format.bits) + 1),
+          d_best(Layout::vectors(d_format.most_states << d_format.bits)),
           d_by_point(d_format.points.size()), d_soft(batch) {}
 
     /// Leaves the decisions in the batch. Returns the winner's sums, gathered from end to start.
@@ -40,7 +41,7 @@ public:
     /// Call after decide(), once the batch has its noise estimate.
     void finish_llrs() const {
         if (d_batch.soft)
-            d_soft.finish(Layout::spread(d_scores[0], all_int(0)));
+            d_soft.finish(Layout::spread(d_best[0], all_int(0)), this->d_model.score_unit());
     }
 
 private:
@@ -49,7 +50,7 @@ private:
     static constexpr size_t renewal = 32;
 
     Batch& d_batch;
-    Buffer<Real> d_heads, d_tails, d_scores, d_by_point;
+    Buffer<Real> d_heads, d_tails, d_scores, d_best, d_by_point;
     SoftOutput d_soft;
 
     static size_t survivors(const trellis& t) {
@@ -66,7 +67,8 @@ private:
         const auto record = this->d_choices.record();
         const step* steps = d_format.steps.data();
         Choice<Shape>* latest = this->d_latest.data();
-        float* scores = reinterpret_cast<float*>(d_scores.data());
+        Real* scores = d_scores.data();
+        Real* best = d_best.data();
         Real *from = d_tails.data(), *to = from + this->d_sums_per_step;
         const bool soft = d_batch.soft;
         size_t index = d_format.payload_len;
@@ -75,42 +77,62 @@ private:
         for (size_t n = d_format.steps.size(); n-- > 0; std::swap(from, to)) {
             heads -= Layout::vectors(steps[n].states) * model.size();
             if (!steps[n].new_bits) {
-                prepend(model, layout, steps[n], n, from, to, nullptr);
+                step known = steps[n];
+                known.new_bits = 0; // for the compiler
+                for (size_t v = 0; v < Layout::vectors(known.states); ++v)
+                    prepend(model, layout, known, n, from, v, Choice<Shape>(), to);
                 scored = false;
                 continue;
             }
             Shape::with_sizes(steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
                 if (Shape::binary && Model::most_size > 1 && scored && now.merges() && n % renewal)
-                    score_losers(model, layout, now, n, heads, from, record, scores);
+                    retreat<Shape::binary>(model, layout, now, n, heads, from, to, record, scores, best, latest);
                 else
-                    score_all(model, layout, now, n, heads, from, scores);
+                    retreat<false>(model, layout, now, n, heads, from, to, record, scores, best, latest);
                 if (soft) {
                     layout.best_by_point(now, scores, d_by_point.data());
                     d_soft.record(--index, d_by_point.data(), layout.shape.points());
                 }
-                layout.choose_exits(now, scores, latest);
-                if constexpr (Model::most_size > 1)
-                    prepend(model, layout, now, n, from, to, latest);
-                else // a mere cost is what the head leaves of the score
-                    for (size_t v = 0; v < Layout::vectors(now.states); ++v)
-                        to[v] = hn::Load(floats, scores + v * lanes) - heads[v];
-                record.put(n, latest, Layout::vectors(now.states));
             });
             scored = true;
         }
         return from;
     }
 
+    /// From the tails after a step with a data symbol to those before it. Each stage has a loop of
+    /// its own, so that none waits long for its results.
+    template <bool LosersOnly, class Record>
+    static HWY_INLINE void retreat(const Model& model, const Layout& layout, const step& now, size_t n,
+                                   const Real* HWY_RESTRICT heads, const Real* HWY_RESTRICT from,
+                                   Real* HWY_RESTRICT to, const Record& record, Real* HWY_RESTRICT scores,
+                                   Real* HWY_RESTRICT best, Choice<Shape>* HWY_RESTRICT choices) {
+        if (!now.new_bits)
+            __builtin_unreachable();
+        if constexpr (LosersOnly)
+            score_losers(model, layout, now, n, heads, from, record, best, scores);
+        else
+            score_all(model, layout, now, n, heads, from, scores);
+        layout.choose_exits(now, scores, best, choices);
+        for (size_t v = 0; v < Layout::vectors(now.states); ++v) {
+            if constexpr (Model::most_size > 1)
+                prepend(model, layout, now, n, from, v, choices[v], to);
+            else // a mere cost is what the head leaves of the score
+                to[v] = best[v] - heads[v];
+        }
+        record.put(n, choices, Layout::vectors(now.states));
+    }
+
     static HWY_INLINE void score_all(const Model& model, const Layout& layout, const step& now,
                                      size_t n, const Real* heads, const Real* tails,
-                                     float* HWY_RESTRICT scores) {
-        const size_t stride = std::min<size_t>(Layout::width, now.next_states);
-        for (size_t k = 0; k < now.branches(); k += Layout::width == 1 ? 1 : stride) {
-            Real head[Model::most_size];
-            model.extend(layout.origin(heads, model.size(), now, k), n,
-                         layout.at(now.first_branch + k), head);
+                                     Real* scores) {
+        // Branches that share a vector of heads are taken together, which saves finding it again.
+        const size_t together = Layout::width == 1 && layout.shape.taps() > 1 ? layout.shape.points() : 1;
+        const size_t stride = together * std::min<size_t>(Layout::width, now.next_states);
+        for (size_t k = 0, end = now.branches(); k < end; k += stride) {
+            const auto head = layout.origin(heads, model.size(), now, k);
             const Real* tail = tails + (k & (now.next_states - 1)) / Layout::width * model.size();
-            hn::StoreU(model.join(head, tail), floats, scores + k * Layout::pitch);
+            for (size_t a = 0; a < together; ++a, tail += model.size())
+                layout.put_score(scores, k + a, model.score(head, n, layout.at(now.first_branch + k + a), tail));
         }
     }
 
@@ -119,35 +141,26 @@ private:
     template <class Record>
     static HWY_INLINE void score_losers(const Model& model, const Layout& layout, const step& now,
                                         size_t n, const Real* heads, const Real* tails,
-                                        const Record& record, float* HWY_RESTRICT scores) {
+                                        const Record& record, const Real* best, Real* scores) {
         for (size_t v = 0; v < Layout::vectors(now.next_states); ++v) {
             const auto loser = Choice<Shape>::of(all_int(1) - record.get(n, v));
-            Real head[Model::most_size];
-            arrive(model, layout, now, n, heads, v * Layout::width, loser, head);
-            float* pair = scores + v * lanes;
-            const Real known = hn::Load(floats, pair);
-            const Real fresh = model.join(head, tails + v * model.size());
-            hn::Store(select(loser.is(1), known, fresh), floats, pair);
-            hn::StoreU(select(loser.is(1), fresh, known), floats,
-                       pair + now.next_states * Layout::pitch);
+            Real fresh;
+            entry(model, layout, heads, now, v * Layout::width, loser,
+                  [&](const auto& head, const auto& branch) TWOPHASE_INLINE_LAMBDA {
+                      fresh = model.score(head, n, branch, tails + v * model.size());
+                  });
+            layout.put_score(scores, v * Layout::width, select(loser.is(1), best[v], fresh));
+            layout.put_score(scores, v * Layout::width + now.next_states, select(loser.is(1), fresh, best[v]));
         }
     }
 
-    /// Gives each state the tail that starts with its chosen branch, or with its only one.
-    template <class Choices>
-    static HWY_INLINE void prepend(const Model& model, const Layout& layout, const step& now,
-                                   size_t n, const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to,
-                                   Choices choices) {
-        constexpr bool forced = std::is_null_pointer_v<Choices>;
-        for (size_t v = 0; v < Layout::vectors(now.states); ++v) {
-            Choice<Shape> choice;
-            if constexpr (!forced)
-                choice = choices[v];
-            Real path[Model::most_size];
-            const auto branch = layout.exit(from, model.size(), now, v * Layout::width,
-                                            forced ? 1 : layout.shape.points(), choice, path);
-            model.extend(path, n, branch, to + v * model.size());
-        }
+    /// Gives vector v of the states the tails that start with their chosen branches.
+    static HWY_INLINE void prepend(const Model& model, const Layout& layout, const step& now, size_t n,
+                                   const Real* from, size_t v, const Choice<Shape>& choice, Real* to) {
+        layout.exit(model, from, now, v * Layout::width, choice,
+                    [&](const auto& tail, const auto& branch) TWOPHASE_INLINE_LAMBDA {
+                        model.prepend(tail, n, branch, to + v * model.size());
+                    });
     }
 
     HWY_NOINLINE void trace() {

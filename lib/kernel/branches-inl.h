@@ -38,10 +38,14 @@ struct Choice {
 /// Branches that differ from lane to lane.
 template <class Shape>
 struct ChosenBranch {
-    typename Shape::Symbol symbols[Shape::most_taps];
+    Shape shape;
+    typename Shape::Symbol symbols[Shape::most_taps + 1]; ///< as in the branch table
     Complex signal;
 
+    HWY_INLINE explicit ChosenBranch(Shape shape_) : shape(shape_) {}
+
     HWY_INLINE typename Shape::Symbol symbol(int p) const { return symbols[p]; }
+    HWY_INLINE typename Shape::Symbol corner() const { return symbols[shape.taps()]; }
     HWY_INLINE Complex output() const { return signal; }
 };
 
@@ -51,8 +55,7 @@ struct BranchTable {
     using Symbol = typename Shape::Symbol;
     static constexpr bool binary = Shape::binary;
     static constexpr size_t width = Width;
-    /// Floats from one state's or branch's value to the next one's.
-    static constexpr size_t pitch = lanes / width;
+    static constexpr size_t bursts = lanes / width;
 
     Shape shape;
     const float* symbols;
@@ -78,6 +81,7 @@ struct BranchTable {
             else
                 return {part(2 * p), part(2 * p + 1)};
         }
+        HWY_INLINE Symbol corner() const { return symbol(table.shape.taps()); }
         HWY_INLINE Real part(int index) const {
             const float* entry = table.symbols + index * table.column + k;
             return width == 1 ? all(*entry) : hn::LoadU(floats, entry);
@@ -103,28 +107,66 @@ struct BranchTable {
         }
     }
 
-    /// Of `count` candidates, the chosen one's path and branch. Candidate j has the sums sums_of(j)
-    /// and row k + j * stride, and differs from the others in symbol `varying` alone.
-    template <class Sums>
-    HWY_INLINE ChosenBranch<Shape> pick(const Choice<Shape>& choice, size_t count, size_t k,
-                                        size_t stride, int varying, const Sums& sums_of, int size,
-                                        Real* path) const {
-        ChosenBranch<Shape> branch;
-        Symbol symbol = at(k).symbol(varying);
+    /// Calls use(path, branch) with each lane's choice among the branches that meet at a state.
+    /// Candidate j has the sums sums_of(j) and row k + j * stride. It differs from the others in
+    /// symbol `varying` alone.
+    template <class Model, class Sums, class Use>
+    HWY_INLINE void pick(const Model& model, const Choice<Shape>& choice, size_t k, size_t stride,
+                         int varying, const Sums& sums_of, const Use& use) const {
+        if constexpr (Shape::fixed_taps && Shape::fixed_points) {
+            const Blend<Sums> blend{*this, choice, k, stride, varying, sums_of};
+            return use(blend, blend);
+        }
+        ChosenBranch<Shape> branch(shape);
+        Symbol symbol = at(k).symbol(varying), corner = at(k).corner();
+        Real path[Model::most_size];
         branch.signal = at(k).output();
-        for (int s = 0; s < size; ++s)
+        for (int s = 0; s < model.size(); ++s)
             path[s] = sums_of(0)[s];
-        for (size_t j = 1; j < count; ++j) {
+        for (size_t j = 1; j < shape.points(); ++j) {
             const Mask chosen = choice.is(j);
             symbol = select(chosen, at(k + j * stride).symbol(varying), symbol);
+            corner = select(chosen, at(k + j * stride).corner(), corner);
             branch.signal = select(chosen, at(k + j * stride).output(), branch.signal);
-            for (int s = 0; s < size; ++s)
+            for (int s = 0; s < model.size(); ++s)
                 path[s] = select(chosen, sums_of(j)[s], path[s]);
         }
         for (int p = 0; p < shape.taps(); ++p)
             branch.symbols[p] = p == varying ? symbol : at(k).symbol(p);
-        return branch;
+        branch.symbols[shape.taps()] = corner;
+        use(path, branch);
     }
+
+private:
+    /// pick()'s path and branch, chosen a value at a time as they are used, which spares registers.
+    template <class Sums>
+    struct Blend {
+        const BranchTable& table;
+        Choice<Shape> choice;
+        size_t k, stride;
+        int varying;
+        const Sums& sums_of;
+
+        template <class Value>
+        HWY_INLINE auto chosen(const Value& value_of) const {
+            auto value = value_of(0);
+            for (size_t j = 1; j < Shape::fixed_points; ++j)
+                value = select(choice.is(j), value_of(j), value);
+            return value;
+        }
+        HWY_INLINE Real operator[](int s) const {
+            return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return sums_of(j)[s]; });
+        }
+        HWY_INLINE Symbol symbol(int p) const {
+            if (p != varying && p != table.shape.taps())
+                return table.at(k).symbol(p);
+            return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return table.at(k + j * stride).symbol(p); });
+        }
+        HWY_INLINE Symbol corner() const { return symbol(table.shape.taps()); }
+        HWY_INLINE Complex output() const {
+            return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return table.at(k + j * stride).output(); });
+        }
+    };
 };
 
 } // namespace gr::twophase::HWY_NAMESPACE

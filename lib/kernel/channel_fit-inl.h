@@ -82,14 +82,19 @@ public:
         const Complex* y = d_batch.samples.data();
 
         HermitianSystem<Symbol, Shape::most_taps> system;
+        Symbol lags[Shape::most_taps];
         for (int p = 0; p < taps; ++p) {
-            Symbol lag = Shape::symbol(0.0f);
-            Complex match = all(sample());
-            for (ptrdiff_t n = first; n < end; ++n) {
-                lag = add_conj_product(lag, b[n - p], b[n]);
-                match = add_conj_product(match, b[n - p], y[n]);
+            lags[p] = Shape::symbol(0.0f);
+            system.vector[p] = all(sample());
+        }
+        for (ptrdiff_t n = first; n < end; ++n) {
+            for (int p = 0; p < taps; ++p) {
+                lags[p] = add_conj_product(lags[p], b[n - p], b[n]);
+                system.vector[p] = add_conj_product(system.vector[p], b[n - p], y[n]);
             }
-            system.vector[p] = match;
+        }
+        for (int p = 0; p < taps; ++p) {
+            Symbol lag = lags[p];
             // Down a diagonal, each entry gains one term at the start and loses one at the end.
             for (int column = 0, row = p; row < taps; ++row, ++column) {
                 system.matrix[triangle(row, column)] = lag;
@@ -100,23 +105,16 @@ public:
         system.eliminate(taps);
         system.substitute(taps);
 
-        Real residual = all(0.0f);
+        Real residual = all(0.0f), gain = all(0.0f);
         for (ptrdiff_t n = first; n < end; ++n)
             residual = residual + norm(error(n, system.vector));
-        report(system.vector, residual);
-    }
-
-    /// Puts a fit to the whole burst, and the noise that follows from it, into the findings.
-    HWY_INLINE void report(const Complex* taps, Real residual) {
         Findings& found = d_batch.found;
-        Real gain = all(0.0f);
-        for (int p = 0; p < d_shape.taps(); ++p) {
-            found.taps[p] = taps[p];
-            gain = add_norm(gain, taps[p]);
+        for (int p = 0; p < taps; ++p) {
+            found.taps[p] = system.vector[p];
+            gain = add_norm(gain, system.vector[p]);
         }
-        const ptrdiff_t spare = ptrdiff_t(d_format.end_row - d_format.first_row) - d_shape.taps();
         found.residual = residual;
-        found.noise_var = hn::Max(residual / all(float(std::max<ptrdiff_t>(spare, 1))), all(1e-14f));
+        found.noise_var = hn::Max(residual / all(float(std::max<ptrdiff_t>(end - first - taps, 1))), all(1e-14f));
         found.signal_power = gain * all(d_format.point_energy);
     }
 

@@ -5,6 +5,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernel/branches-inl.h"
+#include "kernel/channel_fit-inl.h"
 #include "kernel/joint_fit-inl.h"
 #include "kernel/soft-inl.h"
 
@@ -39,7 +40,7 @@ public:
         Int winner = all_int(0);
         for (uint32_t payload = 0; payload < 1u << (length * bits); ++payload) {
             typename Model::System system;
-            Real score = d_model.score(follow(payload), system);
+            Real score = d_model.residual(follow(payload), system);
             if (full_ml)
                 score = hn::MulAdd(system.log_determinant(d_model.shape.taps()), noise_var, score);
             winner = select(score < best, all_int(payload), winner);
@@ -86,7 +87,7 @@ private:
             const step now = d_format.steps[n];
             const uint32_t k =
                 (d_states[n] << now.new_bits) + (now.new_bits ? digit(payload, index++) : 0);
-            d_model.extend(path, n, d_table.at(now.first_branch + k), path + d_model.size());
+            extend_whole(d_model, path, n, d_table.at(now.first_branch + k), path + d_model.size());
             d_states[n + 1] = k & (now.next_states - 1);
         }
         return path;
@@ -95,10 +96,11 @@ private:
 
 template <class Shape>
 struct Exhaustive {
-    static void run(job& work) { run_joint_fit<Exhaustive, Shape>(work); }
+    static void run(job& work) { work.format.guard ? run_as<true>(work) : run_as<false>(work); }
 
-    template <class Model>
-    static void run_with(job& work) {
+    template <bool Guard>
+    static void run_as(job& work) {
+        using Model = JointFit<Shape, Guard>;
         Batch batch(work);
         ChannelFit<Shape> fit(batch);
         Enumeration<Model> payloads(Model(batch), batch);
@@ -108,7 +110,7 @@ struct Exhaustive {
             const Real score = payloads.decide(soft);
             fit.to_decisions();
             if (batch.soft)
-                soft.finish(score);
+                soft.finish(score, 1);
             batch.store();
         }
     }

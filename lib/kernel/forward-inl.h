@@ -1,13 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The forward pass: Viterbi's algorithm on paths that carry sums.
-//
-// A Model says what a path is. Its first sum is the cost that the forward pass minimises.
-//   most_size, size()              sums per path: the bound at compile time, and the count
-//   start(path), start_tail(path)  the empty path, at the start and at the end of the burst
-//   extend(path, n, branch, out)   the path with one more branch, of step n, in either direction
-//   cost(path, n, branch)          the first sum of that, alone
-//   join(head, tail)               the score of the burst that two paths make
-// A branch has symbol(p) and output(), and a path gives its sums by index.
 #if defined(TWOPHASE_FORWARD_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef TWOPHASE_FORWARD_INL_H
 #undef TWOPHASE_FORWARD_INL_H
@@ -17,23 +9,10 @@
 
 #include "kernel/choices-inl.h"
 #include "kernel/layout-inl.h"
+#include "kernel/model-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
-
-/// The branch into `state` that `choice` names, put after the survivor that it leaves.
-template <class Model, class Layout, class Choice>
-HWY_INLINE void arrive(const Model& model, const Layout& layout, const step& now, size_t n,
-                       const Real* from, size_t state, const Choice& choice, Real* out) {
-    auto sums_of = [&](size_t oldest) TWOPHASE_INLINE_LAMBDA {
-        return layout.origin(from, model.size(), now, state + oldest * now.next_states);
-    };
-    Real path[Model::most_size];
-    const auto branch =
-        layout.pick(choice, layout.shape.points(), now.first_branch + state, now.next_states,
-                    layout.shape.taps() - 1, sums_of, model.size(), path);
-    model.extend(path, n, branch, out);
-}
 
 /// Memory for either detector, and the pass that they share.
 template <class Model, template <class> class Lanes>
@@ -90,7 +69,7 @@ private:
                                       size_t n, const Real* HWY_RESTRICT from,
                                       Real* HWY_RESTRICT to) {
         for (size_t k = 0; k < now.next_states; k += Layout::width, to += model.size())
-            model.extend(layout.origin(from, model.size(), now, k), n,
+            extend_whole(model, layout.origin(from, model.size(), now, k), n,
                          layout.at(now.first_branch + k), to);
     }
 
@@ -114,10 +93,10 @@ private:
             choices[v] = choice;
         }
         for (size_t v = 0; Model::most_size > 1 && v < vectors; ++v) {
-            Real path[Model::most_size];
-            arrive(model, layout, now, n, from, v * Layout::width, choices[v], path);
-            for (size_t s = 1; s < size; ++s)
-                to[v * size + s] = path[s];
+            entry(model, layout, from, now, v * Layout::width, choices[v],
+                  [&](const auto& head, const auto& branch) TWOPHASE_INLINE_LAMBDA {
+                      model.extend(head, n, branch, to + v * size);
+                  });
         }
     }
 };

@@ -15,7 +15,7 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// Place of (row, column) in a lower triangle stored by rows.
 constexpr int triangle(int row, int column) { return row * (row + 1) / 2 + column; }
 
-/// A Hermitian matrix among a path's sums, as matrix_form::triangle. Its diagonal is real.
+/// A Hermitian matrix among a path's sums: the lower triangle by rows, with a real diagonal.
 template <class Entry>
 struct Triangle {
     int first;
@@ -44,24 +44,48 @@ struct HermitianSystem {
     Real inverse_pivot[MostSize];
 
     /// Returns b^H A^-1 b.
-    HWY_INLINE Real eliminate(int size) { return eliminate(size, all(1.0f) / real(matrix[0])); }
-
-    /// The same, for a caller who knows one over the first entry.
-    HWY_INLINE Real eliminate(int size, Real first_inverse) {
-        inverse_pivot[0] = first_inverse;
-        Real form = norm(vector[0]) * first_inverse;
-        for (int k = 1; k < size; ++k) {
-            for (int row = k; row < size; ++row) {
-                const Entry factor = matrix[triangle(row, k - 1)] * inverse_pivot[k - 1];
-                vector[row] = sub_product(vector[row], factor, vector[k - 1]);
-                for (int column = k; column <= row; ++column)
-                    matrix[triangle(row, column)] = sub_conj_product(
-                        matrix[triangle(row, column)], matrix[triangle(column, k - 1)], factor);
-            }
-            inverse_pivot[k] = all(1.0f) / real(matrix[triangle(k, k)]);
+    HWY_INLINE Real eliminate(int size) {
+        Real form = all(0.0f);
+        for (int k = 0; k < size; ++k) {
+            eliminate_column(k, size);
             form = hn::MulAdd(norm(vector[k]), inverse_pivot[k], form);
         }
         return form;
+    }
+
+    HWY_INLINE void eliminate_column(int k, int size) {
+        inverse_pivot[k] = all(1.0f) / real(matrix[triangle(k, k)]);
+        eliminate_column(k, size, inverse_pivot[k]);
+    }
+
+    /// `inverse` is one over the pivot: Real, or One.
+    template <class Inverse>
+    HWY_INLINE void eliminate_column(int k, int size, Inverse inverse) {
+        for (int row = k + 1; row < size; ++row) {
+            const Entry factor = matrix[triangle(row, k)] * inverse;
+            vector[row] = sub_product(vector[row], factor, vector[k]);
+            for (int column = k + 1; column <= row; ++column)
+                matrix[triangle(row, column)] = sub_conj_product(
+                    matrix[triangle(row, column)], matrix[triangle(column, k)], factor);
+        }
+    }
+
+    /// Minus what the rows from `first` on add to b^H A^-1 b, once the columns before are eliminated.
+    /// For a real A. The last two rows share a division, so no factors are left for substitute().
+    HWY_INLINE Real minus_form(int first, int size) {
+        const int last = size - 1;
+        if (first == last)
+            return norm(vector[last]) / hn::Neg(matrix[triangle(last, last)]);
+        for (int k = first; k < last - 1; ++k)
+            eliminate_column(k, size);
+        const Real a = matrix[triangle(last - 1, last - 1)], b = matrix[triangle(last, last - 1)],
+                   d = matrix[triangle(last, last)];
+        const Complex u = vector[last - 1], v = vector[last];
+        const Real cross = hn::MulAdd(u.re, v.re, u.im * v.im);
+        Real rest = hn::NegMulAdd(b + b, cross, hn::MulAdd(a, norm(v), d * norm(u))) / hn::MulSub(b, b, a * d);
+        for (int k = first; k < last - 1; ++k)
+            rest = sub_norm(rest, vector[k], inverse_pivot[k]);
+        return rest;
     }
 
     /// After eliminate(): log det A.

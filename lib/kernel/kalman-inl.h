@@ -8,6 +8,7 @@
 #endif
 
 #include "kernel/channel_fit-inl.h"
+#include "kernel/model-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
@@ -23,16 +24,16 @@ struct ChannelMotion {
 /// covariance of the taps at its open end. The walk looks the same in reverse, so one filter serves
 /// both passes, and joining two paths costs what it takes to reconcile their views of the taps.
 template <class Shape>
-struct Kalman {
+struct Kalman : Reversible<Kalman<Shape>> {
     using Symbol = typename Shape::Symbol;
-    static constexpr int most_size = path_size(Shape::most_taps, Shape::binary, matrix_form::triangle);
+    static constexpr int most_size = path_size(Shape::most_taps, Shape::binary, false);
 
     Shape shape;
     const Complex* samples;
     const ChannelMotion* motion;
     const Real* first_path;
 
-    HWY_INLINE int size() const { return path_size(shape.taps(), Shape::binary, matrix_form::triangle); }
+    HWY_INLINE int size() const { return path_size(shape.taps(), Shape::binary, false); }
 
     /// Places in a path.
     static constexpr int mean(int p) { return 1 + 2 * p; }
@@ -60,8 +61,8 @@ struct Kalman {
         Real variance, weight; ///< the error's, and one over that
     };
 
-    template <class Branch>
-    HWY_INLINE News predict(const Real* path, size_t n, const Branch& branch) const {
+    template <class Path, class Branch>
+    HWY_INLINE News predict(const Path& path, size_t n, const Branch& branch) const {
         News news;
         news.error = samples[n];
         Real variance = all(1.0f);
@@ -82,7 +83,8 @@ struct Kalman {
     }
 
     /// Updates all but the cost. `out` may be `path`.
-    HWY_INLINE void learn(const Real* path, const News& news, Real* out) const {
+    template <class Path>
+    HWY_INLINE void learn(const Path& path, const News& news, Real* out) const {
         for (int row = 0; row < shape.taps(); ++row) {
             const Symbol share = news.gain[row] * news.weight;
             write(out + mean(row), add_conj_product(read<Complex>(path, mean(row)), share, news.error));
@@ -92,20 +94,16 @@ struct Kalman {
         }
     }
 
-    HWY_INLINE Real cost(const Real* path, const News& news) const {
+    template <class Path, class Branch>
+    HWY_INLINE Real cost(const Path& path, size_t n, const Branch& branch) const {
+        const News news = predict(path, n, branch);
         return hn::MulAdd(rough_log(news.variance), motion->noise_var,
                           hn::MulAdd(norm(news.error), news.weight, path[0]));
     }
-    template <class Branch>
-    HWY_INLINE Real cost(const Real* path, size_t n, const Branch& branch) const {
-        return cost(path, predict(path, n, branch));
-    }
 
-    template <class Branch>
-    HWY_INLINE void extend(const Real* path, size_t n, const Branch& branch, Real* out) const {
-        const News news = predict(path, n, branch);
-        out[0] = cost(path, news);
-        learn(path, news, out);
+    template <class Path, class Branch>
+    HWY_INLINE void extend(const Path& path, size_t n, const Branch& branch, Real* out) const {
+        learn(path, predict(path, n, branch), out);
         blur(out, motion->drift);
     }
 

@@ -49,13 +49,23 @@ HWY_INLINE Real real(Real a) { return a; }
 HWY_INLINE Real real(Complex a) { return a.re; }
 HWY_INLINE Real conj(Real a) { return a; }
 HWY_INLINE Complex conj(Complex a) { return {a.re, hn::Neg(a.im)}; }
-HWY_INLINE Real imag(Complex a) { return a.im; }
 HWY_INLINE Real norm(Complex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
 
 /// sum + |a|^2
 HWY_INLINE Real add_norm(Real sum, Real a) { return hn::MulAdd(a, a, sum); }
 HWY_INLINE Real add_norm(Real sum, Complex a) {
     return hn::MulAdd(a.im, a.im, hn::MulAdd(a.re, a.re, sum));
+}
+
+/// A factor of 1 that costs nothing.
+struct One {};
+HWY_INLINE Real operator*(Real a, One) { return a; }
+HWY_INLINE Complex operator*(Complex a, One) { return a; }
+
+/// sum - |a|^2 weight
+HWY_INLINE Real sub_norm(Real sum, Complex a, Real weight) { return hn::NegMulAdd(norm(a), weight, sum); }
+HWY_INLINE Real sub_norm(Real sum, Complex a, One) {
+    return sum - norm(a);
 }
 
 /// sum + a b

@@ -25,39 +25,42 @@ struct BurstLanes : BranchTable<Shape, 1> {
         return paths + (k >> now.new_bits) * size;
     }
 
-    /// Finds the best branch out of each state. Its score replaces those in `scores`.
-    static HWY_INLINE void choose_exits(const step& now, float* HWY_RESTRICT scores,
-                                        Choice<Shape>* HWY_RESTRICT choices) {
-        const size_t count = Shape::binary ? 2 : size_t{1} << now.new_bits;
+    static HWY_INLINE void put_score(Real* scores, size_t k, Real value) { scores[k] = value; }
+
+    /// Finds the best branch out of each state, and its score.
+    HWY_INLINE void choose_exits(const step& now, const Real* scores, Real* best, Choice<Shape>* choices) const {
+        const size_t points = this->shape.points();
         for (size_t state = 0; state < now.states; ++state) {
-            const float* own = scores + state * count * lanes;
-            Real least = hn::Load(floats, own);
+            const Real* own = scores + state * points;
+            Real least = own[0];
             Choice<Shape> choice;
-            for (size_t a = 1; a < count; ++a)
-                choice.consider(a, hn::Load(floats, own + a * lanes), least);
-            hn::Store(least, floats, scores + state * lanes);
+            for (size_t a = 1; a < points; ++a)
+                choice.consider(a, own[a], least);
+            best[state] = least;
             choices[state] = choice;
         }
     }
 
-    /// The chosen one of the `count` branches out of a state, and in `path` the sums where it leads.
-    HWY_INLINE ChosenBranch<Shape> exit(const Real* paths, int size, const step& now, size_t state,
-                                        size_t count, const Choice<Shape>& choice,
-                                        Real* path) const {
-        const size_t k = state * count;
-        const Real* first = paths + (k & (now.next_states - 1)) * size;
-        const size_t stride = now.next_states > 1 ? size : 0;
-        auto sums_of = [=](size_t a) HWY_ATTR { return first + a * stride; };
-        return this->pick(choice, count, now.first_branch + k, 1, 0, sums_of, size, path);
+    /// Calls use(tail, branch) with the chosen branch out of a state, and the sums where it leads.
+    template <class Model, class Use>
+    HWY_INLINE void exit(const Model& model, const Real* tails, const step& now, size_t state,
+                         const Choice<Shape>& choice, const Use& use) const {
+        const size_t k = state << now.new_bits;
+        const Real* first = tails + (k & (now.next_states - 1)) * model.size();
+        if (!now.new_bits)
+            return use(first, this->at(now.first_branch + k));
+        const size_t stride = this->shape.taps() > 1 ? model.size() : 0;
+        auto sums_of = [=](size_t a) TWOPHASE_INLINE_LAMBDA { return first + a * stride; };
+        this->pick(model, choice, now.first_branch + k, 1, 0, sums_of, use);
     }
 
     /// For each a, the best score of a branch whose new symbol is point a.
-    static HWY_INLINE void best_by_point(const step& now, const float* scores, Real* best) {
-        const size_t count = Shape::binary ? 2 : size_t{1} << now.new_bits;
+    HWY_INLINE void best_by_point(const step& now, const Real* scores, Real* best) const {
+        const size_t count = this->shape.points();
         for (size_t a = 0; a < count; ++a) {
-            Real least = hn::Load(floats, scores + a * lanes);
+            Real least = scores[a];
             for (size_t state = 1; state < now.states; ++state)
-                least = hn::Min(least, hn::Load(floats, scores + (state * count + a) * lanes));
+                least = hn::Min(least, scores[state * count + a]);
             best[a] = least;
         }
     }
@@ -98,51 +101,57 @@ struct StateLanes : BranchTable<Shape, lanes> {
                 hn::ShiftRightSame(counting_from(k), int(now.new_bits))};
     }
 
+    /// With few states this overwrites later branches' scores, so they must come in order.
+    static HWY_INLINE void put_score(Real* scores, size_t k, Real value) {
+        hn::StoreU(value, floats, reinterpret_cast<float*>(scores) + k);
+    }
+
     /// A knock-out tournament among neighbours, with a round for each bit of the choice.
-    static HWY_INLINE void choose_exits(const step& now, float* scores, Choice<Shape>* choices) {
+    static HWY_INLINE void choose_exits(const step& now, const Real* scores, Real* best, Choice<Shape>* choices) {
         const int rounds = Shape::binary ? 1 : now.new_bits;
-        for (int round = 0; round < rounds; ++round) {
+        for (int round = 0; round < rounds; ++round, scores = best) {
             const size_t winners = now.branches() >> (round + 1);
             for (size_t v = 0; v * lanes < winners; ++v) {
                 const size_t other = 2 * v + (winners >= lanes);
-                const Real low = hn::Load(floats, scores + 2 * v * lanes),
-                           high = hn::Load(floats, scores + other * lanes);
-                const Real even = evens(low, high), odd = odds(low, high);
+                const Real even = evens(scores[2 * v], scores[other]), odd = odds(scores[2 * v], scores[other]);
                 Int even_choice = all_int(0), odd_choice = all_int(1 << round);
                 if (round) {
                     even_choice = evens(choices[2 * v].number, choices[other].number);
                     odd_choice = odd_choice + odds(choices[2 * v].number, choices[other].number);
                 }
-                hn::Store(hn::Min(odd, even), floats, scores + v * lanes);
+                best[v] = hn::Min(odd, even);
                 choices[v] = {select(odd < even, odd_choice, even_choice), odd < even};
             }
         }
     }
 
-    HWY_INLINE ChosenBranch<Shape> exit(const Real* paths, int size, const step& now, size_t state,
-                                        size_t count, const Choice<Shape>& choice,
-                                        Real* path) const {
+    template <class Model, class Use>
+    HWY_INLINE void exit(const Model& model, const Real* paths, const step& now, size_t state,
+                         const Choice<Shape>& choice, const Use& use) const {
+        const size_t count = size_t{1} << now.new_bits;
+        const int size = model.size();
         const Int k = hn::ShiftLeftSame(counting_from(state), int(now.new_bits)) + choice.number;
         const int taps = this->shape.taps();
 
         // The lanes' branches lie in up to `count` vectors, and so do the states that they enter.
-        ChosenBranch<Shape> branch;
+        ChosenBranch<Shape> branch(this->shape);
         const size_t first = state * count, end = std::min<size_t>(first + count * lanes, now.branches());
         auto rows = this->at(now.first_branch + first);
         branch.signal = spread(rows.output(), k);
-        for (int p = 0; p < taps; ++p)
+        for (int p = 0; p <= taps; ++p)
             branch.symbols[p] = spread(rows.symbol(p), k);
         for (size_t row = first + lanes; row < end; row += lanes) {
             const Mask here = from(k, row);
             rows.k += lanes;
             branch.signal = select(here, spread(rows.output(), k), branch.signal);
-            for (int p = 0; p < taps; ++p)
+            for (int p = 0; p <= taps; ++p)
                 branch.symbols[p] = select(here, spread(rows.symbol(p), k), branch.symbols[p]);
         }
 
         const Int next = hn::And(k, all_int(now.next_states - 1));
         const size_t first_next = first & (now.next_states - 1);
         const size_t end_next = std::min<size_t>(first_next + count * lanes, now.next_states);
+        Real path[Model::most_size];
         const Real* sums = paths + first_next / lanes * size;
         for (int s = 0; s < size; ++s)
             path[s] = spread(sums[s], next);
@@ -152,15 +161,16 @@ struct StateLanes : BranchTable<Shape, lanes> {
             for (int s = 0; s < size; ++s)
                 path[s] = select(here, spread(sums[s], next), path[s]);
         }
-        return branch;
+        use(path, branch);
     }
 
-    static HWY_INLINE void best_by_point(const step& now, const float* scores, Real* best) {
+    static HWY_INLINE void best_by_point(const step& now, const Real* scores, Real* best) {
         const size_t count = size_t{1} << now.new_bits;
+        const float* values = reinterpret_cast<const float*>(scores);
         for (size_t a = 0; a < count; ++a) {
-            float least = scores[a];
+            float least = values[a];
             for (size_t state = 1; state < now.states; ++state)
-                least = std::min(least, scores[state * count + a]);
+                least = std::min(least, values[state * count + a]);
             best[a] = all(least);
         }
     }
@@ -182,6 +192,16 @@ private:
     }
 };
 #endif
+
+/// Calls use(head, branch) with the chosen branch into a state, and the sums where it comes from.
+template <class Model, class Layout, class Shape, class Use>
+HWY_INLINE void entry(const Model& model, const Layout& layout, const Real* heads, const step& now,
+                      size_t state, const Choice<Shape>& choice, const Use& use) {
+    auto sums_of = [&](size_t oldest) TWOPHASE_INLINE_LAMBDA {
+        return layout.origin(heads, model.size(), now, state + oldest * now.next_states);
+    };
+    layout.pick(model, choice, now.first_branch + state, now.next_states, layout.shape.taps() - 1, sums_of, use);
+}
 
 /// Whether StateLanes is built for a shape. Two states would leave too many lanes idle.
 template <class Shape>

@@ -12,7 +12,7 @@ namespace gr::twophase::HWY_NAMESPACE {
 
 /// Paths that carry their squared distance alone. Channel::error(sample, n, branch) is a branch's.
 template <class Shape, class Channel>
-struct Distance {
+struct Distance : Reversible<Distance<Shape, Channel>> {
     static constexpr int most_size = 1;
     Shape shape;
     const Complex* samples;
@@ -26,9 +26,7 @@ struct Distance {
         return path[0] + norm(channel.error(samples[n], n, branch));
     }
     template <class Path, class Branch>
-    HWY_INLINE void extend(const Path& path, size_t n, const Branch& branch, Real* out) const {
-        out[0] = cost(path, n, branch);
-    }
+    HWY_INLINE void extend(const Path&, size_t, const Branch&, Real*) const {}
     HWY_INLINE Real join(const Real* head, const Real* tail) const { return head[0] + tail[0]; }
 };
 
@@ -68,22 +66,20 @@ struct Lms {
         for (int p = 0; p < shape.taps(); ++p)
             write(path + 1 + 2 * p, first_taps[p]);
     }
-    template <class Branch>
-    HWY_INLINE Complex error(const Real* path, size_t n, const Branch& branch) const {
+    template <class Path, class Branch>
+    HWY_INLINE Complex error(const Path& path, size_t n, const Branch& branch) const {
         Complex rest = samples[n];
         for (int p = 0; p < shape.taps(); ++p)
             rest = sub_product(rest, branch.symbol(p), read<Complex>(path, 1 + 2 * p));
         return rest;
     }
-    template <class Branch>
-    HWY_INLINE Real cost(const Real* path, size_t n, const Branch& branch) const {
+    template <class Path, class Branch>
+    HWY_INLINE Real cost(const Path& path, size_t n, const Branch& branch) const {
         return add_norm(path[0], error(path, n, branch));
     }
-    template <class Branch>
-    HWY_INLINE void extend(const Real* path, size_t n, const Branch& branch, Real* out) const {
-        const Complex rest = error(path, n, branch);
-        out[0] = add_norm(path[0], rest);
-        const Complex change = rest * all(n < first_data ? 0.0f : step_size);
+    template <class Path, class Branch>
+    HWY_INLINE void extend(const Path& path, size_t n, const Branch& branch, Real* out) const {
+        const Complex change = error(path, n, branch) * all(n < first_data ? 0.0f : step_size);
         for (int p = 0; p < shape.taps(); ++p)
             write(out + 1 + 2 * p,
                   add_conj_product(read<Complex>(path, 1 + 2 * p), branch.symbol(p), change));
@@ -156,7 +152,7 @@ private:
     template <template <class> class Lanes, class Channel, class Prepare>
     void detect(const Channel& channel, const Prepare& prepare) {
         using Model = Distance<Shape, Channel>;
-        const Model model{d_shape, d_batch.samples.data(), channel};
+        const Model model{{}, d_shape, d_batch.samples.data(), channel};
         if (d_batch.soft) {
             for (TwoPass<Model, Lanes> detector(model, d_batch); d_batch.load(); d_batch.store()) {
                 prepare(detector);

@@ -13,11 +13,11 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
-/// FixedTaps is 0 where the tap count is known only at run time.
-template <int FixedTaps, bool Binary>
+/// FixedTaps and FixedPoints are 0 where the count is known only at run time.
+template <int FixedTaps, bool Binary, int FixedPoints>
 struct Shape {
     static constexpr bool binary = Binary;
-    static constexpr int fixed_taps = FixedTaps;
+    static constexpr int fixed_taps = FixedTaps, fixed_points = FixedPoints;
     static constexpr int most_taps = FixedTaps ? FixedTaps : max_taps;
     /// Symbols, and matrices made from them, are real in a binary format.
     using Symbol = std::conditional_t<Binary, Real, Complex>;
@@ -26,7 +26,7 @@ struct Shape {
     explicit Shape(const trellis& t) : d_taps(t.taps), d_points(uint32_t(t.points.size())) {}
 
     HWY_INLINE int taps() const { return FixedTaps ? FixedTaps : d_taps; }
-    HWY_INLINE uint32_t points() const { return Binary ? 2 : d_points; }
+    HWY_INLINE uint32_t points() const { return FixedPoints ? FixedPoints : d_points; }
 
     static HWY_INLINE Symbol symbol(sample value) {
         if constexpr (Binary)
@@ -35,13 +35,14 @@ struct Shape {
             return all(value);
     }
 
-    /// Calls work(now). In a small trellis the usual step gets code of its own, with no loops.
+    /// Calls work(now). In a small trellis the usual step, whose symbols are all data, gets code of
+    /// its own, for sizes that the compiler knows.
     template <class Work>
     static HWY_INLINE void with_sizes(const step& now, const Work& work) {
-        if constexpr (Binary && (FixedTaps == 2 || FixedTaps == 3)) {
-            constexpr uint32_t states = 1 << (FixedTaps - 1);
-            if (now.states == states && now.new_bits)
-                return work(step{states, states, 1, now.first_branch});
+        if constexpr (FixedTaps && FixedPoints) {
+            constexpr uint32_t bits = __builtin_ctz(FixedPoints), states = 1 << bits * (FixedTaps - 1);
+            if (states <= 16 && now.states == states && now.new_bits)
+                return work(step{states, states, bits, now.first_branch});
         }
         work(now);
     }
@@ -54,16 +55,24 @@ private:
 /// Whether this target is only for processors too old for the faster ones.
 constexpr bool is_fallback = lanes == 1 || (HWY_ARCH_X86 && lanes < 8);
 
-/// Runs Detector<Shape>::run(work) with the shape that fits the job's format.
+/// Runs Detector<Shape>::run(work) with the shape that fits the job's taps.
 /// Tap counts from 2 to MostFixed get code of their own, which costs build time.
-template <template <class> class Detector, int MostFixed, int Taps = is_fallback ? 0 : 2>
+template <template <class> class Detector, int MostFixed, bool Binary, int Points, int Taps = 2>
+void run_with_taps(job& work) {
+    if constexpr (is_fallback || Taps > MostFixed)
+        Detector<Shape<0, Binary, Points>>::run(work);
+    else if (work.format.taps == Taps)
+        Detector<Shape<Taps, Binary, Points>>::run(work);
+    else
+        run_with_taps<Detector, MostFixed, Binary, Points, Taps + 1>(work);
+}
+
+/// The same, for any constellation.
+template <template <class> class Detector, int MostFixed>
 void run_shaped(job& work) {
-    if constexpr (Taps != 0)
-        if (work.format.taps != Taps)
-            return run_shaped < Detector, MostFixed, Taps == MostFixed ? 0 : Taps + 1 > (work);
     if (work.format.binary)
-        return Detector<Shape<Taps, true>>::run(work);
-    Detector<Shape<Taps, false>>::run(work);
+        return run_with_taps<Detector, MostFixed, true, 2>(work);
+    run_with_taps<Detector, MostFixed, false, 0>(work);
 }
 
 } // namespace gr::twophase::HWY_NAMESPACE

@@ -36,8 +36,8 @@ public:
     }
 
     /// Writes the batch's LLRs, once it holds the decisions and findings. `winner` is their score.
-    HWY_NOINLINE void finish(Real winner) const {
-        const Real scale = llr_scale();
+    HWY_NOINLINE void finish(Real winner, float score_unit) const {
+        const Real scale = llr_scale() * all(score_unit);
         const Real* scores = d_scores.data();
         Real* llr = d_batch.llrs.data();
         for (size_t index = 0; index < d_batch.format.payload_len; ++index) {

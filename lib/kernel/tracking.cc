@@ -50,7 +50,7 @@ private:
 
     explicit Tracking(job& work)
         : d_format(work.format), d_batch(work), d_fit(d_batch),
-          d_model{Shape(d_format),
+          d_model{{}, Shape(d_format),
                   d_batch.samples.data(),
                   &d_motion,
                   d_first_path} {
