@@ -44,13 +44,17 @@ void tabulate(trellis& t, const window& symbols, const step& now) {
                 digits >>= t.bits;
             }
         }
-        entries.push_back(std::conj(entries.back()) * entries.front() * t.lag_scale());
-        size_t place = now.first_branch + branch;
-        for (sample entry : entries) {
-            t.branch_table[place] = entry.real();
-            t.branch_table[place + t.column_length()] = entry.imag();
-            place += 2 * t.column_length();
-        }
+        auto put = [&](size_t pair, size_t row, sample value) {
+            float* re = &t.branch_table[2 * pair * t.column_length() + now.first_branch + row];
+            re[0] = value.real();
+            re[t.column_length()] = value.imag();
+        };
+        for (int p = 0; p < t.taps; ++p)
+            put(p, branch, entries[p]);
+        const sample corner = std::conj(entries.back()) * entries.front() * t.lag_scale();
+        const size_t rivals = now.branches() / now.next_states;
+        put(t.taps, branch, corner);
+        put(t.taps + 1, branch % now.next_states * rivals + branch / now.next_states, corner);
     }
 }
 
@@ -127,7 +131,7 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
     const std::vector<size_t> novel = plan_steps(*this);
     require_room(path_size(taps, binary, guard), "this format");
     plan_estimate(*this);
-    branch_table.resize(2 * (taps + 1) * column_length());
+    branch_table.resize(2 * (taps + 2) * column_length());
     for (size_t n : novel)
         if (is_observed(*this, n))
             tabulate(*this, window_at(*this, n), steps[n]);

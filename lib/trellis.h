@@ -60,9 +60,10 @@ struct trellis {
     /// What Projection multiplies the lags of B^H B by, so that its first pivot is 1.
     float lag_scale() const { return (taps == 2 ? 1 : 2) / burst_energy; }
 
-    /// For every branch, its P symbols, newest first, then the newest times the conjugate of the
-    /// oldest, times lag_scale(). Each has a column of real parts and one of imaginary parts. All are zero for samples
-    /// outside the rows above, which thereby add nothing to any path.
+    /// Pairs of columns, real and imaginary, with a row per branch: its P symbols, newest first; its
+    /// corner, which is the newest times the conjugate of the oldest times lag_scale(); and the corners
+    /// again, in the order of the states that they enter. All are zero for samples outside the rows
+    /// above, which thereby add nothing to any path.
     std::vector<float> branch_table;
     size_t num_branches = 0;
     /// Columns are padded, so that a whole vector can be read from any branch on.

@@ -35,6 +35,13 @@ struct Choice {
     }
 };
 
+/// The branches that meet at a state.
+struct Rivals {
+    size_t first, stride; ///< their rows
+    int varying;          ///< the one symbol in which they differ
+    size_t corners;       ///< where theirs stand side by side, counted from the first corner column
+};
+
 /// Branches that differ from lane to lane.
 template <class Shape>
 struct ChosenBranch {
@@ -108,15 +115,16 @@ struct BranchTable {
     }
 
     /// Calls use(path, branch) with each lane's choice among the branches that meet at a state.
-    /// Candidate j has the sums sums_of(j) and row k + j * stride. It differs from the others in
-    /// symbol `varying` alone.
+    /// Candidate j has the sums sums_of(j).
     template <class Model, class Sums, class Use>
-    HWY_INLINE void pick(const Model& model, const Choice<Shape>& choice, size_t k, size_t stride,
-                         int varying, const Sums& sums_of, const Use& use) const {
+    HWY_INLINE void pick(const Model& model, const Choice<Shape>& choice, const Rivals rivals,
+ const Sums& sums_of, const Use& use) const {
         if constexpr (Shape::fixed_taps && Shape::fixed_points) {
-            const Blend<Sums> blend{*this, choice, k, stride, varying, sums_of};
+            const Blend<Sums> blend{*this, choice, rivals, sums_of};
             return use(blend, blend);
         }
+        const size_t k = rivals.first, stride = rivals.stride;
+        const int varying = rivals.varying;
         ChosenBranch<Shape> branch(shape);
         Symbol symbol = at(k).symbol(varying), corner = at(k).corner();
         Real path[Model::most_size];
@@ -143,10 +151,10 @@ private:
     struct Blend {
         const BranchTable& table;
         Choice<Shape> choice;
-        size_t k, stride;
-        int varying;
+        Rivals rivals;
         const Sums& sums_of;
 
+        HWY_INLINE Rows row(size_t j) const { return table.at(rivals.first + j * rivals.stride); }
         template <class Value>
         HWY_INLINE auto chosen(const Value& value_of) const {
             auto value = value_of(0);
@@ -158,13 +166,22 @@ private:
             return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return sums_of(j)[s]; });
         }
         HWY_INLINE Symbol symbol(int p) const {
-            if (p != varying && p != table.shape.taps())
-                return table.at(k).symbol(p);
-            return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return table.at(k + j * stride).symbol(p); });
+            if (p != rivals.varying && p != table.shape.taps())
+                return row(0).symbol(p);
+            return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return row(j).symbol(p); });
         }
-        HWY_INLINE Symbol corner() const { return symbol(table.shape.taps()); }
+        HWY_INLINE Symbol corner() const {
+            if constexpr (width == 1 && Shape::fixed_points == 8 && lanes >= 8) {
+                // One look-up beats seven selections.
+                const float* re = table.symbols + 2 * table.shape.taps() * table.column + rivals.corners;
+                const auto lane = hn::IndicesFromVec(floats, choice.number);
+                return {hn::TableLookupLanes(hn::LoadU(floats, re), lane),
+                        hn::TableLookupLanes(hn::LoadU(floats, re + table.column), lane)};
+            }
+            return symbol(table.shape.taps());
+        }
         HWY_INLINE Complex output() const {
-            return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return table.at(k + j * stride).output(); });
+            return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return row(j).output(); });
         }
     };
 };

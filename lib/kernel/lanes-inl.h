@@ -165,8 +165,8 @@ struct Lanewise {
 template <class T>
 class Buffer {
 public:
-    explicit Buffer(size_t count) : d_bytes(hwy::AllocateAligned<uint8_t>(count * sizeof(T) + 1)) {
-        if (!d_bytes)
+    explicit Buffer(size_t count) {
+        if (count && !(d_bytes = hwy::AllocateAligned<uint8_t>(count * sizeof(T))))
             throw std::bad_alloc();
     }
     T* data() const { return reinterpret_cast<T*>(d_bytes.get()); }

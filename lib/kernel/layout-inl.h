@@ -51,7 +51,7 @@ struct BurstLanes : BranchTable<Shape, 1> {
             return use(first, this->at(now.first_branch + k));
         const size_t stride = this->shape.taps() > 1 ? model.size() : 0;
         auto sums_of = [=](size_t a) TWOPHASE_INLINE_LAMBDA { return first + a * stride; };
-        this->pick(model, choice, now.first_branch + k, 1, 0, sums_of, use);
+        this->pick(model, choice, {now.first_branch + k, 1, 0, now.first_branch + k}, sums_of, use);
     }
 
     /// For each a, the best score of a branch whose new symbol is point a.
@@ -91,14 +91,29 @@ struct StateLanes : BranchTable<Shape, lanes> {
         return hn::TableLookupLanes(values, hn::IndicesFromVec(hn::DFromV<Vector>(), lane));
     }
 
+    /// The sums of the states that a vector of branches leave.
     struct Origins {
         const Real* sums;
         Int states;
-        HWY_INLINE Real operator[](int s) const { return spread(sums[s], states); }
+        bool in_one_block;  ///< of 128 bits
+        const float* block;
+        Int bytes;          ///< their places there
+
+        HWY_INLINE Real operator[](int s) const {
+            if (!in_one_block)
+                return spread(sums[s], states);
+            // A shuffle within blocks is several times as quick as one across them.
+            const Int repeated = hn::BitCast(ints, hn::LoadDup128(floats, block + s * lanes));
+            return hn::BitCast(floats, hn::TableLookupBytes(repeated, bytes));
+        }
     };
     static HWY_INLINE Origins origin(const Real* paths, int size, const step& now, size_t k) {
-        return {paths + (k >> now.new_bits) / lanes * size,
-                hn::ShiftRightSame(counting_from(k), int(now.new_bits))};
+        const size_t first = k >> now.new_bits;
+        const Real* sums = paths + first / lanes * size;
+        const Int states = hn::ShiftRightSame(counting_from(k), int(now.new_bits));
+        const float* block = reinterpret_cast<const float*>(sums) + first % lanes / 4 * 4;
+        const Int bytes = hn::And(states, all_int(3)) * all_int(0x04040404) + all_int(0x03020100);
+        return {sums, states, lanes >> now.new_bits <= 4, block, bytes};
     }
 
     /// With few states this overwrites later branches' scores, so they must come in order.
@@ -126,42 +141,16 @@ struct StateLanes : BranchTable<Shape, lanes> {
     }
 
     template <class Model, class Use>
-    HWY_INLINE void exit(const Model& model, const Real* paths, const step& now, size_t state,
+    HWY_INLINE void exit(const Model& model, const Real* tails, const step& now, size_t state,
                          const Choice<Shape>& choice, const Use& use) const {
-        const size_t count = size_t{1} << now.new_bits;
-        const int size = model.size();
         const Int k = hn::ShiftLeftSame(counting_from(state), int(now.new_bits)) + choice.number;
-        const int taps = this->shape.taps();
-
-        // The lanes' branches lie in up to `count` vectors, and so do the states that they enter.
-        ChosenBranch<Shape> branch(this->shape);
-        const size_t first = state * count, end = std::min<size_t>(first + count * lanes, now.branches());
-        auto rows = this->at(now.first_branch + first);
-        branch.signal = spread(rows.output(), k);
-        for (int p = 0; p <= taps; ++p)
-            branch.symbols[p] = spread(rows.symbol(p), k);
-        for (size_t row = first + lanes; row < end; row += lanes) {
-            const Mask here = from(k, row);
-            rows.k += lanes;
-            branch.signal = select(here, spread(rows.output(), k), branch.signal);
-            for (int p = 0; p <= taps; ++p)
-                branch.symbols[p] = select(here, spread(rows.symbol(p), k), branch.symbols[p]);
-        }
-
-        const Int next = hn::And(k, all_int(now.next_states - 1));
+        const size_t first = state << now.new_bits, most = size_t{1} << now.new_bits;
         const size_t first_next = first & (now.next_states - 1);
-        const size_t end_next = std::min<size_t>(first_next + count * lanes, now.next_states);
-        Real path[Model::most_size];
-        const Real* sums = paths + first_next / lanes * size;
-        for (int s = 0; s < size; ++s)
-            path[s] = spread(sums[s], next);
-        for (size_t row = first_next + lanes; row < end_next; row += lanes) {
-            const Mask here = from(next, row);
-            sums += size;
-            for (int s = 0; s < size; ++s)
-                path[s] = select(here, spread(sums[s], next), path[s]);
-        }
-        use(path, branch);
+        const Gather rows{k, first, std::min(most, this->vectors(now.branches()))};
+        const Gather states{hn::And(k, all_int(now.next_states - 1)), first_next,
+                            std::min(most, this->vectors(now.next_states))};
+        use(Targets{states, tails + first_next / lanes * model.size(), model.size()},
+            Branches{rows, *this, now.first_branch + first});
     }
 
     static HWY_INLINE void best_by_point(const step& now, const Real* scores, Real* best) {
@@ -179,9 +168,47 @@ private:
     static HWY_INLINE Complex spread(Complex values, Int state) {
         return {spread(values.re, state), spread(values.im, state)};
     }
-    static HWY_INLINE Mask from(Int index, size_t first) {
-        return hn::RebindMask(floats, index > all_int(first - 1));
-    }
+
+    /// Takes item index[lane] for each lane, from `count` vectors that start with item `first`.
+    struct Gather {
+        Int index;
+        size_t first, count;
+
+        template <class Vectors>
+        HWY_INLINE auto operator()(const Vectors& vector) const {
+            auto value = spread(vector(0), index);
+            for (size_t v = 1; v < count; ++v) {
+                const Mask reached = hn::RebindMask(floats, index > all_int(first + v * lanes - 1));
+                value = select(reached, spread(vector(v), index), value);
+            }
+            return value;
+        }
+    };
+
+    struct Targets {
+        Gather gather;
+        const Real* sums;
+        int size;
+
+        HWY_INLINE Real operator[](int s) const {
+            return gather([&](size_t v) TWOPHASE_INLINE_LAMBDA { return sums[v * size + s]; });
+        }
+    };
+
+    struct Branches {
+        Gather gather;
+        const StateLanes& table;
+        size_t row;
+
+        HWY_INLINE auto symbol(int p) const {
+            return gather([&](size_t v) TWOPHASE_INLINE_LAMBDA { return table.at(row + v * lanes).symbol(p); });
+        }
+        HWY_INLINE auto corner() const { return symbol(table.shape.taps()); }
+        HWY_INLINE Complex output() const {
+            return gather([&](size_t v) TWOPHASE_INLINE_LAMBDA { return table.at(row + v * lanes).output(); });
+        }
+    };
+
     template <class Vector>
     static HWY_INLINE Vector evens(Vector low, Vector high) {
         return hn::ConcatEven(hn::DFromV<Vector>(), high, low);
@@ -200,7 +227,9 @@ HWY_INLINE void entry(const Model& model, const Layout& layout, const Real* head
     auto sums_of = [&](size_t oldest) TWOPHASE_INLINE_LAMBDA {
         return layout.origin(heads, model.size(), now, state + oldest * now.next_states);
     };
-    layout.pick(model, choice, now.first_branch + state, now.next_states, layout.shape.taps() - 1, sums_of, use);
+    const Rivals rivals{now.first_branch + state, now.next_states, layout.shape.taps() - 1,
+ 2 * layout.column + now.first_branch + state * layout.shape.points()};
+    layout.pick(model, choice, rivals, sums_of, use);
 }
 
 /// Whether StateLanes is built for a shape. Two states would leave too many lanes idle.
@@ -209,8 +238,8 @@ constexpr bool may_spread = !is_fallback && !(Shape::binary && Shape::fixed_taps
 
 /// Whether the job is done sooner a burst at a time, with StateLanes.
 inline bool pays_to_spread(const job& work) {
-    if (getenv("SPREAD")) return atoi(getenv("SPREAD"));
-    return work.in.count * 2 <= std::min(work.format.most_states, lanes);
+    const size_t count = work.in.count; // measured: a batch takes as long as 2 to 4 spread bursts
+    return count <= lanes / 2 && count * count < work.format.most_states;
 }
 
 } // namespace gr::twophase::HWY_NAMESPACE
