@@ -33,10 +33,11 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64)
   target_compile_options(gnuradio-twophase PRIVATE -march=armv8-a+crypto)
 endif()
 
-# Unrolls the loops over a path's sums, and keeps those sums in registers.
+# Unrolls the loops over a path's sums, and keeps those sums in registers. Where the tap count is known
+# only at run time, GCC cannot see that such loops fill all that is later read.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   set_source_files_properties(${detectors} PROPERTIES COMPILE_OPTIONS
-    "-fno-tree-loop-distribute-patterns;-fno-tree-vectorize;--param=max-completely-peeled-insns=1000;--param=max-completely-peel-times=15")
+    "-Wno-maybe-uninitialized;-fno-tree-loop-distribute-patterns;-fno-tree-vectorize;--param=max-completely-peeled-insns=1000;--param=max-completely-peel-times=15")
 endif()
 
 if(SKBUILD)

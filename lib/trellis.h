@@ -13,11 +13,13 @@ namespace gr::twophase {
 
 constexpr size_t most_lanes = 16;
 
-/// Floats in a path's sums: its cost, a complex vector, and a Hermitian matrix whose entries are real
-/// in a binary format. A Toeplitz matrix is held as its lags; lag 0 is constant in a binary format.
+/// Floats in a path's sums: its cost, a complex vector, and a Hermitian matrix whose entries are
+/// real in a binary format. A Toeplitz matrix is held as its lags; lag 0 is constant in a binary
+/// format.
 constexpr int path_size(int taps, bool binary, bool toeplitz) {
     const int parts = binary ? 1 : 2;
-    return 1 + 2 * taps + (toeplitz ? parts * (taps - 1) + !binary : taps + parts * taps * (taps - 1) / 2);
+    return 1 + 2 * taps +
+           (toeplitz ? parts * (taps - 1) + !binary : taps + parts * taps * (taps - 1) / 2);
 }
 
 struct step {
@@ -60,10 +62,10 @@ struct trellis {
     /// What Projection multiplies the lags of B^H B by, so that its first pivot is 1.
     float lag_scale() const { return (taps == 2 ? 1 : 2) / burst_energy; }
 
-    /// Pairs of columns, real and imaginary, with a row per branch: its P symbols, newest first; its
-    /// corner, which is the newest times the conjugate of the oldest times lag_scale(); and the corners
-    /// again, in the order of the states that they enter. All are zero for samples outside the rows
-    /// above, which thereby add nothing to any path.
+    /// Pairs of columns, real and imaginary, with a row per branch: its P symbols, newest first;
+    /// its corner, which is the newest times the conjugate of the oldest times lag_scale(); and the
+    /// corners again, in the order of the states that they enter. All are zero for samples outside
+    /// the rows above, which thereby add nothing to any path.
     std::vector<float> branch_table;
     size_t num_branches = 0;
     /// Columns are padded, so that a whole vector can be read from any branch on.

@@ -50,6 +50,39 @@ def test_decisions_are_the_references(algorithm, options, most_bits, data):
     assert np.array_equal(detect(samples, fmt, algorithm, **options).symbols, expected)
 
 
+@pytest.mark.parametrize("length", [40, 170])  # short PSK bursts have a kernel of their own
+@pytest.mark.parametrize(
+    ("name", "taps"),
+    [*(("bpsk", n) for n in (2, 3, 4, 5, 6)), ("qpsk", 2), ("qpsk", 3), ("qpsk", 4), ("8psk", 2)],
+)
+def test_two_phase_is_the_references_at_any_length(name, taps, length):
+    fmt = BurstFormat.from_template(f"barker13, data*36, {'1, ' * (length - 40)}data*4", taps, name)
+    samples = receive(fmt, 9, 2)[0]
+    found = detect(samples, fmt).symbols
+    for row in 0, 8:
+        assert np.array_equal(found[row], reference.two_phase(samples[row], fmt))
+
+
+@pytest.mark.parametrize(("name", "taps"), [("bpsk", 2), ("bpsk", 4), ("qpsk", 3), ("8psk", 2)])
+def test_llrs_are_mostly_those_of_trying_every_payload(name, taps):
+    fmt = BurstFormat("barker13", 4, taps, name)
+    samples = receive(fmt, 100, 8)[0]
+    ours, best = (detect(samples, fmt, way, soft=True).llrs for way in ("two_phase", "exhaustive"))
+    assert np.isclose(ours, best, rtol=1e-3).mean() > 0.8
+
+
+@pytest.mark.parametrize("algorithm", ["two_phase", "mlse"])
+@settings(max_examples=60)
+@given(fmt=formats(120), soft=st.booleans(), refine=st.integers(0, 1), few=st.integers(1, 3))
+def test_a_few_bursts_spread_over_the_lanes_match_a_batch(algorithm, fmt, soft, refine, few):
+    samples = receive(fmt, 17, 3)[0]
+    alone, together = (
+        detect(y, fmt, algorithm, soft=soft, refine=refine) for y in (samples[:few], samples)
+    )
+    for field in "symbols", "bits", "llrs", "taps", "residual":
+        assert np.array_equal(getattr(alone, field), getattr(together[:few], field))
+
+
 @settings(max_examples=15)
 @given(formats())
 def test_given_and_estimated_taps(fmt):
@@ -77,6 +110,7 @@ def test_1024_states(name, taps):
     samples, bits, _ = receive(fmt, 3, 25)
     for algorithm in "mlse", "two_phase":
         assert np.array_equal(detect(samples, fmt, algorithm).bits, bits)
+        assert np.array_equal(detect(samples.repeat(3, 0), fmt, algorithm).bits[::3], bits)
 
 
 @pytest.mark.parametrize(

@@ -80,20 +80,24 @@ private:
                 step known = steps[n];
                 known.new_bits = 0; // for the compiler
                 for (size_t v = 0; v < Layout::vectors(known.states); ++v)
-                    prepend(model, layout, known, n, from, v, Choice<Shape>(), to);
+                    prepend(model, layout, known, n, from, v, Choice<Shape>::first(), to);
                 scored = false;
                 continue;
             }
-            Shape::with_sizes(steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
-                if (Shape::binary && Model::most_size > 1 && scored && now.merges() && n % renewal)
-                    retreat<Shape::binary>(model, layout, now, n, heads, from, to, record, scores, best, latest);
-                else
-                    retreat<false>(model, layout, now, n, heads, from, to, record, scores, best, latest);
-                if (soft) {
-                    layout.best_by_point(now, scores, d_by_point.data());
-                    d_soft.record(--index, d_by_point.data(), layout.shape.points());
-                }
-            });
+            Shape::template with_sizes<unrolled_states<Model>>(
+                steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
+                    if (Shape::binary && Model::most_size > 1 && scored && now.merges() &&
+                        n % renewal)
+                        retreat<Shape::binary>(model, layout, now, n, heads, from, to, record,
+                                               scores, best, latest);
+                    else
+                        retreat<false>(model, layout, now, n, heads, from, to, record, scores, best,
+                                       latest);
+                    if (soft) {
+                        layout.best_by_point(now, scores, d_by_point.data());
+                        d_soft.record(--index, d_by_point.data(), layout.shape.points());
+                    }
+                });
             scored = true;
         }
         return from;
@@ -102,9 +106,10 @@ private:
     /// From the tails after a step with a data symbol to those before it. Each stage has a loop of
     /// its own, so that none waits long for its results.
     template <bool LosersOnly, class Record>
-    static HWY_INLINE void retreat(const Model& model, const Layout& layout, const step& now, size_t n,
-                                   const Real* HWY_RESTRICT heads, const Real* HWY_RESTRICT from,
-                                   Real* HWY_RESTRICT to, const Record& record, Real* HWY_RESTRICT scores,
+    static HWY_INLINE void retreat(const Model& model, const Layout& layout, const step& now,
+                                   size_t n, const Real* HWY_RESTRICT heads,
+                                   const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to,
+                                   const Record& record, Real* HWY_RESTRICT scores,
                                    Real* HWY_RESTRICT best, Choice<Shape>* HWY_RESTRICT choices) {
         if (!now.new_bits)
             __builtin_unreachable();
@@ -123,16 +128,17 @@ private:
     }
 
     static HWY_INLINE void score_all(const Model& model, const Layout& layout, const step& now,
-                                     size_t n, const Real* heads, const Real* tails,
-                                     Real* scores) {
+                                     size_t n, const Real* heads, const Real* tails, Real* scores) {
         // Branches that share a vector of heads are taken together, which saves finding it again.
-        const size_t together = Layout::width == 1 && layout.shape.taps() > 1 ? layout.shape.points() : 1;
+        const size_t together =
+            Layout::width == 1 && layout.shape.taps() > 1 ? layout.shape.points() : 1;
         const size_t stride = together * std::min<size_t>(Layout::width, now.next_states);
         for (size_t k = 0, end = now.branches(); k < end; k += stride) {
             const auto head = layout.origin(heads, model.size(), now, k);
             const Real* tail = tails + (k & (now.next_states - 1)) / Layout::width * model.size();
             for (size_t a = 0; a < together; ++a, tail += model.size())
-                layout.put_score(scores, k + a, model.score(head, n, layout.at(now.first_branch + k + a), tail));
+                layout.put_score(scores, k + a,
+                                 model.score(head, n, layout.at(now.first_branch + k + a), tail));
         }
     }
 
@@ -150,13 +156,15 @@ private:
                       fresh = model.score(head, n, branch, tails + v * model.size());
                   });
             layout.put_score(scores, v * Layout::width, select(loser.is(1), best[v], fresh));
-            layout.put_score(scores, v * Layout::width + now.next_states, select(loser.is(1), fresh, best[v]));
+            layout.put_score(scores, v * Layout::width + now.next_states,
+                             select(loser.is(1), fresh, best[v]));
         }
     }
 
     /// Gives vector v of the states the tails that start with their chosen branches.
-    static HWY_INLINE void prepend(const Model& model, const Layout& layout, const step& now, size_t n,
-                                   const Real* from, size_t v, const Choice<Shape>& choice, Real* to) {
+    static HWY_INLINE void prepend(const Model& model, const Layout& layout, const step& now,
+                                   size_t n, const Real* from, size_t v,
+                                   const Choice<Shape>& choice, Real* to) {
         layout.exit(model, from, now, v * Layout::width, choice,
                     [&](const auto& tail, const auto& branch) TWOPHASE_INLINE_LAMBDA {
                         model.prepend(tail, n, branch, to + v * model.size());
@@ -172,7 +180,9 @@ private:
             const step now = steps[n];
             if (now.new_bits) {
                 const Int choice = *symbols++ = record.follow(n, state);
-                state = (Shape::binary ? state + state : hn::ShiftLeftSame(state, int(now.new_bits))) + choice;
+                state =
+                    (Shape::binary ? state + state : hn::ShiftLeftSame(state, int(now.new_bits))) +
+                    choice;
             }
             state = hn::And(state, all_int(now.next_states - 1));
         }

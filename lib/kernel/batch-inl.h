@@ -10,6 +10,8 @@
 #include "job.h"
 #include "kernel/transpose-inl.h"
 
+#include <hwy/contrib/math/math-inl.h>
+
 #include <algorithm>
 #include <cmath>
 #include <cstring>
@@ -29,7 +31,8 @@ public:
     explicit Batch(job& work, size_t at_once = lanes)
         : format(work.format), how(work.how), in(work.in), soft(work.out.llrs != nullptr),
           samples(format.steps.size()), symbols(format.payload_len),
-          llrs(soft ? format.payload_len * format.bits : 0), d_work(work), d_at_once(at_once), d_bits(work.out.bits ? format.payload_len * format.bits : 0) {}
+          llrs(soft ? format.payload_len * format.bits : 0), d_work(work), d_at_once(at_once),
+          d_bits(work.out.bits ? format.payload_len * format.bits : 0) {}
 
     const trellis& format;
     const options& how;
@@ -108,6 +111,7 @@ private:
 
     job& d_work;
     const size_t d_at_once;
+    const sample d_unrotate = turn(-format.rotation);
     Buffer<Int> d_bits;
     size_t d_first = 0, d_claimed = 0, d_count = 0;
     Lanewise<float> d_scale; // a power of two, so that scaling rounds nothing; 0 for a bad burst
@@ -142,8 +146,9 @@ private:
         const Complex* y = samples.data();
         Int peak = all_int(0);
         for (size_t n = first; n < end; ++n)
-            peak = hn::Max(peak, hn::Max(hn::And(hn::BitCast(ints, y[n].re), all_int(exponent_mask)),
-                                         hn::And(hn::BitCast(ints, y[n].im), all_int(exponent_mask))));
+            peak =
+                hn::Max(peak, hn::Max(hn::And(hn::BitCast(ints, y[n].re), all_int(exponent_mask)),
+                                      hn::And(hn::BitCast(ints, y[n].im), all_int(exponent_mask))));
         return peak;
     }
 
@@ -163,7 +168,8 @@ private:
         d_scale = Lanewise<float>(scale);
         Real sum = all(0.0f);
         for (size_t n = first; n < end; ++n) {
-            y[n] = {hn::IfThenZeroElse(bad, y[n].re * scale), hn::IfThenZeroElse(bad, y[n].im * scale)};
+            y[n] = {hn::IfThenZeroElse(bad, y[n].re * scale),
+                    hn::IfThenZeroElse(bad, y[n].im * scale)};
             sum = sum + norm(y[n]);
         }
         energy = sum;
@@ -171,13 +177,15 @@ private:
 
     /// Removes the carrier offset and the format's rotation.
     void turn_back() {
-        Lanewise<float> re, im;
-        for (size_t lane = 0; lane < lanes; ++lane) {
-            const sample unit = turn(-format.rotation - (in.cfo ? in.cfo[burst_in(lane)] : 0.0));
-            re.at[lane] = unit.real();
-            im.at[lane] = unit.imag();
+        Lanewise<float> radians;
+        for (size_t lane = 0; in.cfo && lane < lanes; ++lane) {
+            const double cycles = in.cfo[burst_in(lane)];
+            radians.at[lane] =
+                float(-2 * M_PI * (std::abs(cycles) <= 1 ? cycles : std::remainder(cycles, 1.0)));
         }
-        const Complex unit{re.vector(), im.vector()};
+        const Complex unit =
+            Complex{hn::Cos(floats, radians.vector()), hn::Sin(floats, radians.vector())} *
+            all(d_unrotate);
         Complex phasor = all(sample(1));
         Complex* y = samples.data();
         for (size_t n = 0, end = format.end_row; n < end; ++n) {

@@ -19,9 +19,10 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// The number of a branch among those that meet at a state.
 template <class Shape>
 struct Choice {
-    Int number = all_int(0);
+    Int number;
     Mask is_one; ///< all there is to know in a binary format
 
+    static HWY_INLINE Choice first() { return of(all_int(0)); }
     static HWY_INLINE Choice of(Int number) { return {number, equal(number, all_int(1))}; }
 
     HWY_INLINE Mask is(size_t candidate) const {
@@ -94,7 +95,8 @@ struct BranchTable {
             return width == 1 ? all(*entry) : hn::LoadU(floats, entry);
         }
         HWY_INLINE float* output_part(int index) const {
-            return table.outputs + (width == 1 ? (2 * k + index) * lanes : index * table.column + k);
+            return table.outputs +
+                   (width == 1 ? (2 * k + index) * lanes : index * table.column + k);
         }
         HWY_INLINE Complex output() const {
             return {hn::LoadU(floats, output_part(0)), hn::LoadU(floats, output_part(1))};
@@ -118,7 +120,7 @@ struct BranchTable {
     /// Candidate j has the sums sums_of(j).
     template <class Model, class Sums, class Use>
     HWY_INLINE void pick(const Model& model, const Choice<Shape>& choice, const Rivals rivals,
- const Sums& sums_of, const Use& use) const {
+                         const Sums& sums_of, const Use& use) const {
         if constexpr (Shape::fixed_taps && Shape::fixed_points) {
             const Blend<Sums> blend{*this, choice, rivals, sums_of};
             return use(blend, blend);
@@ -173,7 +175,8 @@ private:
         HWY_INLINE Symbol corner() const {
             if constexpr (width == 1 && Shape::fixed_points == 8 && lanes >= 8) {
                 // One look-up beats seven selections.
-                const float* re = table.symbols + 2 * table.shape.taps() * table.column + rivals.corners;
+                const float* re =
+                    table.symbols + 2 * table.shape.taps() * table.column + rivals.corners;
                 const auto lane = hn::IndicesFromVec(floats, choice.number);
                 return {hn::TableLookupLanes(hn::LoadU(floats, re), lane),
                         hn::TableLookupLanes(hn::LoadU(floats, re + table.column), lane)};

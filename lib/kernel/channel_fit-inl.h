@@ -114,7 +114,8 @@ public:
             gain = add_norm(gain, system.vector[p]);
         }
         found.residual = residual;
-        found.noise_var = hn::Max(residual / all(float(std::max<ptrdiff_t>(end - first - taps, 1))), all(1e-14f));
+        found.noise_var =
+            hn::Max(residual / all(float(std::max<ptrdiff_t>(end - first - taps, 1))), all(1e-14f));
         found.signal_power = gain * all(d_format.point_energy);
     }
 

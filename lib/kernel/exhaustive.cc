@@ -17,10 +17,9 @@ template <class Model>
 class Enumeration {
 public:
     Enumeration(const Model& model, Batch& batch)
-        : d_model(model), d_batch(batch), d_format(batch.format),
-          d_outputs(Table::room(d_format)), d_table(d_format, d_outputs.data()),
-          d_paths((d_format.steps.size() + 1) * model.size()), d_states(d_format.steps.size() + 1),
-          d_by_point(d_format.payload_len << d_format.bits) {
+        : d_model(model), d_batch(batch), d_format(batch.format), d_outputs(Table::room(d_format)),
+          d_table(d_format, d_outputs.data()), d_paths((d_format.steps.size() + 1) * model.size()),
+          d_states(d_format.steps.size() + 1), d_by_point(d_format.payload_len << d_format.bits) {
         for (size_t n = 0; n < d_format.steps.size(); ++n)
             if (d_format.steps[n].new_bits)
                 d_data_steps.push_back(n);

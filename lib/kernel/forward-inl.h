@@ -53,13 +53,14 @@ protected:
         for (size_t n = 0, end = d_format.steps.size(); n < end; ++n, std::swap(from, to)) {
             if (Keep)
                 to = from + Layout::vectors(steps[n].states) * model.size();
-            Shape::with_sizes(steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
-                if (!now.merges())
-                    return branch_out(model, layout, now, n, from, to);
-                merge(model, layout, now, n, from, to, latest);
-                if (!Keep || Shape::binary)
-                    record.put(n, latest, Layout::vectors(now.next_states));
-            });
+            Shape::template with_sizes<unrolled_states<Model>>(
+                steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
+                    if (!now.merges())
+                        return branch_out(model, layout, now, n, from, to);
+                    merge(model, layout, now, n, from, to, latest);
+                    if (!Keep || Shape::binary)
+                        record.put(n, latest, Layout::vectors(now.next_states));
+                });
         }
         return from;
     }
@@ -86,7 +87,7 @@ private:
         for (size_t v = 0; v < vectors; ++v) {
             const size_t state = v * Layout::width;
             Real least = cost(state);
-            Choice<Shape> choice;
+            auto choice = Choice<Shape>::first();
             for (size_t oldest = 1; oldest < layout.shape.points(); ++oldest)
                 choice.consider(oldest, cost(state + oldest * now.next_states), least);
             to[v * size] = least;
@@ -94,9 +95,8 @@ private:
         }
         for (size_t v = 0; Model::most_size > 1 && v < vectors; ++v) {
             entry(model, layout, from, now, v * Layout::width, choices[v],
-                  [&](const auto& head, const auto& branch) TWOPHASE_INLINE_LAMBDA {
-                      model.extend(head, n, branch, to + v * size);
-                  });
+                  [&](const auto& head, const auto& branch)
+                      TWOPHASE_INLINE_LAMBDA { model.extend(head, n, branch, to + v * size); });
         }
     }
 };

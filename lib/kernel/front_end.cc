@@ -49,6 +49,25 @@ Planes prepare(const sample* in, size_t size, const filter_run& run, int64_t fir
     return x;
 }
 
+/// Adds up the lanes of both parts together, by halving.
+template <class Tag, class Vector>
+HWY_INLINE sample sum_of_lanes(Tag tag, Vector re, Vector im) {
+#if HWY_TARGET == HWY_SCALAR
+    return (void)tag, sample(hn::GetLane(re), hn::GetLane(im));
+#else
+    if constexpr (hn::MaxLanes(Tag()) > 4) {
+        const hn::Half<Tag> half;
+        return sum_of_lanes(half, hn::LowerHalf(half, re) + hn::UpperHalf(half, re),
+                            hn::LowerHalf(half, im) + hn::UpperHalf(half, im));
+    } else {
+        const Vector pairs = hn::InterleaveLower(tag, re, im) + hn::InterleaveUpper(tag, re, im);
+        alignas(16) float parts[4];
+        hn::Store(pairs + hn::Shuffle1032(pairs), tag, parts);
+        return {parts[0], parts[1]};
+    }
+#endif
+}
+
 void filter_kernel(const filter_bank& bank, const sample* in, size_t size, const filter_run& run,
                    double spacing, size_t count, sample* out) {
     const double whole = std::floor(run.start), phases = double(bank.phases);
@@ -57,15 +76,14 @@ void filter_kernel(const filter_bank& bank, const sample* in, size_t size, const
     const Planes x = prepare(in, size, run, int64_t(whole) - int64_t(length / 2),
                              size_t(fraction + spacing * double(count)) + length + 1);
     for (size_t k = 0; k < count; ++k) {
-        const double time = fraction + spacing * double(k);
+        const double time = fraction + spacing * double(int64_t(k));
         const int64_t first = int64_t(time), phase = int64_t((time - double(first)) * phases);
         const float* taps = bank.taps + phase * length;
         Complex sum = all(sample());
         size_t n = 0;
         for (; n + lanes <= length; n += lanes)
             sum = add_product(sum, hn::LoadU(floats, taps + n), x.from(first + n));
-        sample total(hn::GetLane(hn::SumOfLanes(floats, sum.re)),
-                     hn::GetLane(hn::SumOfLanes(floats, sum.im)));
+        sample total = sum_of_lanes(floats, sum.re, sum.im);
         for (; n < length; ++n)
             total += taps[n] * sample(x.re[first + n], x.im[first + n]);
         out[k] = total;
@@ -90,9 +108,11 @@ HWY_INLINE Real centre(const Planes& x, size_t position, const pattern& known, C
     return energy;
 }
 
-/// The energy along each of Width consecutive basis vectors. Several at once hide the latency.
+/// The energy along each of Width consecutive basis vectors, and along its conjugate. Several at
+/// once hide the latency.
 template <size_t Width>
-HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, Real* energies) {
+HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, Real* energies,
+                        Real* conjugates) {
     Complex by_real[Width], by_imag[Width];
     for (size_t v = 0; v < Width; ++v)
         by_real[v] = by_imag[v] = all(sample());
@@ -102,8 +122,22 @@ HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, 
             by_imag[v] = add_product(by_imag[v], all(basis[v * count + r].imag()), rows[r]);
         }
     }
-    for (size_t v = 0; v < Width; ++v)
+    for (size_t v = 0; v < Width; ++v) {
         energies[v] = norm({by_real[v].re + by_imag[v].im, by_real[v].im - by_imag[v].re});
+        conjugates[v] = norm({by_real[v].re - by_imag[v].im, by_real[v].im + by_imag[v].re});
+    }
+}
+
+/// Whether the last hypotheses are the conjugates of the first, as opposite offsets of real symbols
+/// are.
+bool is_symmetric(const pattern& known, size_t hypotheses) {
+    const size_t size = known.basis.size() / hypotheses;
+    for (size_t n = 0; n < hypotheses / 2 * size; ++n) {
+        const sample mirror = known.basis[(hypotheses - 1 - n / size) * size + n % size];
+        if (std::norm(std::conj(known.basis[n]) - mirror) > 1e-13f)
+            return false;
+    }
+    return true;
 }
 
 void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in,
@@ -114,28 +148,35 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, const 
         most_rows = std::max(most_rows, known.offsets.size());
         most_vectors = std::max(most_vectors, known.basis.size() / known.offsets.size());
     }
+    const bool symmetric = std::all_of(patterns.begin(), patterns.end(), [=](const pattern& known) {
+        return is_symmetric(known, hypotheses);
+    });
+    const size_t mirrored = symmetric ? hypotheses / 2 : 0, distinct = hypotheses - mirrored;
     Planes x(count + reach);
     for (size_t n = 0; n < count + reach; ++n)
         x.set(n, in[n]);
     Buffer<Complex> rows(most_rows);
-    Buffer<Real> along(most_vectors), explained(hypotheses);
+    Buffer<Real> along(most_vectors), against(most_vectors), explained(hypotheses);
 
     for (size_t position = 0; position < count; position += lanes) {
         Real energy = all(0.0f);
         for (size_t h = 0; h < hypotheses; ++h)
             explained[h] = all(0.0f);
         for (const pattern& known : patterns) {
-            const size_t length = known.offsets.size(), vectors = known.basis.size() / length;
+            const size_t length = known.offsets.size();
+            const size_t rank = known.basis.size() / length / hypotheses, vectors = distinct * rank;
             energy = energy + centre(x, position, known, rows.data());
             size_t v = 0;
             for (; v + 2 <= vectors; v += 2)
-                project<2>(rows.data(), length, &known.basis[v * length], &along[v]);
+                project<2>(rows.data(), length, &known.basis[v * length], &along[v], &against[v]);
             if (v < vectors)
-                project<1>(rows.data(), length, &known.basis[v * length], &along[v]);
-            const size_t rank = vectors / hypotheses;
-            for (size_t h = 0; h < hypotheses; ++h)
+                project<1>(rows.data(), length, &known.basis[v * length], &along[v], &against[v]);
+            for (size_t h = 0; h < hypotheses; ++h) {
+                const Real* parts =
+                    h < distinct ? &along[h * rank] : &against[(hypotheses - 1 - h) * rank];
                 for (v = 0; v < rank; ++v)
-                    explained[h] = explained[h] + along[h * rank + v];
+                    explained[h] = explained[h] + parts[v];
+            }
         }
         Real most = all(0.0f);
         Int which = all_int(0);

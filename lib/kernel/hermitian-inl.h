@@ -21,11 +21,13 @@ struct Triangle {
     int first;
 
     HWY_INLINE int place(int row, int column) const {
-        return first + (std::is_same_v<Entry, Real> ? triangle(row, column) : row * row + 2 * column);
+        return first +
+               (std::is_same_v<Entry, Real> ? triangle(row, column) : row * row + 2 * column);
     }
     template <class Sums>
     HWY_INLINE Entry get(const Sums& sums, int row, int column) const {
-        return row == column ? widen<Entry>(sums[place(row, row)]) : read<Entry>(sums, place(row, column));
+        return row == column ? widen<Entry>(sums[place(row, row)])
+                             : read<Entry>(sums, place(row, column));
     }
     HWY_INLINE void set(Real* sums, int row, int column, Entry value) const {
         if (row == column)
@@ -70,8 +72,9 @@ struct HermitianSystem {
         }
     }
 
-    /// Minus what the rows from `first` on add to b^H A^-1 b, once the columns before are eliminated.
-    /// For a real A. The last two rows share a division, so no factors are left for substitute().
+    /// Minus what the rows from `first` on add to b^H A^-1 b, once the columns before are
+    /// eliminated. For a real A. The last two rows share a division, so no factors are left for
+    /// substitute().
     HWY_INLINE Real minus_form(int first, int size) {
         const int last = size - 1;
         if (first == last)
@@ -82,7 +85,8 @@ struct HermitianSystem {
                    d = matrix[triangle(last, last)];
         const Complex u = vector[last - 1], v = vector[last];
         const Real cross = hn::MulAdd(u.re, v.re, u.im * v.im);
-        Real rest = hn::NegMulAdd(b + b, cross, hn::MulAdd(a, norm(v), d * norm(u))) / hn::MulSub(b, b, a * d);
+        Real rest = hn::NegMulAdd(b + b, cross, hn::MulAdd(a, norm(v), d * norm(u))) /
+                    hn::MulSub(b, b, a * d);
         for (int k = first; k < last - 1; ++k)
             rest = sub_norm(rest, vector[k], inverse_pivot[k]);
         return rest;

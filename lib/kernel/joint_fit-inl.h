@@ -55,7 +55,8 @@ struct JointFit : Reversible<JointFit<Shape, Guard>> {
             write(out + match(p), add_conj_product(read<Complex>(path, match(p)), u, error));
             if (!Guard) {
                 for (int q = 0; q <= p; ++q)
-                    gram().set(out, p, q, add_conj_product(gram().get(path, p, q), u, branch.symbol(q)));
+                    gram().set(out, p, q,
+                               add_conj_product(gram().get(path, p, q), u, branch.symbol(q)));
             } else if (p > 0) {
                 write(out + lag(p), add_conj_product(read<Symbol>(path, lag(p)), u, newest));
             }
@@ -77,7 +78,8 @@ struct JointFit : Reversible<JointFit<Shape, Guard>> {
             }
             matrix.mirror(shape, r, mirrored);
             const float scale = matrix.scale(shape.taps());
-            const Real inverse = Shape::binary ? all(inverse_energy / scale) : all(1 / scale) / whole[size() - 1];
+            const Real inverse =
+                Shape::binary ? all(inverse_energy / scale) : all(1 / scale) / whole[size() - 1];
             return hn::MulAdd(matrix.minus_form(mirrored, inverse), all(scale), whole[0]);
         }
         System system;

@@ -70,7 +70,8 @@ struct Kalman : Reversible<Kalman<Shape>> {
             const Symbol u = branch.symbol(row);
             Symbol sum = u * path[covariance().place(row, row)];
             for (int column = 0; column < row; ++column)
-                sum = add_conj_product(sum, covariance().get(path, row, column), branch.symbol(column));
+                sum = add_conj_product(sum, covariance().get(path, row, column),
+                                       branch.symbol(column));
             for (int column = row + 1; column < shape.taps(); ++column)
                 sum = add_product(sum, covariance().get(path, column, row), branch.symbol(column));
             news.gain[row] = sum;
@@ -87,10 +88,12 @@ struct Kalman : Reversible<Kalman<Shape>> {
     HWY_INLINE void learn(const Path& path, const News& news, Real* out) const {
         for (int row = 0; row < shape.taps(); ++row) {
             const Symbol share = news.gain[row] * news.weight;
-            write(out + mean(row), add_conj_product(read<Complex>(path, mean(row)), share, news.error));
+            write(out + mean(row),
+                  add_conj_product(read<Complex>(path, mean(row)), share, news.error));
             for (int column = 0; column <= row; ++column)
                 covariance().set(out, row, column,
-                                 sub_conj_product(covariance().get(path, row, column), share, news.gain[column]));
+                                 sub_conj_product(covariance().get(path, row, column), share,
+                                                  news.gain[column]));
         }
     }
 

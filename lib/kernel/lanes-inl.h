@@ -47,8 +47,6 @@ HWY_INLINE Complex operator*(Complex a, Complex b) {
 // Overloads for both Real and Complex let one source serve real and complex symbols.
 HWY_INLINE Real real(Real a) { return a; }
 HWY_INLINE Real real(Complex a) { return a.re; }
-HWY_INLINE Real conj(Real a) { return a; }
-HWY_INLINE Complex conj(Complex a) { return {a.re, hn::Neg(a.im)}; }
 HWY_INLINE Real norm(Complex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
 
 /// sum + |a|^2
@@ -63,10 +61,10 @@ HWY_INLINE Real operator*(Real a, One) { return a; }
 HWY_INLINE Complex operator*(Complex a, One) { return a; }
 
 /// sum - |a|^2 weight
-HWY_INLINE Real sub_norm(Real sum, Complex a, Real weight) { return hn::NegMulAdd(norm(a), weight, sum); }
-HWY_INLINE Real sub_norm(Real sum, Complex a, One) {
-    return sum - norm(a);
+HWY_INLINE Real sub_norm(Real sum, Complex a, Real weight) {
+    return hn::NegMulAdd(norm(a), weight, sum);
 }
+HWY_INLINE Real sub_norm(Real sum, Complex a, One) { return sum - norm(a); }
 
 /// sum + a b
 HWY_INLINE Real add_product(Real sum, Real a, Real b) { return hn::MulAdd(a, b, sum); }

@@ -28,12 +28,13 @@ struct BurstLanes : BranchTable<Shape, 1> {
     static HWY_INLINE void put_score(Real* scores, size_t k, Real value) { scores[k] = value; }
 
     /// Finds the best branch out of each state, and its score.
-    HWY_INLINE void choose_exits(const step& now, const Real* scores, Real* best, Choice<Shape>* choices) const {
+    HWY_INLINE void choose_exits(const step& now, const Real* scores, Real* best,
+                                 Choice<Shape>* choices) const {
         const size_t points = this->shape.points();
         for (size_t state = 0; state < now.states; ++state) {
             const Real* own = scores + state * points;
             Real least = own[0];
-            Choice<Shape> choice;
+            auto choice = Choice<Shape>::first();
             for (size_t a = 1; a < points; ++a)
                 choice.consider(a, own[a], least);
             best[state] = least;
@@ -82,9 +83,7 @@ template <class Shape>
 struct StateLanes : BranchTable<Shape, lanes> {
     using BranchTable<Shape, lanes>::BranchTable;
 
-    static HWY_INLINE Int counting_from(size_t first) {
-        return hn::Iota(ints, 0) + all_int(first);
-    }
+    static HWY_INLINE Int counting_from(size_t first) { return hn::Iota(ints, 0) + all_int(first); }
     template <class Vector>
     static HWY_INLINE Vector spread(Vector values, Int state) {
         const Int lane = hn::And(state, all_int(lanes - 1));
@@ -95,9 +94,9 @@ struct StateLanes : BranchTable<Shape, lanes> {
     struct Origins {
         const Real* sums;
         Int states;
-        bool in_one_block;  ///< of 128 bits
+        bool in_one_block; ///< of 128 bits
         const float* block;
-        Int bytes;          ///< their places there
+        Int bytes; ///< their places there
 
         HWY_INLINE Real operator[](int s) const {
             if (!in_one_block)
@@ -122,13 +121,15 @@ struct StateLanes : BranchTable<Shape, lanes> {
     }
 
     /// A knock-out tournament among neighbours, with a round for each bit of the choice.
-    static HWY_INLINE void choose_exits(const step& now, const Real* scores, Real* best, Choice<Shape>* choices) {
+    static HWY_INLINE void choose_exits(const step& now, const Real* scores, Real* best,
+                                        Choice<Shape>* choices) {
         const int rounds = Shape::binary ? 1 : now.new_bits;
         for (int round = 0; round < rounds; ++round, scores = best) {
             const size_t winners = now.branches() >> (round + 1);
             for (size_t v = 0; v * lanes < winners; ++v) {
                 const size_t other = 2 * v + (winners >= lanes);
-                const Real even = evens(scores[2 * v], scores[other]), odd = odds(scores[2 * v], scores[other]);
+                const Real even = evens(scores[2 * v], scores[other]),
+                           odd = odds(scores[2 * v], scores[other]);
                 Int even_choice = all_int(0), odd_choice = all_int(1 << round);
                 if (round) {
                     even_choice = evens(choices[2 * v].number, choices[other].number);
@@ -201,11 +202,15 @@ private:
         size_t row;
 
         HWY_INLINE auto symbol(int p) const {
-            return gather([&](size_t v) TWOPHASE_INLINE_LAMBDA { return table.at(row + v * lanes).symbol(p); });
+            return gather([&](size_t v) TWOPHASE_INLINE_LAMBDA {
+                return table.at(row + v * lanes).symbol(p);
+            });
         }
         HWY_INLINE auto corner() const { return symbol(table.shape.taps()); }
         HWY_INLINE Complex output() const {
-            return gather([&](size_t v) TWOPHASE_INLINE_LAMBDA { return table.at(row + v * lanes).output(); });
+            return gather([&](size_t v) TWOPHASE_INLINE_LAMBDA {
+                return table.at(row + v * lanes).output();
+            });
         }
     };
 
@@ -228,7 +233,7 @@ HWY_INLINE void entry(const Model& model, const Layout& layout, const Real* head
         return layout.origin(heads, model.size(), now, state + oldest * now.next_states);
     };
     const Rivals rivals{now.first_branch + state, now.next_states, layout.shape.taps() - 1,
- 2 * layout.column + now.first_branch + state * layout.shape.points()};
+                        2 * layout.column + now.first_branch + state * layout.shape.points()};
     layout.pick(model, choice, rivals, sums_of, use);
 }
 

@@ -22,14 +22,20 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
+/// Up to how many states a model is worth the build time of unrolled steps.
+template <class Model>
+constexpr uint32_t unrolled_states = 4;
+
 template <class Model, class Path, class Branch>
-HWY_INLINE void extend_whole(const Model& model, const Path& path, size_t n, const Branch& branch, Real* out) {
+HWY_INLINE void extend_whole(const Model& model, const Path& path, size_t n, const Branch& branch,
+                             Real* out) {
     const Real cost = model.cost(path, n, branch);
     model.extend(path, n, branch, out);
     out[0] = cost;
 }
 
-/// Completes a model whose paths grow alike at both ends, and which can join(head, tail) into a score.
+/// Completes a model whose paths grow alike at both ends, and which can join(head, tail) into a
+/// score.
 template <class Model>
 struct Reversible {
     float score_unit() const { return 1; }
@@ -40,7 +46,8 @@ struct Reversible {
     }
 
     template <class Path, class Branch>
-    HWY_INLINE Real score(const Path& head, size_t n, const Branch& branch, const Real* tail) const {
+    HWY_INLINE Real score(const Path& head, size_t n, const Branch& branch,
+                          const Real* tail) const {
         Real longer[Model::most_size];
         extend_whole(*static_cast<const Model*>(this), head, n, branch, longer);
         return static_cast<const Model*>(this)->join(longer, tail);

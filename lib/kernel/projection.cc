@@ -20,12 +20,13 @@ namespace gr::twophase::HWY_NAMESPACE {
 template <class Shape>
 struct Projection {
     using Symbol = typename Shape::Symbol;
-    static constexpr int most_size = 1 + 2 * Shape::most_taps + Shape::symbol_parts * (Shape::most_taps - 1);
+    static constexpr int most_size =
+        1 + 2 * Shape::most_taps + Shape::symbol_parts * (Shape::most_taps - 1);
 
     Shape shape;
     const Complex* samples;
-    /// What each symbol is multiplied by for its share of r: the P samples from its own on, mirrored.
-    /// Two taps need no mirroring, and so no copy.
+    /// What each symbol is multiplied by for its share of r: the P samples from its own on,
+    /// mirrored. Two taps need no mirroring, and so no copy.
     Complex* windows;
     size_t last_symbol;
     float lag_scale;
@@ -40,7 +41,8 @@ struct Projection {
     void prepare() const {
         const Projection self = *this;
         for (size_t n = 0; self.shape.taps() > 2 && n <= self.last_symbol; ++n)
-            Toeplitz<Shape>::mirror(self.shape, self.samples + n, self.windows + n * self.shape.taps());
+            Toeplitz<Shape>::mirror(self.shape, self.samples + n,
+                                    self.windows + n * self.shape.taps());
     }
 
     float score_unit() const { return lag_scale * Toeplitz<Shape>::scale(shape.taps()); }
@@ -76,7 +78,8 @@ struct Projection {
             r[p] = read<Complex>(head, match(p)) + read<Complex>(tail, match(p));
             if (p > 0) {
                 const Symbol before = read<Symbol>(head, lag(p));
-                matrix.lags[p] = (p < last ? before : before + branch.corner()) + read<Symbol>(tail, lag(p));
+                matrix.lags[p] =
+                    (p < last ? before : before + branch.corner()) + read<Symbol>(tail, lag(p));
             }
         }
         return matrix.minus_form(r, One());
@@ -89,7 +92,8 @@ private:
 
     /// Adds the branch's last lag, and the shares of its symbol `own`, which is sent at time n.
     template <class Path, class Branch>
-    HWY_INLINE void add_shares(const Path& path, size_t n, const Branch& branch, int own, Real* out) const {
+    HWY_INLINE void add_shares(const Path& path, size_t n, const Branch& branch, int own,
+                               Real* out) const {
         const int last = shape.taps() - 1;
         const Symbol u = branch.symbol(own);
         // Outside the burst u is zero, and any window will do.
@@ -98,10 +102,14 @@ private:
         for (int p = 0; p <= last; ++p)
             write(out + match(p), add_conj_product(read<Complex>(path, match(p)), u, window[p]));
         for (int p = 1; p < last; ++p)
-            write(out + lag(p), add_conj_product(read<Symbol>(path, lag(p)), branch.symbol(own + p), u * all(lag_scale)));
+            write(out + lag(p), add_conj_product(read<Symbol>(path, lag(p)), branch.symbol(own + p),
+                                                 u * all(lag_scale)));
         write(out + lag(last), read<Symbol>(path, lag(last)) + branch.corner());
     }
 };
+
+template <class Shape>
+constexpr uint32_t unrolled_states<Projection<Shape>> = 16;
 
 void projection_kernel(job& work) {
     if (work.format.binary)

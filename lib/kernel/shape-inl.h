@@ -13,6 +13,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
+static_assert(lanes <= most_lanes);
+
 /// FixedTaps and FixedPoints are 0 where the count is known only at run time.
 template <int FixedTaps, bool Binary, int FixedPoints>
 struct Shape {
@@ -35,13 +37,14 @@ struct Shape {
             return all(value);
     }
 
-    /// Calls work(now). In a small trellis the usual step, whose symbols are all data, gets code of
+    /// Calls work(now). Up to MostStates, the usual step, whose symbols are all data, gets code of
     /// its own, for sizes that the compiler knows.
-    template <class Work>
+    template <uint32_t MostStates, class Work>
     static HWY_INLINE void with_sizes(const step& now, const Work& work) {
         if constexpr (FixedTaps && FixedPoints) {
-            constexpr uint32_t bits = __builtin_ctz(FixedPoints), states = 1 << bits * (FixedTaps - 1);
-            if (states <= 16 && now.states == states && now.new_bits)
+            constexpr uint32_t bits = __builtin_ctz(FixedPoints),
+                               states = 1 << bits * (FixedTaps - 1);
+            if (states <= MostStates && now.states == states && now.new_bits)
                 return work(step{states, states, bits, now.first_branch});
         }
         work(now);

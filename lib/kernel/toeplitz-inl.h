@@ -49,13 +49,16 @@ struct Toeplitz {
     HWY_INLINE Real minus_form(const Complex* r, Inverse inverse) const {
         if (shape.taps() == 2) {
             const Symbol factor = lags[1] * inverse;
-            const Symbol minus_pivot = add_conj_product(widen<Symbol>(hn::Neg(real(lags[0]))), lags[1], factor);
-            return sub_norm(norm(sub_product(r[1], factor, r[0])) / real(minus_pivot), r[0], inverse);
+            const Symbol minus_pivot =
+                add_conj_product(widen<Symbol>(hn::Neg(real(lags[0]))), lags[1], factor);
+            return sub_norm(norm(sub_product(r[1], factor, r[0])) / real(minus_pivot), r[0],
+                            inverse);
         }
         if constexpr (!Shape::binary)
             return part<true, true>(r, inverse);
         const Real even = part<true, false>(r, inverse);
-        return shape.taps() == 1 ? even : even + part<false, true>(r + (shape.taps() + 1) / 2, inverse);
+        return shape.taps() == 1 ? even
+                                 : even + part<false, true>(r + (shape.taps() + 1) / 2, inverse);
     }
 
 private:
@@ -66,7 +69,8 @@ private:
         const int sum = middle, difference = sum + (Sums ? pairs : 0); // the first row of each
         const int size = difference + (Differences ? pairs : 0);
 
-        HermitianSystem<Real, Sums && Differences ? Shape::most_taps : (Shape::most_taps + 1) / 2> system;
+        HermitianSystem<Real, Sums && Differences ? Shape::most_taps : (Shape::most_taps + 1) / 2>
+            system;
         for (int row = 0; row < size; ++row)
             system.vector[row] = vector[row];
         Real* a = system.matrix;
@@ -85,7 +89,9 @@ private:
                     a[triangle(difference + i, 0)] = lags[pairs - i].im;
                 for (int k = 0; k < pairs; ++k) {
                     const Real direct = lags[std::abs(i - k)].im, across = lags[last - i - k].im;
-                    a[triangle(difference + i, sum + k)] = i == k ? across : i > k ? across - direct : across + direct;
+                    a[triangle(difference + i, sum + k)] = i == k  ? across
+                                                           : i > k ? across - direct
+                                                                   : across + direct;
                 }
             }
         }

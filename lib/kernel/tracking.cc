@@ -50,10 +50,7 @@ private:
 
     explicit Tracking(job& work)
         : d_format(work.format), d_batch(work), d_fit(d_batch),
-          d_model{{}, Shape(d_format),
-                  d_batch.samples.data(),
-                  &d_motion,
-                  d_first_path} {
+          d_model{{}, Shape(d_format), d_batch.samples.data(), &d_motion, d_first_path} {
         for (size_t n = d_format.first_row; n < d_format.end_row; ++n)
             d_all_rows.push_back(uint32_t(n));
         // Blind: most known symbols come after data, and too few before it to start a filter.

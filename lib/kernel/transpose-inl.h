@@ -37,10 +37,14 @@ HWY_INLINE hn::Vec<Tag> load_pairs(Tag tag, const sample* const* rows, size_t n)
 HWY_INLINE void transpose_pair(const sample* const* rows, size_t n, Complex* out) {
     const Real a = load_pairs(floats, rows, n), b = load_pairs(floats, rows + 1, n),
                c = load_pairs(floats, rows + 2, n), d = load_pairs(floats, rows + 3, n);
-    const Real first_ac = hn::InterleaveLower(floats, a, c), first_bd = hn::InterleaveLower(floats, b, d);
-    const Real second_ac = hn::InterleaveUpper(floats, a, c), second_bd = hn::InterleaveUpper(floats, b, d);
-    out[0] = {hn::InterleaveLower(floats, first_ac, first_bd), hn::InterleaveUpper(floats, first_ac, first_bd)};
-    out[1] = {hn::InterleaveLower(floats, second_ac, second_bd), hn::InterleaveUpper(floats, second_ac, second_bd)};
+    const Real first_ac = hn::InterleaveLower(floats, a, c),
+               first_bd = hn::InterleaveLower(floats, b, d);
+    const Real second_ac = hn::InterleaveUpper(floats, a, c),
+               second_bd = hn::InterleaveUpper(floats, b, d);
+    out[0] = {hn::InterleaveLower(floats, first_ac, first_bd),
+              hn::InterleaveUpper(floats, first_ac, first_bd)};
+    out[1] = {hn::InterleaveLower(floats, second_ac, second_bd),
+              hn::InterleaveUpper(floats, second_ac, second_bd)};
 }
 
 #endif

@@ -44,7 +44,11 @@ def detect(
     cfo: Array | None,
     taps: Array | None,
     previous: Array | None,
+    /,
 ) -> tuple[Array, Array, Array | None, Array, Array]: ...
+def unexplained(
+    format: Format, options: Options, samples: Array, starts: Array, cfo: Array, /
+) -> Array: ...
 def filter_runs(
     bank: Array,
     samples: Array,

@@ -3,13 +3,14 @@
 
 A beam search in stages. The first stage judges a coarse grid of offsets on a short stretch around
 the known symbols. Each later one takes a longer stretch, and a finer grid around the hypotheses
-that were nearly as good as the best. The last takes the whole burst. Hypotheses are lanes of the
-kernel like any other bursts, so even a lone burst fills the vectors.
+that were nearly as good as the best. The last takes the whole burst. Plain MLSE does this sifting,
+and two-phase decides among what is left. Hypotheses are lanes of the kernel like any other bursts,
+so even a lone burst fills the vectors.
 """
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,18 +24,20 @@ _DRIFT = 0.16
 _GROWTH = 4
 _FIRST_STRETCH = 64
 # A hypothesis stays while its log-likelihood is within the margin of the best, up to a number.
-_MARGIN = 10.0
+_MARGIN = 20.0
 _BEAM = 24
+_FINALISTS = 6
 _HYPOTHESES_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
 class _Stage:
     native: Any
+    options: Any
     first: int  # the stretch's first sample in the burst
     rows: int
     spacing: float
-    whole: bool
+    beam: int
 
 
 def _stretches(fmt: BurstFormat) -> list[tuple[int, int]]:
@@ -56,9 +59,11 @@ class OffsetSearch:
 
     def __init__(self, fmt: BurstFormat, algorithm: str = "two_phase", threads: int = 1) -> None:
         self._fmt = fmt
-        plain = algorithm in ("mlse", "mlse_lms")
-        method = _native.Algorithm.mlse if plain else _native.Algorithm.two_phase
-        self._options = _native.Options(method, None, None, 0.0, threads)
+        self._plain = algorithm in ("mlse", "mlse_lms")
+        self._mlse, self._two_phase = (
+            _native.Options(method, None, None, 0.0, threads)
+            for method in (_native.Algorithm.mlse, _native.Algorithm.two_phase)
+        )
 
     @functools.cached_property
     def _stages(self) -> list[_Stage]:
@@ -77,9 +82,12 @@ class OffsetSearch:
                 continue
             rows = end - first - fmt.num_taps + 1
             spacing = (_DRIFT if np.isnan(template).sum() < 2 else drift) / (end - first)
-            stages.append(_Stage(native, first, rows, spacing, False))
+            stages.append(_Stage(native, self._mlse, first, rows, spacing, _BEAM))
         rows = len(range(fmt.num_samples)[fmt.rows])
-        return [*stages, _Stage(fmt.native, 0, rows, drift / fmt.num_symbols, True)]
+        last = _Stage(fmt.native, self._mlse, 0, rows, drift / fmt.num_symbols, 1)
+        if self._plain:
+            return [*stages, last]
+        return [*stages, replace(last, beam=_FINALISTS), replace(last, options=self._two_phase)]
 
     def __call__(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
         """The best start among each row of `candidates`, and the offset that goes with it."""
@@ -99,10 +107,7 @@ class OffsetSearch:
 
     def _score(self, stage: _Stage, stream: Array, starts: Array, cfo: Array) -> Array:
         # The share left unexplained compares fairly between stretches that hold different samples.
-        stats = _native.detect(
-            stage.native, self._options, stream, False, starts + stage.first, cfo, None, None
-        )[-1]
-        share = np.where(stats["valid"], stats["residual"] / stats["energy"], 2.0)
+        share = _native.unexplained(stage.native, stage.options, stream, starts + stage.first, cfo)
         return np.asarray(stage.rows * np.log(np.maximum(share, 1e-12)))
 
     def _beam(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
@@ -116,17 +121,25 @@ class OffsetSearch:
             cfo = (cfo[:, None] + cell * (np.arange(parts) - (parts - 1) / 2)).ravel()
             burst, starts = np.repeat(burst, parts), np.repeat(starts, parts)
             scores = self._score(stage, stream, starts, cfo)
-            order = np.lexsort((scores, burst))
-            leader = np.searchsorted(burst, burst)  # where each one's burst begins in `order`
-            beam = 1 if stage.whole else _BEAM
-            close = scores[order] <= scores[order[leader]] + _MARGIN + stage.rows / 16
-            kept = order[close & (np.arange(len(order)) - leader < beam)]
+            kept = leaders(burst, scores, _MARGIN + stage.rows / 16, stage.beam)
             burst, starts, cfo, scores = burst[kept], starts[kept], cfo[kept], scores[kept]
         if max_cfo:
             sides = cfo[:, None] + cell / 2 * np.array([-1, 1])
             below, above = self.score(stream, np.stack([starts, starts], axis=1), sides).T
             cfo = cfo + cell / 2 * vertex(*np.exp(np.array([below, scores, above]) / stage.rows))
         return starts, cfo
+
+
+def leaders(burst: Array, scores: Array, margin: float, most: int) -> Array:
+    """Indices of each burst's `most` best scores within `margin` of its best. `burst` is sorted."""
+    best = np.minimum.reduceat(scores, np.flatnonzero(np.diff(burst, prepend=-1)))
+    close = np.flatnonzero(scores <= best[burst] + (margin if most > 1 else 0))
+    own = burst[close]
+    if not (own[most:] == own[:-most]).any():
+        return close
+    # One key sorts by burst and then by score, several times as fast as two.
+    ranked = close[np.argsort(own * (margin + 1) + scores[close] - best[own], kind="stable")]
+    return np.concatenate([ranked[:most], ranked[most:][own[most:] != own[:-most]]])
 
 
 def vertex(below: Array, middle: Array, above: Array) -> Array:

@@ -2,8 +2,10 @@
 """Speed as ratios to GNU Radio's own blocks, run in turn with ours on the same samples."""
 
 import itertools
+import multiprocessing
 import re
 import resource
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -51,20 +53,27 @@ def ours(samples, fmt, **options):
 
 def against_viterbi():
     clock = re.search(r"cpu MHz\s*: ([\d.]+)", Path("/proc/cpuinfo").read_text())
-    print("format               Viterbi MS/s  two_phase   mlse  lone us  its share  cycles/branch")
+    hertz = float(clock[1]) * 1e6 if clock else np.nan
+    print(
+        "format               Viterbi MS/s  two_phase    mlse  cycles/branch"
+        "  lone burst, us: two_phase   mlse  Viterbi  its share of a stream"
+    )
     for name, fmt in FORMATS.items():
         branches = len(fmt.points) ** fmt.num_taps
         samples = bursts(fmt, 80000 // branches)
         peer, two_phase, mlse = medians(
             [viterbi(samples, fmt), ours(samples, fmt), ours(samples, fmt, algorithm="mlse")]
         )
-        lone = np.median([ours(samples[:1], fmt)() for _ in range(200)])
-        hertz = float(clock[1]) * 1e6 if clock else np.nan
         cycles = two_phase * hertz / (len(samples) * fmt.payload_len * branches)
+        one = samples[:1]
+        lone = [
+            np.median([trial() for _ in range(200)]) * 1e6
+            for trial in (ours(one, fmt), ours(one, fmt, algorithm="mlse"), viterbi(one, fmt))
+        ]
         print(
-            f"{name:21}{samples.size / peer / 1e6:12.1f}"
-            f"{peer / two_phase:10.1f}x{peer / mlse:6.1f}x"
-            f"{lone * 1e6:9.1f}{peer / len(samples) * 1e6:11.1f}{cycles:15.1f}"
+            f"{name:21}{samples.size / peer / 1e6:12.1f}{peer / two_phase:10.2f}x{peer / mlse:7.1f}x"
+            f"{cycles:15.1f}{lone[0]:27.1f}{lone[1]:7.1f}{lone[2]:9.0f}"
+            f"{peer / len(samples) * 1e6:23.1f}"
         )
 
 
@@ -91,10 +100,33 @@ def scaling():
     print(f"threads=2: {more / threaded:.2f} x the speed")
 
 
+def memory():
+    """The peak that `detect` adds to a fresh process, beyond its input and its result."""
+    fmt = FORMATS["BPSK, 5 taps, N=148"]
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
+        usual, more = pool.map(working_memory, [fmt, fmt], [5000, 50000])
+    print(f"working memory, 5 taps: {usual:.1f} MiB; with 10 times the bursts: {more:.1f} MiB")
+
+
+def working_memory(fmt, count):
+    def status(key):
+        return int(re.search(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) << 10
+
+    samples = np.tile(bursts(fmt, 10), (count // 10, 1))
+    before = status("VmRSS")
+    result = detect(samples, fmt)
+    kept = result.bits.nbytes + result.taps.nbytes + result.valid.base.nbytes
+    return (status("VmHWM") - before - kept) / 2**20
+
+
 if __name__ == "__main__":
     print(f"vector target {kernel()}; cycles are at the processor's nominal clock")
     against_viterbi()
     against_two_phase()
     streaming.main()
     scaling()
-    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MiB")
+    memory()
+    print(
+        f"peak memory, the benchmark's arrays included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MiB"
+    )

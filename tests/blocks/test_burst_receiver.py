@@ -4,6 +4,7 @@ import pmt
 import pytest
 from flowgraphs import collect
 from gnuradio import blocks, gr, twophase
+from gnuradio.twophase.blocks.framing import Overlay
 from signals import RADIO, on_air
 
 
@@ -41,3 +42,21 @@ def test_packets_carry_the_radios_time_and_tuning(chunk):
     assert column["rx_freq"] == [433e6] * 4 + [868e6]
     assert column["discontinuity"] == [False, False, True, True, False]
     assert receiver.counts()["cut_off"] == 1
+
+
+@pytest.mark.parametrize("connected", [False, True])
+def test_the_stream_output_is_made_only_when_connected(connected, monkeypatch):
+    written, write = [], Overlay.write
+    monkeypatch.setattr(Overlay, "write", lambda *args: written.append(write(*args)))
+    samples, bits, _, _ = on_air(RADIO, 3, 35, gap=300)
+    graph, receiver, sink = (
+        gr.top_block(),
+        twophase.burst_receiver(RADIO, 4),
+        blocks.vector_sink_c(),
+    )
+    graph.connect(blocks.vector_source_c(samples), receiver, *[sink] * connected)
+    pdus = collect(graph, receiver)
+    graph.run()
+    assert np.array_equal([payload for _, payload in pdus()], bits)
+    assert bool(written) == connected
+    assert np.count_nonzero(sink.data()) == connected * 3 * RADIO.num_symbols

@@ -33,13 +33,16 @@ burst_format random_format() {
     std::vector<sample> symbols = random_samples(1 + below(40), false);
     for (sample& symbol : symbols)
         symbol = below(4) == 0 ? NAN : binary ? sample(symbol.real()) : symbol;
-    const auto points = binary ? std::vector<sample>{-1, 1} : random_samples(1 << bits, false);
+    auto points = binary ? std::vector<sample>{-1, 1} : random_samples(1 << bits, false);
+    if (below(2))
+        for (sample& point : points)
+            point /= std::abs(point);
     return {symbols, points, int(1 + below(8 / bits + 1)), bool(below(2)), below(2) * 0.25};
 }
 
 /// Whether every decision is a point of the constellation.
 bool detect_at_random(const burst_format& format) {
-    const size_t count = below(12), length = format.num_samples(), taps = format.num_taps();
+    const size_t count = below(2) ? below(3) : below(20), length = format.num_samples(), taps = format.num_taps();
     const size_t payload = format.payload_len(), bits = payload * format.bits_per_symbol();
     options how;
     how.method = algorithm(below(5));

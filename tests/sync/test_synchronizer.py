@@ -68,6 +68,15 @@ def test_a_spoilt_burst_does_not_harm_the_next():
     assert np.array_equal(result.bits[result.valid], bits[result.valid])
 
 
+@pytest.mark.parametrize("preamble", ["mseq31", np.exp(1j * np.pi * np.arange(32) ** 2 / 32 * 7)])
+def test_real_and_complex_preambles_are_found_at_any_offset(preamble):
+    fmt = BurstFormat(preamble, 40, 2)
+    samples, bits, _, cfo = on_air(fmt, 30, 35)
+    bursts, _, offsets = find(samples, fmt=fmt)
+    assert np.array_equal(detect(bursts, fmt).bits, bits)
+    assert np.allclose(offsets, cfo, atol=3e-4)
+
+
 def test_short_preamble_warns():
     with pytest.warns(UserWarning, match="preamble is too short"):
         Synchronizer(BurstFormat("paper10", 60, 2), 4)

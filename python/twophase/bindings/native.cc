@@ -14,7 +14,6 @@
 
 namespace py = pybind11;
 using namespace gr::twophase;
-using namespace pybind11::literals;
 
 namespace {
 
@@ -38,6 +37,21 @@ const T* sized(const std::optional<array<T>>& values, size_t size, const char* m
     return values ? values->data() : nullptr;
 }
 
+bursts locate(const burst_format& format, const array<sample>& samples,
+              const std::optional<array<int64_t>>& starts,
+              const std::optional<array<double>>& cfo) {
+    const size_t length = format.num_samples(), size = samples.size();
+    bursts in;
+    in.samples = samples.data();
+    in.count = starts ? starts->size() : size / length;
+    in.starts = starts ? starts->data() : nullptr;
+    for (size_t n = 0; starts && n < in.count; ++n)
+        expect(in.starts[n] >= 0 && size_t(in.starts[n]) + length <= size,
+               "starts must leave every burst inside samples");
+    in.cfo = sized(cfo, in.count, "cfo must have one value per burst");
+    return in;
+}
+
 py::tuple detect_arrays(const burst_format& format, const options& how,
                         const array<sample>& samples, bool soft,
                         const std::optional<array<int64_t>>& starts,
@@ -46,14 +60,7 @@ py::tuple detect_arrays(const burst_format& format, const options& how,
                         const std::optional<array<uint8_t>>& previous) {
     const size_t length = format.num_samples(), payload = format.payload_len();
     const size_t num_bits = payload * format.bits_per_symbol(), num_taps = format.num_taps();
-    bursts in;
-    in.samples = samples.data();
-    in.count = starts ? starts->size() : samples.size() / length;
-    in.starts = starts ? starts->data() : nullptr;
-    for (size_t n = 0; starts && n < in.count; ++n)
-        expect(in.starts[n] >= 0 && size_t(in.starts[n]) + length <= size_t(samples.size()),
-               "starts must leave every burst inside samples");
-    in.cfo = sized(cfo, in.count, "cfo must have one value per burst");
+    bursts in = locate(format, samples, starts, cfo);
     in.taps_per_sample = taps && taps->ndim() == 3;
     in.taps = sized(taps, in.count * num_taps * (in.taps_per_sample ? length : 1),
                     "taps must have num_taps values per burst or per sample");
@@ -76,6 +83,25 @@ py::tuple detect_arrays(const burst_format& format, const options& how,
         detect(format, how, in, out);
     }
     return py::make_tuple(symbols, bits, llrs, found_taps, stats);
+}
+
+/// The share of each burst's energy that detection leaves unexplained; 2 for an invalid burst.
+array<double> unexplained(const burst_format& format, const options& how,
+                          const array<sample>& samples, const array<int64_t>& starts,
+                          const array<double>& cfo) {
+    const bursts in = locate(format, samples, starts, cfo);
+    array<double> shares(in.count);
+    double* share = shares.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        std::vector<statistics> stats(in.count);
+        results out;
+        out.stats = stats.data();
+        detect(format, how, in, out);
+        for (const statistics& burst : stats)
+            *share++ = std::fmin(burst.residual / burst.energy, 2.0);
+    }
+    return shares;
 }
 
 array<sample> filter_runs(const array<float>& bank, const array<sample>& samples, double spacing,
@@ -161,8 +187,8 @@ PYBIND11_MODULE(_native, module) {
         .def(py::init<const std::vector<std::pair<array<size_t>, array<sample>>>&>())
         .def("__call__", &scanner::run);
 
-    module.def("detect", &detect_arrays, "format"_a, "options"_a, "samples"_a, "soft"_a, "starts"_a,
-               "cfo"_a, "taps"_a, "previous"_a);
+    module.def("detect", &detect_arrays);
+    module.def("unexplained", &unexplained);
     module.def("filter_runs", &filter_runs);
     module.def("kernel", &kernel, "The vector target in use, such as 'AVX2'.");
     module.def("kernels", &kernels, "The vector targets that this machine can run, fastest first.");

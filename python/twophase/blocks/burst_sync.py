@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from .. import checks
 from ..burst_format import BurstFormat
@@ -140,7 +140,6 @@ class burst_receiver(gr.hier_block2):
             tag_key=options.get("tag_key", "burst_start"),
         )
         self.connect(self, self.sync, self.detector, self)
-        self.connect(self.detector, blocks.null_sink(size))
         self.msg_connect(self.detector, "pdus", self, "pdus")
 
     def counts(self) -> dict[str, int]:
