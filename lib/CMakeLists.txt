@@ -33,11 +33,20 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64)
   target_compile_options(gnuradio-twophase PRIVATE -march=armv8-a+crypto)
 endif()
 
-# Unrolls the loops over a path's sums, and keeps those sums in registers. Where the tap count is known
-# only at run time, GCC cannot see that such loops fill all that is later read.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-  set_source_files_properties(${detectors} PROPERTIES COMPILE_OPTIONS
-    "-Wno-maybe-uninitialized;-fno-tree-loop-distribute-patterns;-fno-tree-vectorize;--param=max-completely-peeled-insns=1000;--param=max-completely-peel-times=15")
+  set(tuning
+    # Unrolls the loops over a path's sums, and keeps those sums in registers.
+    -fno-tree-loop-distribute-patterns -fno-tree-vectorize
+    --param=max-completely-peeled-insns=1000 --param=max-completely-peel-times=15
+    # Where the tap count is known only at run time, GCC cannot see that they fill all that is read.
+    -Wno-maybe-uninitialized)
+  # Copies complex vectors in whole registers. A load after two half stores would stall.
+  include(CheckCXXCompilerFlag)
+  check_cxx_compiler_flag(-mmove-max=512 HAS_MOVE_MAX)
+  if(HAS_MOVE_MAX)
+    list(APPEND tuning -mmove-max=512 -mstore-max=512)
+  endif()
+  set_source_files_properties(${detectors} PROPERTIES COMPILE_OPTIONS "${tuning}")
 endif()
 
 if(SKBUILD)

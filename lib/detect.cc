@@ -38,7 +38,7 @@ void check(const job& work) {
 bool suits_projection(const trellis& t) {
     constexpr size_t longest_burst = 160;
     const bool psk = t.binary || (t.steady && (t.bits == 2 || t.bits == 3));
-    return psk && t.guard && t.taps > 1 && t.symbols.size() <= longest_burst;
+    return psk && t.guard && t.symbols.size() <= longest_burst;
 }
 
 void run(job& work) {

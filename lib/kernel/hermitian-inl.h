@@ -92,12 +92,13 @@ struct HermitianSystem {
         return rest;
     }
 
-    /// After eliminate(): log det A.
-    HWY_INLINE Real log_determinant(int size) const {
+    /// After eliminate(): log(det A / weight).
+    template <class Weight = One>
+    HWY_INLINE Real log_determinant(int size, Weight weight = {}) const {
         constexpr int group = 5; // pivots whose product stays in range
         Real sum = all(0.0f);
         for (int first = 0; first < size; first += group) {
-            Real product = inverse_pivot[first];
+            Real product = first ? inverse_pivot[first] : inverse_pivot[0] * weight;
             for (int k = first + 1; k < size && k < first + group; ++k)
                 product = product * inverse_pivot[k];
             sum = sum - rough_log(product);

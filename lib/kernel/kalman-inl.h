@@ -24,7 +24,7 @@ struct ChannelMotion {
 /// covariance of the taps at its open end. The walk looks the same in reverse, so one filter serves
 /// both passes, and joining two paths costs what it takes to reconcile their views of the taps.
 template <class Shape>
-struct Kalman : Reversible<Kalman<Shape>> {
+struct Kalman {
     using Symbol = typename Shape::Symbol;
     static constexpr int most_size = path_size(Shape::most_taps, Shape::binary, false);
 
@@ -110,21 +110,31 @@ struct Kalman : Reversible<Kalman<Shape>> {
         blur(out, motion->drift);
     }
 
-    HWY_INLINE Real join(const Real* head, const Real* tail) const {
+    template <class Path, class Branch>
+    HWY_INLINE void prepend(const Path& tail, size_t n, const Branch& branch, Real* out) const {
+        extend_whole(*this, tail, n, branch, out);
+    }
+
+    /// The head learns from the branch, and the tail has the drift between the two.
+    template <class Path, class Branch>
+    HWY_INLINE Real score(const Path& head, size_t n, const Branch& branch,
+                          const Real* tail) const {
+        const News news = predict(head, n, branch);
+        Real longer[most_size];
+        learn(head, news, longer);
         HermitianSystem<Symbol, Shape::most_taps> system;
         for (int row = 0; row < shape.taps(); ++row) {
-            system.vector[row] = read<Complex>(head, mean(row)) - read<Complex>(tail, mean(row));
+            system.vector[row] = read<Complex>(longer, mean(row)) - read<Complex>(tail, mean(row));
             for (int column = 0; column <= row; ++column)
                 system.matrix[triangle(row, column)] =
-                    covariance().get(head, row, column) + covariance().get(tail, row, column);
-            // Both paths have added the drift of the one symbol between them.
-            Symbol& diagonal = system.matrix[triangle(row, row)];
-            diagonal = diagonal - widen<Symbol>(motion->drift);
+                    covariance().get(longer, row, column) + covariance().get(tail, row, column);
         }
+        const Real apart = hn::MulAdd(norm(news.error), news.weight, head[0] + tail[0]);
         const Real disagreement = system.eliminate(shape.taps());
-        return hn::MulAdd(system.log_determinant(shape.taps()), motion->noise_var,
-                          head[0] + tail[0] + disagreement);
+        return hn::MulAdd(system.log_determinant(shape.taps(), news.weight), motion->noise_var,
+                          apart + disagreement);
     }
+    float score_unit() const { return 1; }
 };
 
 } // namespace gr::twophase::HWY_NAMESPACE

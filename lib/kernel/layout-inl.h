@@ -237,9 +237,10 @@ HWY_INLINE void entry(const Model& model, const Layout& layout, const Real* head
     layout.pick(model, choice, rivals, sums_of, use);
 }
 
-/// Whether StateLanes is built for a shape. Two states would leave too many lanes idle.
+/// Whether StateLanes is built for a shape. One or two states would leave too many lanes idle.
 template <class Shape>
-constexpr bool may_spread = !is_fallback && !(Shape::binary && Shape::fixed_taps == 2);
+constexpr bool may_spread =
+    !is_fallback && Shape::fixed_taps != 1 && !(Shape::binary && Shape::fixed_taps == 2);
 
 /// Whether the job is done sooner a burst at a time, with StateLanes.
 inline bool pays_to_spread(const job& work) {

@@ -101,6 +101,11 @@ public:
     }
 
 private:
+    /// Distances gain from a fixed tap count only in the smallest trellises. The rest share code.
+    using Lean =
+        std::conditional_t<Shape::binary && Shape::fixed_taps >= 2 && Shape::fixed_taps <= 3, Shape,
+                           typename Shape::AnyTaps>;
+
     const trellis& d_format;
     const Shape d_shape;
     Batch d_batch;
@@ -123,7 +128,7 @@ private:
     void with_moving_taps() {
         const size_t length = d_format.steps.size();
         Buffer<Complex> taps(length * d_format.taps);
-        detect<BurstLanes>(MovingChannel<Shape>{d_shape, taps.data()}, [&](auto&) HWY_ATTR {
+        detect<BurstLanes>(MovingChannel<Lean>{Lean(d_format), taps.data()}, [&](auto&) HWY_ATTR {
             for (size_t n = 0; n < length; ++n)
                 d_batch.load_given_taps(n, length, &taps[n * d_format.taps]);
             d_batch.load_given_taps(0, length, d_batch.found.taps);
@@ -148,8 +153,8 @@ private:
     /// `prepare` sets the channel up for a new batch.
     template <template <class> class Lanes, class Channel, class Prepare>
     void detect(const Channel& channel, const Prepare& prepare) {
-        using Model = Distance<Shape, Channel>;
-        const Model model{{}, d_shape, d_batch.samples.data(), channel};
+        using Model = Distance<Lean, Channel>;
+        const Model model{{}, Lean(d_format), d_batch.samples.data(), channel};
         if (d_batch.soft) {
             for (TwoPass<Model, Lanes> detector(model, d_batch); d_batch.load(); d_batch.store()) {
                 prepare(detector);

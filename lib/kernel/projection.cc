@@ -31,7 +31,12 @@ struct Projection {
     size_t last_symbol;
     float lag_scale;
 
-    static void run(job& work) { detect_two_phase<Projection>(work); }
+    static void run(job& work) {
+        if constexpr (Shape::fixed_taps > 1)
+            detect_two_phase<Projection>(work);
+        else // too little gain for the build time
+            run_two_phase(work);
+    }
 
     Projection(const Batch& batch, Complex* memory)
         : shape(batch.format), samples(batch.samples.data()), windows(memory),

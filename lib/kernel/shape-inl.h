@@ -24,6 +24,7 @@ struct Shape {
     /// Symbols, and matrices made from them, are real in a binary format.
     using Symbol = std::conditional_t<Binary, Real, Complex>;
     static constexpr int symbol_parts = Binary ? 1 : 2;
+    using AnyTaps = Shape<0, Binary, FixedPoints>;
 
     explicit Shape(const trellis& t) : d_taps(t.taps), d_points(uint32_t(t.points.size())) {}
 
@@ -59,8 +60,8 @@ private:
 constexpr bool is_fallback = lanes == 1 || (HWY_ARCH_X86 && lanes < 8);
 
 /// Runs Detector<Shape>::run(work) with the shape that fits the job's taps.
-/// Tap counts from 2 to MostFixed get code of their own, which costs build time.
-template <template <class> class Detector, int MostFixed, bool Binary, int Points, int Taps = 2>
+/// Tap counts up to MostFixed get code of their own, which costs build time.
+template <template <class> class Detector, int MostFixed, bool Binary, int Points, int Taps = 1>
 void run_with_taps(job& work) {
     if constexpr (is_fallback || Taps > MostFixed)
         Detector<Shape<0, Binary, Points>>::run(work);

@@ -9,6 +9,8 @@
 
 #include <hwy/contrib/math/math-inl.h>
 
+#include <array>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
@@ -50,7 +52,7 @@ private:
 
     explicit Tracking(job& work)
         : d_format(work.format), d_batch(work), d_fit(d_batch),
-          d_model{{}, Shape(d_format), d_batch.samples.data(), &d_motion, d_first_path} {
+          d_model{Shape(d_format), d_batch.samples.data(), &d_motion, d_first_path} {
         for (size_t n = d_format.first_row; n < d_format.end_row; ++n)
             d_all_rows.push_back(uint32_t(n));
         // Blind: most known symbols come after data, and too few before it to start a filter.
@@ -76,7 +78,7 @@ private:
             set_first_path();
             const Real* winner = detector.decide();
             d_fit.spell_out();
-            report(winner, weigh(d_motion.drift, d_all_rows));
+            report(winner, weigh<1>({d_motion.drift}, d_all_rows)[0]);
             detector.finish_llrs();
             d_batch.store();
         }
@@ -110,12 +112,12 @@ private:
 
     /// Moves to the most probable drift and noise, given the symbols in `rows`.
     void learn_motion(const std::vector<uint32_t>& rows) {
-        Hypothesis best = weigh(d_motion.drift, rows);
+        Hypothesis best = weigh<1>({d_motion.drift}, rows)[0];
         for (float ratio : {16.0f, 4.0f, 2.0f}) {
-            const Real centre = best.drift;
-            for (float factor : {ratio, 1 / ratio}) {
-                const Hypothesis other =
-                    weigh(clamp(centre * all(factor), all(least_drift), all(most_drift)), rows);
+            auto bounded = [&](float factor) TWOPHASE_INLINE_LAMBDA {
+                return clamp(best.drift * all(factor), all(least_drift), all(most_drift));
+            };
+            for (const Hypothesis& other : weigh<2>({bounded(ratio), bounded(1 / ratio)}, rows)) {
                 const Mask better = other.surprise < best.surprise;
                 best = {select(better, other.drift, best.drift),
                         select(better, other.noise_var, best.noise_var),
@@ -125,35 +127,54 @@ private:
         set_motion(best.drift, best.noise_var);
     }
 
-    /// Runs one filter from row to row. Returns the sum of its errors' log-variances.
-    template <class Rows>
-    HWY_INLINE Real filter(Rows row, Rows end, Real drift, Real* path) const {
+    /// A Kalman filter that runs along decided symbols.
+    struct Filter {
+        Real drift;
+        Real path[Model::most_size];
+        Real log_variances; ///< of its errors, summed
+    };
+
+    /// Runs filters from row to row. Side by side, one works while the other waits for a result.
+    template <size_t Count, class Rows>
+    HWY_INLINE void run_filters(Rows row, Rows end, Filter (&filters)[Count]) const {
         const Model model = d_model;
         const typename Shape::Symbol* burst = d_fit.burst();
-        model.start_tail(path);
-        Real log_variances = all(0.0f);
+        for (Filter& filter : filters) {
+            model.start_tail(filter.path);
+            filter.log_variances = all(0.0f);
+        }
         for (ptrdiff_t last = *row; row != end; last = *row++) {
             const ptrdiff_t n = *row;
-            model.blur(path, drift * all(float(std::abs(n - last))));
-            const auto news = model.predict(path, n, Window{burst + n});
-            path[0] = hn::MulAdd(norm(news.error), news.weight, path[0]);
-            log_variances = log_variances + rough_log(news.variance);
-            model.learn(path, news, path);
+            for (Filter& filter : filters) {
+                model.blur(filter.path, filter.drift * all(float(std::abs(n - last))));
+                const auto news = model.predict(filter.path, n, Window{burst + n});
+                filter.path[0] = hn::MulAdd(norm(news.error), news.weight, filter.path[0]);
+                filter.log_variances = filter.log_variances + rough_log(news.variance);
+                model.learn(filter.path, news, filter.path);
+            }
         }
-        return log_variances;
     }
 
-    /// How well a drift explains `rows`, with the noise that suits it best.
-    HWY_NOINLINE Hypothesis weigh(Real drift, const std::vector<uint32_t>& rows) const {
-        Real path[Model::most_size];
-        const Real log_variances = filter(rows.begin(), rows.end(), drift, path);
+    /// How well each drift explains `rows`, with the noise that suits it best.
+    template <size_t Count>
+    HWY_NOINLINE std::array<Hypothesis, Count> weigh(const Real (&drifts)[Count],
+                                                     const std::vector<uint32_t>& rows) const {
+        Filter filters[Count];
+        for (size_t k = 0; k < Count; ++k)
+            filters[k].drift = drifts[k];
+        run_filters(rows.begin(), rows.end(), filters);
         const Real count = all(float(rows.size()));
-        const Real noise_var = bound_noise(path[0] / count);
-        const Real deviation = rough_log(drift * noise_var / d_expected_change) /
-                               all(d_batch.how.alpha ? doubt_with_alpha : doubt_without_alpha);
-        return {drift, noise_var,
-                path[0] / noise_var + log_variances + count * hn::Log(floats, noise_var) +
-                    all(0.5f) * deviation * deviation};
+        std::array<Hypothesis, Count> weighed;
+        for (size_t k = 0; k < Count; ++k) {
+            const Real cost = filters[k].path[0], noise_var = bound_noise(cost / count);
+            const Real deviation = rough_log(drifts[k] * noise_var / d_expected_change) /
+                                   all(d_batch.how.alpha ? doubt_with_alpha : doubt_without_alpha);
+            weighed[k] = {drifts[k], noise_var,
+                          cost / noise_var + filters[k].log_variances +
+                              count * hn::Log(floats, noise_var) +
+                              all(0.5f) * deviation * deviation};
+        }
+        return weighed;
     }
 
     /// A burst that opens with data starts from what its later known symbols say, with the
@@ -162,7 +183,10 @@ private:
         if (!d_starts_blind)
             return d_model.start_tail(d_first_path);
         const std::vector<uint32_t>& rows = d_format.training_rows;
-        filter(rows.rbegin(), rows.rend(), d_motion.drift, d_first_path);
+        Filter reverse[1];
+        reverse->drift = d_motion.drift;
+        run_filters(rows.rbegin(), rows.rend(), reverse);
+        std::copy_n(reverse->path, d_model.size(), d_first_path);
         d_model.blur(d_first_path, d_motion.drift * all(float(rows.front())));
         d_first_path[0] = all(0.0f);
         for (int s = d_model.covariance().first; s < d_model.size(); ++s)

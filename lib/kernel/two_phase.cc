@@ -13,8 +13,10 @@ namespace gr::twophase::HWY_NAMESPACE {
 template <class Shape>
 struct TwoPhase {
     static void run(job& work) {
-        if (work.format.guard)
-            return detect_two_phase<JointFit<Shape, true>>(work);
+        // At one tap a guard changes nothing.
+        if constexpr (Shape::fixed_taps != 1)
+            if (work.format.guard && work.format.taps > 1)
+                return detect_two_phase<JointFit<Shape, true>>(work);
         detect_two_phase<JointFit<Shape, false>>(work);
     }
 };

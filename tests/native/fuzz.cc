@@ -42,7 +42,8 @@ burst_format random_format() {
 
 /// Whether every decision is a point of the constellation.
 bool detect_at_random(const burst_format& format) {
-    const size_t count = below(2) ? below(3) : below(20), length = format.num_samples(), taps = format.num_taps();
+    const size_t count = below(2) ? below(3) : below(20), length = format.num_samples(),
+                 taps = format.num_taps();
     const size_t payload = format.payload_len(), bits = payload * format.bits_per_symbol();
     options how;
     how.method = algorithm(below(5));
