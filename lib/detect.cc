@@ -34,11 +34,13 @@ void check(const job& work) {
         t.require_room(path_size(t.taps, t.binary, false), "algorithm='tracking'");
 }
 
-/// Whether run_projection() has code for a format. Its rounding grows with the burst's length.
+/// Whether run_projection() has code for a format, and rounds finely enough. Its rounding grows
+/// with the burst's length, and with known symbols that outshine the data.
 bool suits_projection(const trellis& t) {
     constexpr size_t longest_burst = 160;
     const bool psk = t.binary || (t.steady && (t.bits == 2 || t.bits == 3));
-    return psk && t.guard && t.symbols.size() <= longest_burst;
+    return psk && t.guard && t.symbols.size() <= longest_burst &&
+           t.burst_energy < (longest_burst + 1) * t.point_energy;
 }
 
 void run(job& work) {

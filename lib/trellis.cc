@@ -125,6 +125,7 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
     steady = std::all_of(points.begin(), points.end(), [this](sample point) {
         return std::abs(std::norm(point) - point_energy) < 1e-6f * point_energy;
     });
+    first_data = std::find_if(symbols.begin(), symbols.end(), is_data) - symbols.begin();
     first_row = guard ? 0 : taps - 1;
     end_row = symbols.size() + (guard ? taps - 1 : 0);
 

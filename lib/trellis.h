@@ -52,7 +52,8 @@ struct trellis {
     float crowding = 0;     ///< 4 point_energy over the least squared distance: 1 for BPSK
     float burst_energy = 0; ///< of all symbols, taking data at the mean
     size_t payload_len = 0;
-    size_t first_row = 0; ///< samples from first_row to end_row are free of unknown neighbours
+    size_t first_data = 0; ///< the place of the first data symbol
+    size_t first_row = 0;  ///< samples from first_row to end_row are free of unknown neighbours
     size_t end_row = 0;
 
     std::vector<step> steps;

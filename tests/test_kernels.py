@@ -63,6 +63,13 @@ def test_two_phase_is_the_references_at_any_length(name, taps, length):
         assert np.array_equal(found[row], reference.two_phase(samples[row], fmt))
 
 
+def test_loud_known_symbols_do_not_drown_the_data():
+    fmt = BurstFormat(1000 * BurstFormat("barker13", 1, 2).template[:13], 30, 2)
+    samples = receive(fmt, 10, 3)[0]
+    expected = [reference.two_phase(burst, fmt) for burst in samples]
+    assert np.array_equal(detect(samples, fmt).symbols, expected)
+
+
 @pytest.mark.parametrize(("name", "taps"), [("bpsk", 2), ("bpsk", 4), ("qpsk", 3), ("8psk", 2)])
 def test_llrs_are_mostly_those_of_trying_every_payload(name, taps):
     fmt = BurstFormat("barker13", 4, taps, name)

@@ -29,13 +29,13 @@ public:
           d_best(Layout::vectors(d_format.most_states << d_format.bits)),
           d_by_point(d_format.points.size()), d_soft(batch) {}
 
-    /// Leaves the decisions in the batch. Returns the winner's sums, gathered from end to start.
-    const Real* decide() {
-        Real* winner = backward(this->template forward<true>(d_heads.data()));
-        trace();
-        for (int s = 0; s < this->d_model.size(); ++s)
-            winner[s] = Layout::spread(winner[s], all_int(0));
-        return winner;
+    /// Leaves the decisions in the batch.
+    void decide() { decide_down_to(d_format.first_data); }
+
+    /// Also returns the winner's sums, gathered from end to start.
+    const Real* decide_with_sums() {
+        static_assert(Layout::width == 1);
+        return decide_down_to(0);
     }
 
     /// Call after decide(), once the batch has its noise estimate.
@@ -60,8 +60,14 @@ private:
         return count;
     }
 
+    const Real* decide_down_to(size_t first) {
+        const Real* winner = backward(this->template forward<true>(d_heads.data()), first);
+        trace();
+        return winner;
+    }
+
     /// `heads` is the forward pass's last survivor.
-    HWY_NOINLINE Real* backward(const Real* heads) {
+    HWY_NOINLINE Real* backward(const Real* heads, size_t first) {
         const Model model = this->d_model;
         const Layout layout = this->d_layout;
         const auto record = this->d_choices.record();
@@ -74,7 +80,7 @@ private:
         size_t index = d_format.payload_len;
         bool scored = false;
         model.start_tail(from);
-        for (size_t n = d_format.steps.size(); n-- > 0; std::swap(from, to)) {
+        for (size_t n = d_format.steps.size(); n-- > first; std::swap(from, to)) {
             heads -= Layout::vectors(steps[n].states) * model.size();
             if (!steps[n].new_bits) {
                 step known = steps[n];
@@ -176,13 +182,11 @@ private:
         const step* steps = d_format.steps.data();
         Int* symbols = d_batch.symbols.data();
         Int state = all_int(0);
-        for (size_t n = 0, end = d_format.symbols.size(); n < end; ++n) {
+        for (size_t n = d_format.first_data, end = d_format.symbols.size(); n < end; ++n) {
             const step now = steps[n];
             if (now.new_bits) {
                 const Int choice = *symbols++ = record.follow(n, state);
-                state =
-                    (Shape::binary ? state + state : hn::ShiftLeftSame(state, int(now.new_bits))) +
-                    choice;
+                state = hn::ShiftLeftSame(state, Shape::binary ? 1 : int(now.new_bits)) + choice;
             }
             state = hn::And(state, all_int(now.next_states - 1));
         }

@@ -1,9 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The branches of the trellis as vectors, for either way to fill the lanes.
-//
-// A layout puts `width` consecutive states or branches into a vector. With width 1, each lane has a
-// burst of its own. With width `lanes`, all lanes work on one burst, whose samples and taps they
-// each hold a copy of.
+// The branches of the trellis as vectors. A branch has symbol(p), corner() and output().
 #if defined(TWOPHASE_BRANCHES_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef TWOPHASE_BRANCHES_INL_H
 #undef TWOPHASE_BRANCHES_INL_H
@@ -27,6 +23,10 @@ struct Choice {
 
     HWY_INLINE Mask is(size_t candidate) const {
         return Shape::binary ? is_one : equal(number, all_int(candidate));
+    }
+    /// `bit` is a power of two.
+    HWY_INLINE Mask has(size_t bit) const {
+        return Shape::binary ? is_one : hn::RebindMask(floats, hn::TestBit(number, all_int(bit)));
     }
     /// Turns to `candidate` where its cost is below `least`. Candidates must come in order.
     HWY_INLINE void consider(size_t candidate, Real cost, Real& least) {
@@ -57,7 +57,7 @@ struct ChosenBranch {
     HWY_INLINE Complex output() const { return signal; }
 };
 
-/// The symbols of every branch, and what one set of taps makes of them.
+/// The symbols of every branch, and what one set of taps makes of them, Width branches to a vector.
 template <class Shape, size_t Width>
 struct BranchTable {
     using Symbol = typename Shape::Symbol;
@@ -157,12 +157,15 @@ private:
         const Sums& sums_of;
 
         HWY_INLINE Rows row(size_t j) const { return table.at(rivals.first + j * rivals.stride); }
-        template <class Value>
-        HWY_INLINE auto chosen(const Value& value_of) const {
-            auto value = value_of(0);
-            for (size_t j = 1; j < Shape::fixed_points; ++j)
-                value = select(choice.is(j), value_of(j), value);
-            return value;
+        /// Among Count candidates from `first` on, by halves.
+        template <size_t Count = Shape::fixed_points, class Value>
+        HWY_INLINE auto chosen(const Value& value_of, size_t first = 0) const {
+            constexpr size_t half = Count / 2;
+            if constexpr (half == 0)
+                return value_of(first);
+            else
+                return select(choice.has(half), chosen<half>(value_of, first + half),
+                              chosen<half>(value_of, first));
         }
         HWY_INLINE Real operator[](int s) const {
             return chosen([&](size_t j) TWOPHASE_INLINE_LAMBDA { return sums_of(j)[s]; });

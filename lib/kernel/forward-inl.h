@@ -116,7 +116,7 @@ public:
         const Int last_point = all_int(t.points.size() - 1);
         Int state = all_int(0);
         symbols += t.payload_len;
-        for (size_t n = t.steps.size(); n-- > 0;) {
+        for (size_t n = t.steps.size(), first = t.first_data; n-- > first;) {
             const step now = steps[n];
             Int branch = state;
             if (now.merges())

@@ -136,10 +136,8 @@ private:
     }
 
     void with_lms() {
-        size_t first_data = 0;
-        while (!d_format.steps[first_data].new_bits)
-            ++first_data;
-        const Lms<Shape> model{d_shape, d_batch.samples.data(), d_batch.found.taps, first_data,
+        const Lms<Shape> model{d_shape, d_batch.samples.data(), d_batch.found.taps,
+                               d_format.first_data,
                                float(d_batch.how.lms_step) / d_format.point_energy};
         Viterbi<Lms<Shape>> viterbi(model, d_format);
         while (d_batch.load()) {

@@ -34,7 +34,7 @@ struct Projection {
     static void run(job& work) {
         if constexpr (Shape::fixed_taps > 1)
             detect_two_phase<Projection>(work);
-        else // too little gain for the build time
+        else // not worth the build time
             run_two_phase(work);
     }
 

@@ -76,7 +76,7 @@ private:
             d_fit.spell_out();
             learn_motion(d_all_rows);
             set_first_path();
-            const Real* winner = detector.decide();
+            const Real* winner = detector.decide_with_sums();
             d_fit.spell_out();
             report(winner, weigh<1>({d_motion.drift}, d_all_rows)[0]);
             detector.finish_llrs();

@@ -59,11 +59,13 @@ class OffsetSearch:
 
     def __init__(self, fmt: BurstFormat, algorithm: str = "two_phase", threads: int = 1) -> None:
         self._fmt = fmt
-        self._plain = algorithm in ("mlse", "mlse_lms")
-        self._mlse, self._two_phase = (
+        mlse, two_phase = (
             _native.Options(method, None, None, 0.0, threads)
             for method in (_native.Algorithm.mlse, _native.Algorithm.two_phase)
         )
+        # On a moving channel MLSE would sift out too many right hypotheses.
+        self._sifter = two_phase if algorithm == "tracking" else mlse
+        self._judge = mlse if algorithm in ("mlse", "mlse_lms") else two_phase
 
     @functools.cached_property
     def _stages(self) -> list[_Stage]:
@@ -82,12 +84,12 @@ class OffsetSearch:
                 continue
             rows = end - first - fmt.num_taps + 1
             spacing = (_DRIFT if np.isnan(template).sum() < 2 else drift) / (end - first)
-            stages.append(_Stage(native, self._mlse, first, rows, spacing, _BEAM))
+            stages.append(_Stage(native, self._sifter, first, rows, spacing, _BEAM))
         rows = len(range(fmt.num_samples)[fmt.rows])
-        last = _Stage(fmt.native, self._mlse, 0, rows, drift / fmt.num_symbols, 1)
-        if self._plain:
-            return [*stages, last]
-        return [*stages, replace(last, beam=_FINALISTS), replace(last, options=self._two_phase)]
+        last = _Stage(fmt.native, self._judge, 0, rows, drift / fmt.num_symbols, 1)
+        if self._sifter is not self._judge:
+            stages.append(replace(last, options=self._sifter, beam=_FINALISTS))
+        return [*stages, last]
 
     def __call__(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
         """The best start among each row of `candidates`, and the offset that goes with it."""
