@@ -17,13 +17,14 @@ namespace gr::twophase::HWY_NAMESPACE {
 template <class Model, template <class> class Lanes = BurstLanes>
 class TwoPass : public ForwardPass<Model, Lanes> {
     using Base = ForwardPass<Model, Lanes>;
+    using Base::d_batch;
     using Base::d_format;
     using typename Base::Layout;
     using typename Base::Shape;
 
 public:
     TwoPass(const Model& model, Batch& batch)
-        : Base(model, batch.format), d_batch(batch), d_heads(survivors(d_format) * model.size()),
+        : Base(model, batch), d_heads(survivors(d_format) * model.size()),
           d_tails(2 * this->d_sums_per_step),
           d_scores(Layout::vectors(d_format.most_states << d_format.bits) + 1),
           d_best(Layout::vectors(d_format.most_states << d_format.bits)),
@@ -49,7 +50,6 @@ private:
     // afresh this often.
     static constexpr size_t renewal = 32;
 
-    Batch& d_batch;
     Buffer<Real> d_heads, d_tails, d_scores, d_best, d_by_point;
     SoftOutput d_soft;
 

@@ -83,6 +83,14 @@ public:
             store_statistics(out.stats);
     }
 
+    /// A batch's worth of memory to fetch ahead: the next batch's samples, if they are known to be
+    /// in one piece.
+    const void* upcoming() const {
+        if (in.starts || d_first + d_at_once + lanes > in.count)
+            return samples.data();
+        return in.samples + (d_first + d_at_once) * format.steps.size();
+    }
+
     /// The caller's noise_var at the batch's scale.
     Real given_noise_var() const {
         Lanewise<float> scaled;
@@ -129,15 +137,9 @@ private:
         for (size_t lane = 0; lane < lanes; ++lane)
             source[lane] = in.samples + (in.starts ? size_t(in.starts[burst_in(lane)])
                                                    : burst_in(lane) * length);
-        // Bursts that follow one another are read ahead, a row's worth of the next batch at a time.
-        const bool more = !in.starts && d_first + 2 * lanes <= in.count;
-        const sample* ahead = source[0] + (more ? lanes * length : 0);
         Complex* y = samples.data();
-        for (size_t n = 0; n + 2 < length; n += 2, ahead += more ? 2 * lanes : 0) {
-            __builtin_prefetch(ahead, 0, 2);
-            __builtin_prefetch(ahead + lanes, 0, 2);
+        for (size_t n = 0; n + 2 < length; n += 2)
             transpose_pair(source, n, y + n);
-        }
         transpose_pair(source, length - 2, y + length - 2);
     }
 

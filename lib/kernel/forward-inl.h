@@ -7,6 +7,7 @@
 #define TWOPHASE_FORWARD_INL_H
 #endif
 
+#include "kernel/batch-inl.h"
 #include "kernel/choices-inl.h"
 #include "kernel/layout-inl.h"
 #include "kernel/model-inl.h"
@@ -26,6 +27,7 @@ protected:
     using Layout = Lanes<Shape>;
 
     const Model d_model;
+    Batch& d_batch;
     const trellis& d_format;
     const size_t d_sums_per_step;
     Buffer<Real> d_outputs;
@@ -33,11 +35,11 @@ protected:
     Buffer<Choice<Shape>> d_latest;
     Choices<Layout> d_choices;
 
-    ForwardPass(const Model& model, const trellis& t)
-        : d_model(model), d_format(t),
-          d_sums_per_step(Layout::vectors(t.most_states) * model.size()),
-          d_outputs(Layout::room(t)), d_layout(t, d_outputs.data()),
-          d_latest(Layout::vectors(t.most_states << t.bits)), d_choices(t) {}
+    ForwardPass(const Model& model, Batch& batch)
+        : d_model(model), d_batch(batch), d_format(batch.format),
+          d_sums_per_step(Layout::vectors(d_format.most_states) * model.size()),
+          d_outputs(Layout::room(d_format)), d_layout(d_format, d_outputs.data()),
+          d_latest(Layout::vectors(d_format.most_states << d_format.bits)), d_choices(d_format) {}
 
     /// With Keep, the survivors of each step follow those before in `paths`, and the last one is
     /// returned. Without, two steps' worth of room are used in turn.
@@ -49,8 +51,11 @@ protected:
         Choice<Shape>* latest = d_latest.data();
         const step* steps = d_format.steps.data();
         Real *from = paths, *to = paths + d_sums_per_step;
+        const char* upcoming = static_cast<const char*>(d_batch.upcoming());
         model.start(from);
         for (size_t n = 0, end = d_format.steps.size(); n < end; ++n, std::swap(from, to)) {
+            // A row per step. All at once, the requests would queue up and stall.
+            __builtin_prefetch(upcoming + n * sizeof(Complex), 0, 2);
             if (Keep)
                 to = from + Layout::vectors(steps[n].states) * model.size();
             Shape::template with_sizes<unrolled_states<Model>>(
@@ -105,17 +110,18 @@ private:
 template <class Model, template <class> class Lanes = BurstLanes>
 class Viterbi : public ForwardPass<Model, Lanes> {
 public:
-    Viterbi(const Model& model, const trellis& t)
-        : ForwardPass<Model, Lanes>(model, t), d_paths(2 * this->d_sums_per_step) {}
+    Viterbi(const Model& model, Batch& batch)
+        : ForwardPass<Model, Lanes>(model, batch), d_paths(2 * this->d_sums_per_step) {}
 
-    HWY_NOINLINE void decide(Int* symbols) {
+    /// Leaves the decisions in the batch.
+    HWY_NOINLINE void decide() {
         this->template forward<false>(d_paths.data());
         const trellis& t = this->d_format;
         const auto record = this->d_choices.record();
         const step* steps = t.steps.data();
         const Int last_point = all_int(t.points.size() - 1);
         Int state = all_int(0);
-        symbols += t.payload_len;
+        Int* symbols = this->d_batch.symbols.data() + t.payload_len;
         for (size_t n = t.steps.size(), first = t.first_data; n-- > first;) {
             const step now = steps[n];
             Int branch = state;

@@ -139,10 +139,10 @@ private:
         const Lms<Shape> model{d_shape, d_batch.samples.data(), d_batch.found.taps,
                                d_format.first_data,
                                float(d_batch.how.lms_step) / d_format.point_energy};
-        Viterbi<Lms<Shape>> viterbi(model, d_format);
+        Viterbi<Lms<Shape>> viterbi(model, d_batch);
         while (d_batch.load()) {
             d_fit.start();
-            viterbi.decide(d_batch.symbols.data());
+            viterbi.decide();
             assess();
             d_batch.store();
         }
@@ -162,9 +162,9 @@ private:
             }
             return;
         }
-        for (Viterbi<Model, Lanes> viterbi(model, d_format); d_batch.load(); d_batch.store()) {
+        for (Viterbi<Model, Lanes> viterbi(model, d_batch); d_batch.load(); d_batch.store()) {
             prepare(viterbi);
-            viterbi.decide(d_batch.symbols.data());
+            viterbi.decide();
             assess();
         }
     }
