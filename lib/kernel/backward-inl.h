@@ -80,32 +80,28 @@ private:
         size_t index = d_format.payload_len;
         bool scored = false;
         model.start_tail(from);
-        for (size_t n = d_format.steps.size(); n-- > first; std::swap(from, to)) {
-            heads -= Layout::vectors(steps[n].states) * model.size();
-            if (!steps[n].new_bits) {
-                step known = steps[n];
-                known.new_bits = 0; // for the compiler
-                for (size_t v = 0; v < Layout::vectors(known.states); ++v)
-                    prepend(model, layout, known, n, from, v, Choice<Shape>::first(), to);
-                scored = false;
-                continue;
-            }
-            Shape::template with_sizes<unrolled_states<Model>>(
-                steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
-                    if (Shape::binary && Model::most_size > 1 && scored && now.merges() &&
-                        n % renewal)
-                        retreat<Shape::binary>(model, layout, now, n, heads, from, to, record,
-                                               scores, best, latest);
-                    else
-                        retreat<false>(model, layout, now, n, heads, from, to, record, scores, best,
+        auto visit = [&](const step now, size_t n) TWOPHASE_INLINE_LAMBDA {
+            heads -= Layout::vectors(now.states) * model.size();
+            if (!now.new_bits) {
+                for (size_t v = 0; v < Layout::vectors(now.states); ++v)
+                    prepend(model, layout, now, n, from, v, Choice<Shape>::first(), to);
+            } else if (Shape::binary && Model::most_size > 1 && scored && now.merges() &&
+                       n % renewal) {
+                retreat<Shape::binary>(model, layout, now, n, heads, from, to, record, scores, best,
                                        latest);
-                    if (soft) {
-                        layout.best_by_point(now, scores, d_by_point.data());
-                        d_soft.record(--index, d_by_point.data(), layout.shape.points());
-                    }
-                });
-            scored = true;
-        }
+            } else {
+                retreat<false>(model, layout, now, n, heads, from, to, record, scores, best,
+                               latest);
+            }
+            scored = now.new_bits;
+            if (scored && soft) {
+                layout.best_by_point(now, scores, d_by_point.data());
+                d_soft.record(--index, d_by_point.data(), layout.shape.points());
+            }
+            std::swap(from, to);
+        };
+        Shape::template walk<unrolled_states<Model>, -1>(
+            steps, ptrdiff_t(d_format.steps.size()) - 1, ptrdiff_t(first) - 1, visit);
         return from;
     }
 
@@ -117,8 +113,6 @@ private:
                                    const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to,
                                    const Record& record, Real* HWY_RESTRICT scores,
                                    Real* HWY_RESTRICT best, Choice<Shape>* HWY_RESTRICT choices) {
-        if (!now.new_bits)
-            __builtin_unreachable();
         if constexpr (LosersOnly)
             score_losers(model, layout, now, n, heads, from, record, best, scores);
         else

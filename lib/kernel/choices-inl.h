@@ -35,10 +35,11 @@ public:
             const size_t per_word = 32 >> log_width;
             Int* next = words + n * words_per_step;
             for (size_t first = 0; first < count; first += per_word) {
-                size_t v = std::min(first + per_word, count) - 1;
-                Int word = choices[v].number;
-                while (v-- > first)
-                    word = hn::ShiftLeftSame(word, 1 << log_width) + choices[v].number;
+                const size_t last = std::min(count - first, per_word) - 1;
+                Int word = choices[first + last].number;
+                for (size_t back = 1; back <= last; ++back)
+                    word = hn::ShiftLeftSame(word, 1 << log_width) +
+                           choices[first + last - back].number;
                 *next++ = word;
             }
         }

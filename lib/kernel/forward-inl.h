@@ -53,20 +53,21 @@ protected:
         Real *from = paths, *to = paths + d_sums_per_step;
         const char* upcoming = static_cast<const char*>(d_batch.upcoming());
         model.start(from);
-        for (size_t n = 0, end = d_format.steps.size(); n < end; ++n, std::swap(from, to)) {
+        auto advance = [&](const step now, size_t n) TWOPHASE_INLINE_LAMBDA {
             // A row per step. All at once, the requests would queue up and stall.
             __builtin_prefetch(upcoming + n * sizeof(Complex), 0, 2);
             if (Keep)
-                to = from + Layout::vectors(steps[n].states) * model.size();
-            Shape::template with_sizes<unrolled_states<Model>>(
-                steps[n], [&](const step now) TWOPHASE_INLINE_LAMBDA {
-                    if (!now.merges())
-                        return branch_out(model, layout, now, n, from, to);
-                    merge(model, layout, now, n, from, to, latest);
-                    if (!Keep || Shape::binary)
-                        record.put(n, latest, Layout::vectors(now.next_states));
-                });
-        }
+                to = from + Layout::vectors(now.states) * model.size();
+            if (now.merges()) {
+                merge(model, layout, now, n, from, to, latest);
+                if (!Keep || Shape::binary)
+                    record.put(n, latest, Layout::vectors(now.next_states));
+            } else {
+                branch_out(model, layout, now, n, from, to);
+            }
+            std::swap(from, to);
+        };
+        Shape::template walk<unrolled_states<Model>, 1>(steps, 0, d_format.steps.size(), advance);
         return from;
     }
 

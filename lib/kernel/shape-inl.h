@@ -38,17 +38,29 @@ struct Shape {
             return all(value);
     }
 
-    /// Calls work(now). Up to MostStates, the usual step, whose symbols are all data, gets code of
-    /// its own, for sizes that the compiler knows.
-    template <uint32_t MostStates, class Work>
-    static HWY_INLINE void with_sizes(const step& now, const Work& work) {
-        if constexpr (FixedTaps && FixedPoints) {
-            constexpr uint32_t bits = __builtin_ctz(FixedPoints),
-                               states = 1 << bits * (FixedTaps - 1);
-            if (states <= MostStates && now.states == states && now.new_bits)
-                return work(step{states, states, bits, now.first_branch});
+    /// Calls work(steps[n], n) for each n from `first` towards `end`, up or down. With at most
+    /// MostStates, steps whose symbols are all data get code of their own, with sizes that the
+    /// compiler knows. In a binary format a run of them shares a loop; other formats' constants
+    /// would spill.
+    template <uint32_t MostStates, int Direction, class Work>
+    static HWY_INLINE void walk(const step* steps, ptrdiff_t first, ptrdiff_t end,
+                                const Work& work) {
+        for (ptrdiff_t n = first; n != end;) {
+            if constexpr (FixedTaps && FixedPoints) {
+                constexpr uint32_t bits = __builtin_ctz(FixedPoints),
+                                   states = 1 << bits * (FixedTaps - 1);
+                if (states <= MostStates && steps[n].states == states && steps[n].new_bits) {
+                    const step usual{states, states, bits, steps[n].first_branch};
+                    do
+                        work(usual, n);
+                    while ((n += Direction) != end && Binary &&
+                           steps[n].first_branch == usual.first_branch);
+                    continue;
+                }
+            }
+            work(steps[n], n);
+            n += Direction;
         }
-        work(now);
     }
 
 private:

@@ -71,8 +71,8 @@ def against_viterbi():
             for trial in (ours(one, fmt), ours(one, fmt, algorithm="mlse"), viterbi(one, fmt))
         ]
         print(
-            f"{name:21}{samples.size / peer / 1e6:12.1f}{peer / two_phase:10.2f}x{peer / mlse:7.1f}x"
-            f"{cycles:15.1f}{lone[0]:27.1f}{lone[1]:7.1f}{lone[2]:9.0f}"
+            f"{name:21}{samples.size / peer / 1e6:12.1f}{peer / two_phase:10.2f}x"
+            f"{peer / mlse:7.1f}x{cycles:15.1f}{lone[0]:27.1f}{lone[1]:7.1f}{lone[2]:9.0f}"
             f"{peer / len(samples) * 1e6:23.1f}"
         )
 
@@ -127,6 +127,5 @@ if __name__ == "__main__":
     streaming.main()
     scaling()
     memory()
-    print(
-        f"peak memory, the benchmark's arrays included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MiB"
-    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    print(f"peak memory, the benchmark's arrays included: {peak} MiB")

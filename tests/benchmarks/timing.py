@@ -7,7 +7,7 @@ import time
 import numpy as np
 from gnuradio.twophase.simulation import Link
 
-ROUNDS = 7
+ROUNDS = 15
 
 
 def seconds(call, *arguments, **options):
