@@ -34,13 +34,14 @@ void check(const job& work) {
         t.require_room(path_size(t.taps, t.binary, false), "algorithm='tracking'");
 }
 
-/// Whether run_projection() has code for a format, and rounds finely enough. Its rounding grows
-/// with the burst's length, and with known symbols that outshine the data.
+/// Whether run_projection() has code for a format, and rounds finely enough. The share of bursts in
+/// which its rounding tips a near tie grows with the square of their length, with known symbols
+/// that outshine the data, and as the points crowd. This limit holds it to a few in a thousand.
 bool suits_projection(const trellis& t) {
-    constexpr size_t longest_burst = 160;
+    constexpr float largest = 751;
+    const float size = std::max(float(t.symbols.size()), t.burst_energy / t.point_energy);
     const bool psk = t.binary || (t.steady && (t.bits == 2 || t.bits == 3));
-    return psk && t.guard && t.symbols.size() <= longest_burst &&
-           t.burst_energy < (longest_burst + 1) * t.point_energy;
+    return psk && t.guard && size * std::sqrt(t.crowding) < largest;
 }
 
 void run(job& work) {

@@ -50,17 +50,24 @@ def test_decisions_are_the_references(algorithm, options, most_bits, data):
     assert np.array_equal(detect(samples, fmt, algorithm, **options).symbols, expected)
 
 
-@pytest.mark.parametrize("length", [40, 170])  # short PSK bursts have a kernel of their own
+@pytest.mark.parametrize("probe", [1, 30])  # a loud one rules out the kernel for short PSK bursts
 @pytest.mark.parametrize(
     ("name", "taps"),
     [*(("bpsk", n) for n in (2, 3, 4, 5, 6)), ("qpsk", 2), ("qpsk", 3), ("qpsk", 4), ("8psk", 2)],
 )
-def test_two_phase_is_the_references_at_any_length(name, taps, length):
-    fmt = BurstFormat.from_template(f"barker13, data*36, {'1, ' * (length - 40)}data*4", taps, name)
+def test_both_forms_of_the_criterion_are_the_references(name, taps, probe):
+    fmt = BurstFormat.from_template(f"barker13, data*60, {probe}, data*4", taps, name)
     samples = receive(fmt, 9, 2)[0]
     found = detect(samples, fmt).symbols
-    for row in 0, 8:
+    for row in 0, 5, 8:
         assert np.array_equal(found[row], reference.two_phase(samples[row], fmt))
+
+
+@pytest.mark.parametrize("length", [700, 1500])
+def test_long_bursts_are_the_references(length):
+    fmt = BurstFormat("paper10", length, 2)
+    burst = receive(fmt, 1, 2)[0][0]
+    assert np.array_equal(detect(burst, fmt).symbols, reference.two_phase(burst, fmt))
 
 
 def test_loud_known_symbols_do_not_drown_the_data():

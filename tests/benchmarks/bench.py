@@ -86,17 +86,22 @@ def against_two_phase():
 
 
 def scaling():
-    fmt, long = FORMATS["BPSK, 2 taps, N=70"], BurstFormat("paper10", 690, 2)
+    fmt = FORMATS["BPSK, 2 taps, N=70"]
+    long, longer = (BurstFormat("paper10", length - 10, 2) for length in (700, 7000))
     many = bursts(fmt, 200000)
-    usual, more, longer, threaded = medians(
+    usual, more, tenfold, hundredfold, threaded = medians(
         [
             ours(many[:20000], fmt),
             ours(many, fmt),
             ours(bursts(long, 20000), long),
+            ours(bursts(longer, 2000), longer),
             ours(many, fmt, threads=2),
         ]
     )
-    print(f"10 times the bursts: {more / usual:.1f} x the time; the length: {longer / usual:.1f} x")
+    print(
+        f"10 times the bursts: {more / usual:.1f} x the time; "
+        f"the length: {tenfold / usual:.1f} x, and 10 times again: {10 * hundredfold / tenfold:.1f} x"
+    )
     print(f"threads=2: {more / threaded:.2f} x the speed")
 
 
