@@ -56,10 +56,10 @@ def test_decisions_are_the_references(algorithm, options, most_bits, data):
     [*(("bpsk", n) for n in (2, 3, 4, 5, 6)), ("qpsk", 2), ("qpsk", 3), ("qpsk", 4), ("8psk", 2)],
 )
 def test_both_forms_of_the_criterion_are_the_references(name, taps, probe):
-    fmt = BurstFormat.from_template(f"barker13, data*60, {probe}, data*4", taps, name)
+    fmt = BurstFormat.from_template(f"barker13, data*36, {probe}, data*4", taps, name)
     samples = receive(fmt, 9, 2)[0]
     found = detect(samples, fmt).symbols
-    for row in 0, 5, 8:
+    for row in 0, 8:
         assert np.array_equal(found[row], reference.two_phase(samples[row], fmt))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import streaming
 from gnuradio import blocks, digital, gr, trellis
 from gnuradio.twophase import BurstFormat, detect, kernel
-from timing import bursts, medians, seconds
+from timing import bursts, medians, rounds, seconds
 
 FORMATS = {
     "BPSK, 2 taps, N=70": BurstFormat("paper10", 60, 2),
@@ -55,15 +55,16 @@ def against_viterbi():
     clock = re.search(r"cpu MHz\s*: ([\d.]+)", Path("/proc/cpuinfo").read_text())
     hertz = float(clock[1]) * 1e6 if clock else np.nan
     print(
-        "format               Viterbi MS/s  two_phase    mlse  cycles/branch"
+        "format               Viterbi MS/s  two_phase  fastest rounds   mlse  cycles/branch"
         "  lone burst, us: two_phase   mlse  Viterbi  its share of a stream"
     )
     for name, fmt in FORMATS.items():
         branches = len(fmt.points) ** fmt.num_taps
         samples = bursts(fmt, 80000 // branches)
-        peer, two_phase, mlse = medians(
+        times = rounds(
             [viterbi(samples, fmt), ours(samples, fmt), ours(samples, fmt, algorithm="mlse")]
         )
+        (peer, two_phase, mlse), best = np.median(times, axis=0), times.min(axis=0)
         cycles = two_phase * hertz / (len(samples) * fmt.payload_len * branches)
         one = samples[:1]
         lone = [
@@ -72,7 +73,8 @@ def against_viterbi():
         ]
         print(
             f"{name:21}{samples.size / peer / 1e6:12.1f}{peer / two_phase:10.2f}x"
-            f"{peer / mlse:7.1f}x{cycles:15.1f}{lone[0]:27.1f}{lone[1]:7.1f}{lone[2]:9.0f}"
+            f"{best[0] / best[1]:14.2f}x{peer / mlse:7.1f}x{cycles:15.1f}"
+            f"{lone[0]:27.1f}{lone[1]:7.1f}{lone[2]:9.0f}"
             f"{peer / len(samples) * 1e6:23.1f}"
         )
 
@@ -100,7 +102,7 @@ def scaling():
     )
     print(
         f"10 times the bursts: {more / usual:.1f} x the time; "
-        f"the length: {tenfold / usual:.1f} x, and 10 times again: {10 * hundredfold / tenfold:.1f} x"
+        f"the length: {tenfold / usual:.1f} x, and again: {10 * hundredfold / tenfold:.1f} x"
     )
     print(f"threads=2: {more / threaded:.2f} x the speed")
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Timing of rivals in turn, and the samples that they all get."""
 
-import statistics
 import time
 
 import numpy as np
@@ -16,10 +15,13 @@ def seconds(call, *arguments, **options):
     return time.perf_counter() - start
 
 
-def medians(trials):
+def rounds(trials):
     """Runs each function in turn, ROUNDS times over. Each returns the seconds that count."""
-    rounds = [[trial() for trial in trials] for _ in range(ROUNDS)]
-    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+    return np.array([[trial() for trial in trials] for _ in range(ROUNDS)])
+
+
+def medians(trials):
+    return np.median(rounds(trials), axis=0)
 
 
 def bursts(fmt, count, ebn0_db=10):
