@@ -2,9 +2,9 @@
 find_package(hwy 1.0 CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-set(detectors
-  kernel/two_phase.cc kernel/projection.cc kernel/mlse.cc kernel/tracking.cc kernel/exhaustive.cc)
-add_library(gnuradio-twophase SHARED ${detectors} kernel/front_end.cc
+set(detectors two_phase.cc projection.cc mlse.cc tracking.cc exhaustive.cc)
+list(TRANSFORM detectors PREPEND kernel/detectors/)
+add_library(gnuradio-twophase SHARED ${detectors} kernel/sync/filter.cc kernel/sync/scan.cc
   burst_format.cc channel_estimate.cc detect.cc dispatch.cc trellis.cc)
 add_library(gnuradio::gnuradio-twophase ALIAS gnuradio-twophase)
 target_compile_features(gnuradio-twophase PUBLIC cxx_std_17)

@@ -41,7 +41,7 @@ bool suits_projection(const trellis& t) {
     constexpr float largest = 751;
     const float size = std::max(float(t.symbols.size()), t.burst_energy / t.point_energy);
     const bool psk = t.binary || (t.steady && (t.bits == 2 || t.bits == 3));
-    return psk && t.guard && size * std::sqrt(t.crowding) < largest;
+    return psk && t.guard && size * std::sqrt(t.snr_gap) < largest;
 }
 
 void run(job& work) {

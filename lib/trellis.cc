@@ -112,7 +112,7 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
         point_energy += std::norm(point) / float(points.size());
     for (size_t a = 0; a < points.size(); ++a)
         for (size_t b = 0; b < a; ++b)
-            crowding = std::max(crowding, 4 * point_energy / std::norm(points[a] - points[b]));
+            snr_gap = std::max(snr_gap, 4 * point_energy / std::norm(points[a] - points[b]));
     double energy = 0;
     for (sample& symbol : symbols) {
         if (std::isnan(symbol.imag()))

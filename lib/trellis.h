@@ -49,7 +49,7 @@ struct trellis {
     bool binary = false;    ///< two opposite real points, and real known symbols
     bool steady = false;    ///< points of one magnitude
     float point_energy = 0; ///< mean
-    float crowding = 0;     ///< 4 point_energy over the least squared distance: 1 for BPSK
+    float snr_gap = 0;      ///< SNR needed over BPSK's: 4 point_energy / (least distance)^2
     float burst_energy = 0; ///< of all symbols, taking data at the mean
     size_t payload_len = 0;
     size_t first_data = 0; ///< the place of the first data symbol

@@ -7,7 +7,7 @@
 #define TWOPHASE_SOFT_INL_H
 #endif
 
-#include "kernel/batch-inl.h"
+#include "kernel/batch/batch-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
@@ -67,7 +67,7 @@ private:
         const Findings& found = d_batch.found;
         const trellis& t = d_batch.format;
         const Real noise_per_signal =
-            hn::Min(all(t.crowding) * found.noise_var / hn::Max(found.signal_power, all(1e-20f)),
+            hn::Min(all(t.snr_gap) * found.noise_var / hn::Max(found.signal_power, all(1e-20f)),
                     all(10.0f));
         if (d_batch.how.noise_var)
             return all(1.0f) / (d_batch.given_noise_var() *

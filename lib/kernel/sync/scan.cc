@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The matched filter at any sampling times, and the scan for known symbols.
+// The scan for known symbols.
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/front_end.cc"
+#define HWY_TARGET_INCLUDE "kernel/sync/scan.cc"
 #include <hwy/foreach_target.h>
 
 #include "dispatch.h"
-#include "kernel/lanes-inl.h"
+#include "kernel/sync/planes-inl.h"
 
 #include <gnuradio/twophase/front_end.h>
 
@@ -14,81 +14,6 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
-
-/// Samples with their real and imaginary parts apart, and a vector's worth of zeros after them.
-struct Planes {
-    std::vector<float> re, im;
-
-    explicit Planes(size_t size) : re(size + lanes), im(size + lanes) {}
-
-    HWY_INLINE void set(size_t n, sample value) {
-        re[n] = value.real();
-        im[n] = value.imag();
-    }
-    HWY_INLINE Complex from(size_t n) const {
-        return {hn::LoadU(floats, &re[n]), hn::LoadU(floats, &im[n])};
-    }
-};
-
-/// Input samples `first` to `first + length`, less the run's DC and carrier offset.
-Planes prepare(const sample* in, size_t size, const filter_run& run, int64_t first, size_t length) {
-    Planes x(length);
-    const int64_t begin = std::max<int64_t>(first, 0);
-    const int64_t end = std::min({first + int64_t(length), int64_t(size), run.end});
-    const sample dc = run.dc;
-    if (run.cfo == 0) {
-        for (int64_t n = begin; n < end; ++n)
-            x.set(n - first, in[n] - dc);
-        return x;
-    }
-    const std::complex<double> unit = std::polar(1.0, -2 * M_PI * run.cfo);
-    std::complex<double> phasor =
-        std::polar(1.0, -2 * M_PI * run.cfo * (double(begin) - run.start));
-    for (int64_t n = begin; n < end; ++n, phasor *= unit)
-        x.set(n - first, (in[n] - dc) * sample(phasor));
-    return x;
-}
-
-/// Adds up the lanes of both parts together, by halving.
-template <class Tag, class Vector>
-HWY_INLINE sample sum_of_lanes(Tag tag, Vector re, Vector im) {
-#if HWY_TARGET == HWY_SCALAR
-    return (void)tag, sample(hn::GetLane(re), hn::GetLane(im));
-#else
-    if constexpr (hn::MaxLanes(Tag()) > 4) {
-        const hn::Half<Tag> half;
-        return sum_of_lanes(half, hn::LowerHalf(half, re) + hn::UpperHalf(half, re),
-                            hn::LowerHalf(half, im) + hn::UpperHalf(half, im));
-    } else {
-        const Vector pairs = hn::InterleaveLower(tag, re, im) + hn::InterleaveUpper(tag, re, im);
-        alignas(16) float parts[4];
-        hn::Store(pairs + hn::Shuffle1032(pairs), tag, parts);
-        return {parts[0], parts[1]};
-    }
-#endif
-}
-
-void filter_kernel(const filter_bank& bank, const sample* in, size_t size, const filter_run& run,
-                   double spacing, size_t count, sample* out) {
-    const double whole = std::floor(run.start), phases = double(bank.phases);
-    const double fraction = run.start - whole + 0.5 / phases; // rounds to the nearest phase
-    const size_t length = bank.length;
-    const Planes x = prepare(in, size, run, int64_t(whole) - int64_t(length / 2),
-                             size_t(fraction + spacing * double(count)) + length + 1);
-    for (size_t k = 0; k < count; ++k) {
-        const double time = fraction + spacing * double(int64_t(k));
-        const int64_t first = int64_t(time), phase = int64_t((time - double(first)) * phases);
-        const float* taps = bank.taps + phase * length;
-        Complex sum = all(sample());
-        size_t n = 0;
-        for (; n + lanes <= length; n += lanes)
-            sum = add_product(sum, hn::LoadU(floats, taps + n), x.from(first + n));
-        sample total = sum_of_lanes(floats, sum.re, sum.im);
-        for (; n < length; ++n)
-            total += taps[n] * sample(x.re[first + n], x.im[first + n]);
-        out[k] = total;
-    }
-}
 
 /// Copies a pattern's samples, less their mean, for one position per lane. Returns their energy.
 HWY_INLINE Real centre(const Planes& x, size_t position, const pattern& known, Complex* rows) {
@@ -199,14 +124,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::twophase {
 
-HWY_EXPORT(filter_kernel);
 HWY_EXPORT(scan_kernel);
-
-void filter_at(const filter_bank& bank, const sample* in, size_t size, const filter_run& run,
-               double spacing, size_t count, sample* out) {
-    choose_target();
-    HWY_DYNAMIC_DISPATCH(filter_kernel)(bank, in, size, run, spacing, count, out);
-}
 
 void scan(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in, size_t count,
           float* share, int32_t* best) {

@@ -7,7 +7,7 @@
 #define TWOPHASE_BRANCHES_INL_H
 #endif
 
-#include "kernel/shape-inl.h"
+#include "kernel/trellis/shape-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -7,7 +7,7 @@
 #define TWOPHASE_CHOICES_INL_H
 #endif
 
-#include "kernel/lanes-inl.h"
+#include "kernel/simd/lanes-inl.h"
 #include "trellis.h"
 
 HWY_BEFORE_NAMESPACE();

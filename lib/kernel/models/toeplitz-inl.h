@@ -10,7 +10,7 @@
 #define TWOPHASE_TOEPLITZ_INL_H
 #endif
 
-#include "kernel/hermitian-inl.h"
+#include "kernel/simd/hermitian-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -7,8 +7,8 @@
 #define TWOPHASE_TWO_PHASE_INL_H
 #endif
 
-#include "kernel/backward-inl.h"
-#include "kernel/channel_fit-inl.h"
+#include "kernel/trellis/backward-inl.h"
+#include "kernel/batch/channel_fit-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -8,7 +8,7 @@
 #endif
 
 #include "job.h"
-#include "kernel/transpose-inl.h"
+#include "kernel/simd/transpose-inl.h"
 
 #include <hwy/contrib/math/math-inl.h>
 

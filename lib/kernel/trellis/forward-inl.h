@@ -7,10 +7,10 @@
 #define TWOPHASE_FORWARD_INL_H
 #endif
 
-#include "kernel/batch-inl.h"
-#include "kernel/choices-inl.h"
-#include "kernel/layout-inl.h"
-#include "kernel/model-inl.h"
+#include "kernel/batch/batch-inl.h"
+#include "kernel/trellis/choices-inl.h"
+#include "kernel/trellis/layout-inl.h"
+#include "kernel/models/model-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

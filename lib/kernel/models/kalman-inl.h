@@ -7,8 +7,8 @@
 #define TWOPHASE_KALMAN_INL_H
 #endif
 
-#include "kernel/channel_fit-inl.h"
-#include "kernel/model-inl.h"
+#include "kernel/batch/channel_fit-inl.h"
+#include "kernel/models/model-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
@@ -16,8 +16,8 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// The taps as a random walk. Variances other than the noise's are in units of it.
 struct ChannelMotion {
     Real noise_var;
-    Real drift;  ///< of a tap, per symbol
-    Real spread; ///< of a tap before anything is seen
+    Real process_noise;  ///< of a tap, per symbol
+    Real prior_variance; ///< of a tap before anything is seen
 };
 
 /// A path carries its cost (minus its log-likelihood, times the noise variance), and the mean and
@@ -46,25 +46,25 @@ struct Kalman {
     HWY_INLINE void start_tail(Real* path) const {
         for (int s = 0; s < size(); ++s)
             path[s] = all(0.0f);
-        blur(path, motion->spread);
+        add_process_noise(path, motion->prior_variance);
     }
 
-    HWY_INLINE void blur(Real* path, Real variance) const {
+    HWY_INLINE void add_process_noise(Real* path, Real variance) const {
         for (int p = 0; p < shape.taps(); ++p)
             path[covariance().place(p, p)] = path[covariance().place(p, p)] + variance;
     }
 
-    /// What a sample has to say to a path.
-    struct News {
+    /// A sample's prediction error, with what the Kalman update needs.
+    struct Innovation {
         Symbol gain[Shape::most_taps]; ///< the covariance times conj(u), conjugated
         Complex error;
         Real variance, weight; ///< the error's, and one over that
     };
 
     template <class Path, class Branch>
-    HWY_INLINE News predict(const Path& path, size_t n, const Branch& branch) const {
-        News news;
-        news.error = samples[n];
+    HWY_INLINE Innovation predict(const Path& path, size_t n, const Branch& branch) const {
+        Innovation innovation;
+        innovation.error = samples[n];
         Real variance = all(1.0f);
         for (int row = 0; row < shape.taps(); ++row) {
             const Symbol u = branch.symbol(row);
@@ -74,40 +74,40 @@ struct Kalman {
                                        branch.symbol(column));
             for (int column = row + 1; column < shape.taps(); ++column)
                 sum = add_product(sum, covariance().get(path, column, row), branch.symbol(column));
-            news.gain[row] = sum;
+            innovation.gain[row] = sum;
             variance = real(add_conj_product(widen<Symbol>(variance), sum, u));
-            news.error = sub_product(news.error, u, read<Complex>(path, mean(row)));
+            innovation.error = sub_product(innovation.error, u, read<Complex>(path, mean(row)));
         }
-        news.variance = hn::Max(variance, all(1.0f));
-        news.weight = all(1.0f) / news.variance;
-        return news;
+        innovation.variance = hn::Max(variance, all(1.0f));
+        innovation.weight = all(1.0f) / innovation.variance;
+        return innovation;
     }
 
     /// Updates all but the cost. `out` may be `path`.
     template <class Path>
-    HWY_INLINE void learn(const Path& path, const News& news, Real* out) const {
+    HWY_INLINE void update(const Path& path, const Innovation& innovation, Real* out) const {
         for (int row = 0; row < shape.taps(); ++row) {
-            const Symbol share = news.gain[row] * news.weight;
+            const Symbol share = innovation.gain[row] * innovation.weight;
             write(out + mean(row),
-                  add_conj_product(read<Complex>(path, mean(row)), share, news.error));
+                  add_conj_product(read<Complex>(path, mean(row)), share, innovation.error));
             for (int column = 0; column <= row; ++column)
                 covariance().set(out, row, column,
                                  sub_conj_product(covariance().get(path, row, column), share,
-                                                  news.gain[column]));
+                                                  innovation.gain[column]));
         }
     }
 
     template <class Path, class Branch>
     HWY_INLINE Real cost(const Path& path, size_t n, const Branch& branch) const {
-        const News news = predict(path, n, branch);
-        return hn::MulAdd(rough_log(news.variance), motion->noise_var,
-                          hn::MulAdd(norm(news.error), news.weight, path[0]));
+        const Innovation innovation = predict(path, n, branch);
+        return hn::MulAdd(rough_log(innovation.variance), motion->noise_var,
+                          hn::MulAdd(norm(innovation.error), innovation.weight, path[0]));
     }
 
     template <class Path, class Branch>
     HWY_INLINE void extend(const Path& path, size_t n, const Branch& branch, Real* out) const {
-        learn(path, predict(path, n, branch), out);
-        blur(out, motion->drift);
+        update(path, predict(path, n, branch), out);
+        add_process_noise(out, motion->process_noise);
     }
 
     template <class Path, class Branch>
@@ -115,13 +115,13 @@ struct Kalman {
         extend_whole(*this, tail, n, branch, out);
     }
 
-    /// The head learns from the branch, and the tail has the drift between the two.
+    /// The head learns from the branch, and the tail has the process noise between the two.
     template <class Path, class Branch>
     HWY_INLINE Real score(const Path& head, size_t n, const Branch& branch,
                           const Real* tail) const {
-        const News news = predict(head, n, branch);
+        const Innovation innovation = predict(head, n, branch);
         Real longer[most_size];
-        learn(head, news, longer);
+        update(head, innovation, longer);
         HermitianSystem<Symbol, Shape::most_taps> system;
         for (int row = 0; row < shape.taps(); ++row) {
             system.vector[row] = read<Complex>(longer, mean(row)) - read<Complex>(tail, mean(row));
@@ -129,10 +129,10 @@ struct Kalman {
                 system.matrix[triangle(row, column)] =
                     covariance().get(longer, row, column) + covariance().get(tail, row, column);
         }
-        const Real apart = hn::MulAdd(norm(news.error), news.weight, head[0] + tail[0]);
+        const Real apart = hn::MulAdd(norm(innovation.error), innovation.weight, head[0] + tail[0]);
         const Real disagreement = system.eliminate(shape.taps());
-        return hn::MulAdd(system.log_determinant(shape.taps(), news.weight), motion->noise_var,
-                          apart + disagreement);
+        return hn::MulAdd(system.log_determinant(shape.taps(), innovation.weight),
+                          motion->noise_var, apart + disagreement);
     }
     float score_unit() const { return 1; }
 };

@@ -7,8 +7,8 @@
 #define TWOPHASE_BACKWARD_INL_H
 #endif
 
-#include "kernel/forward-inl.h"
-#include "kernel/soft-inl.h"
+#include "kernel/trellis/forward-inl.h"
+#include "kernel/batch/soft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

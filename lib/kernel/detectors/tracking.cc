@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Two-phase detection on a moving channel, and the estimation of its motion and noise.
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/tracking.cc"
+#define HWY_TARGET_INCLUDE "kernel/detectors/tracking.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/backward-inl.h"
-#include "kernel/kalman-inl.h"
+#include "kernel/trellis/backward-inl.h"
+#include "kernel/models/kalman-inl.h"
 
 #include <hwy/contrib/math/math-inl.h>
 
@@ -23,15 +23,17 @@ private:
     using Model = Kalman<Shape>;
 
     // The prior on a tap's change per symbol, as a share of its power, is log-normal. A given alpha
-    // leaves some doubt too, since one burst's power is not the channel's mean power.
-    static constexpr float usual_change = 3e-4f, doubt_without_alpha = 3.0f,
-                           doubt_with_alpha = 1.6f;
+    // leaves some doubt too, since one burst's power is not the channel's mean power. The median
+    // lies between the paper's two channels, whose 1 - alpha^2 are 2e-4 and 2e-3.
+    static constexpr float usual_change = 3e-4f, log_sigma_without_alpha = 3.0f,
+                           log_sigma_with_alpha = 1.6f;
     // Bounds that keep the covariance updates within float32's precision.
-    static constexpr float least_noise = 3e-5f, least_drift = 1e-9f, most_drift = 30.0f;
+    static constexpr float least_noise = 3e-5f, least_process_noise = 1e-9f,
+                           most_process_noise = 30.0f;
 
     struct Hypothesis {
-        Real drift, noise_var;
-        Real surprise; ///< minus the log-posterior
+        Real process_noise, noise_var;
+        Real neg_log_posterior; ///< minus the log-posterior
     };
 
     /// Symbols of the decided burst, as a branch.
@@ -78,14 +80,14 @@ private:
             set_first_path();
             const Real* winner = detector.decide_with_sums();
             d_fit.spell_out();
-            report(winner, weigh<1>({d_motion.drift}, d_all_rows)[0]);
+            report(winner, weigh<1>({d_motion.process_noise}, d_all_rows)[0]);
             detector.finish_llrs();
             d_batch.store();
         }
     }
 
-    void set_motion(Real drift, Real noise_var) {
-        d_motion = {noise_var, drift, d_tap_power * all(float(d_format.taps)) / noise_var};
+    void set_motion(Real process_noise, Real noise_var) {
+        d_motion = {noise_var, process_noise, d_tap_power * all(float(d_format.taps)) / noise_var};
     }
 
     Real bound_noise(Real estimate) const {
@@ -99,7 +101,7 @@ private:
         d_power = hn::Max(d_batch.energy / all(float(d_all_rows.size())), all(1e-12f));
         d_tap_power = d_power / all(d_format.point_energy * float(d_format.taps));
         const float change = alpha ? float(1 - *alpha * *alpha) : usual_change;
-        d_expected_change = d_tap_power * all(std::max(change, least_drift));
+        d_expected_change = d_tap_power * all(std::max(change, least_process_noise));
 
         d_fit.to_training();
         Real residual = d_power * all(0.02f); // one imagined sample, as there may be none to spare
@@ -107,29 +109,30 @@ private:
             residual = add_norm(residual, d_fit.error(n, d_batch.found.taps));
         const size_t spare = d_format.training_rows.size() - d_format.taps + 1;
         const Real noise_var = bound_noise(residual / all(float(spare)));
-        set_motion(hn::Min(d_expected_change / noise_var, all(most_drift)), noise_var);
+        set_motion(hn::Min(d_expected_change / noise_var, all(most_process_noise)), noise_var);
     }
 
-    /// Moves to the most probable drift and noise, given the symbols in `rows`.
+    /// Moves to the most probable process noise and noise, given the symbols in `rows`.
     void learn_motion(const std::vector<uint32_t>& rows) {
-        Hypothesis best = weigh<1>({d_motion.drift}, rows)[0];
+        Hypothesis best = weigh<1>({d_motion.process_noise}, rows)[0];
         for (float ratio : {16.0f, 4.0f, 2.0f}) {
             auto bounded = [&](float factor) TWOPHASE_INLINE_LAMBDA {
-                return clamp(best.drift * all(factor), all(least_drift), all(most_drift));
+                return clamp(best.process_noise * all(factor), all(least_process_noise),
+                             all(most_process_noise));
             };
             for (const Hypothesis& other : weigh<2>({bounded(ratio), bounded(1 / ratio)}, rows)) {
-                const Mask better = other.surprise < best.surprise;
-                best = {select(better, other.drift, best.drift),
+                const Mask better = other.neg_log_posterior < best.neg_log_posterior;
+                best = {select(better, other.process_noise, best.process_noise),
                         select(better, other.noise_var, best.noise_var),
-                        select(better, other.surprise, best.surprise)};
+                        select(better, other.neg_log_posterior, best.neg_log_posterior)};
             }
         }
-        set_motion(best.drift, best.noise_var);
+        set_motion(best.process_noise, best.noise_var);
     }
 
     /// A Kalman filter that runs along decided symbols.
     struct Filter {
-        Real drift;
+        Real process_noise;
         Real path[Model::most_size];
         Real log_variances; ///< of its errors, summed
     };
@@ -146,30 +149,33 @@ private:
         for (ptrdiff_t last = *row; row != end; last = *row++) {
             const ptrdiff_t n = *row;
             for (Filter& filter : filters) {
-                model.blur(filter.path, filter.drift * all(float(std::abs(n - last))));
-                const auto news = model.predict(filter.path, n, Window{burst + n});
-                filter.path[0] = hn::MulAdd(norm(news.error), news.weight, filter.path[0]);
-                filter.log_variances = filter.log_variances + rough_log(news.variance);
-                model.learn(filter.path, news, filter.path);
+                model.add_process_noise(filter.path,
+                                        filter.process_noise * all(float(std::abs(n - last))));
+                const auto innovation = model.predict(filter.path, n, Window{burst + n});
+                filter.path[0] =
+                    hn::MulAdd(norm(innovation.error), innovation.weight, filter.path[0]);
+                filter.log_variances = filter.log_variances + rough_log(innovation.variance);
+                model.update(filter.path, innovation, filter.path);
             }
         }
     }
 
-    /// How well each drift explains `rows`, with the noise that suits it best.
+    /// How well each process noise explains `rows`, with the noise that suits it best.
     template <size_t Count>
-    HWY_NOINLINE std::array<Hypothesis, Count> weigh(const Real (&drifts)[Count],
+    HWY_NOINLINE std::array<Hypothesis, Count> weigh(const Real (&process_noises)[Count],
                                                      const std::vector<uint32_t>& rows) const {
         Filter filters[Count];
         for (size_t k = 0; k < Count; ++k)
-            filters[k].drift = drifts[k];
+            filters[k].process_noise = process_noises[k];
         run_filters(rows.begin(), rows.end(), filters);
         const Real count = all(float(rows.size()));
         std::array<Hypothesis, Count> weighed;
         for (size_t k = 0; k < Count; ++k) {
             const Real cost = filters[k].path[0], noise_var = bound_noise(cost / count);
-            const Real deviation = rough_log(drifts[k] * noise_var / d_expected_change) /
-                                   all(d_batch.how.alpha ? doubt_with_alpha : doubt_without_alpha);
-            weighed[k] = {drifts[k], noise_var,
+            const Real deviation =
+                rough_log(process_noises[k] * noise_var / d_expected_change) /
+                all(d_batch.how.alpha ? log_sigma_with_alpha : log_sigma_without_alpha);
+            weighed[k] = {process_noises[k], noise_var,
                           cost / noise_var + filters[k].log_variances +
                               count * hn::Log(floats, noise_var) +
                               all(0.5f) * deviation * deviation};
@@ -184,10 +190,10 @@ private:
             return d_model.start_tail(d_first_path);
         const std::vector<uint32_t>& rows = d_format.training_rows;
         Filter reverse[1];
-        reverse->drift = d_motion.drift;
+        reverse->process_noise = d_motion.process_noise;
         run_filters(rows.rbegin(), rows.rend(), reverse);
         std::copy_n(reverse->path, d_model.size(), d_first_path);
-        d_model.blur(d_first_path, d_motion.drift * all(float(rows.front())));
+        d_model.add_process_noise(d_first_path, d_motion.process_noise * all(float(rows.front())));
         d_first_path[0] = all(0.0f);
         for (int s = d_model.covariance().first; s < d_model.size(); ++s)
             d_first_path[s] = d_first_path[s] * all(4.0f);
@@ -199,11 +205,12 @@ private:
             found.taps[p] = read<Complex>(winner, Model::mean(p));
         // The residual that would make a still channel as probable as this moving one.
         const Real count = all(float(d_all_rows.size()));
-        const Real log_power = clamp(fit.surprise / count - all(1.0f), all(-80.0f), all(80.0f));
+        const Real log_power =
+            clamp(fit.neg_log_posterior / count - all(1.0f), all(-80.0f), all(80.0f));
         found.residual = count * hn::Exp(floats, log_power);
         found.noise_var = fit.noise_var;
         found.signal_power = d_power - fit.noise_var;
-        const Real change = fit.drift * fit.noise_var / d_tap_power;
+        const Real change = fit.process_noise * fit.noise_var / d_tap_power;
         found.alpha = hn::Sqrt(hn::Max(all(1.0f) - change, all(0.0f)));
     }
 };

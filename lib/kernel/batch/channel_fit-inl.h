@@ -7,9 +7,9 @@
 #define TWOPHASE_CHANNEL_FIT_INL_H
 #endif
 
-#include "kernel/batch-inl.h"
-#include "kernel/hermitian-inl.h"
-#include "kernel/shape-inl.h"
+#include "kernel/batch/batch-inl.h"
+#include "kernel/simd/hermitian-inl.h"
+#include "kernel/trellis/shape-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -12,8 +12,8 @@
 #define TWOPHASE_LAYOUT_INL_H
 #endif
 
-#include "kernel/burst_lanes-inl.h"
-#include "kernel/state_lanes-inl.h"
+#include "kernel/trellis/burst_lanes-inl.h"
+#include "kernel/trellis/state_lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Two-phase MLSE in fewer operations, for short bursts of PSK between guards.
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/projection.cc"
+#define HWY_TARGET_INCLUDE "kernel/detectors/projection.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/toeplitz-inl.h"
-#include "kernel/two_phase-inl.h"
+#include "kernel/models/toeplitz-inl.h"
+#include "kernel/detectors/two_phase-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Two-phase MLSE for any format.
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/two_phase.cc"
+#define HWY_TARGET_INCLUDE "kernel/detectors/two_phase.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/joint_fit-inl.h"
-#include "kernel/two_phase-inl.h"
+#include "kernel/models/joint_fit-inl.h"
+#include "kernel/detectors/two_phase-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -8,7 +8,7 @@
 #endif
 
 #include "job.h"
-#include "kernel/lanes-inl.h"
+#include "kernel/simd/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Ordinary MLSE: with fixed taps, with taps given for every sample, and with per-survivor LMS.
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/mlse.cc"
+#define HWY_TARGET_INCLUDE "kernel/detectors/mlse.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/backward-inl.h"
-#include "kernel/channel_fit-inl.h"
+#include "kernel/trellis/backward-inl.h"
+#include "kernel/batch/channel_fit-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The joint-fit criterion on every possible payload.
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/exhaustive.cc"
+#define HWY_TARGET_INCLUDE "kernel/detectors/exhaustive.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/branches-inl.h"
-#include "kernel/channel_fit-inl.h"
-#include "kernel/joint_fit-inl.h"
-#include "kernel/soft-inl.h"
+#include "kernel/trellis/branches-inl.h"
+#include "kernel/batch/channel_fit-inl.h"
+#include "kernel/models/joint_fit-inl.h"
+#include "kernel/batch/soft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

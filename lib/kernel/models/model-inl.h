@@ -17,7 +17,7 @@
 #define TWOPHASE_MODEL_INL_H
 #endif
 
-#include "kernel/lanes-inl.h"
+#include "kernel/simd/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

@@ -7,9 +7,9 @@
 #define TWOPHASE_JOINT_FIT_INL_H
 #endif
 
-#include "kernel/batch-inl.h"
-#include "kernel/model-inl.h"
-#include "kernel/toeplitz-inl.h"
+#include "kernel/batch/batch-inl.h"
+#include "kernel/models/model-inl.h"
+#include "kernel/models/toeplitz-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {

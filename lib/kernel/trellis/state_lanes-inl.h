@@ -7,7 +7,7 @@
 #define TWOPHASE_STATE_LANES_INL_H
 #endif
 
-#include "kernel/branches-inl.h"
+#include "kernel/trellis/branches-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
