@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from gnuradio.twophase import BurstFormat
 from gnuradio.twophase.burst_format import convolution_matrix
-from gnuradio.twophase.channel import complex_noise, fading_taps, noise_variance
-from gnuradio.twophase.sync import pulse
+from gnuradio.twophase.simulation.channel import complex_noise, fading_taps, noise_variance
+from gnuradio.twophase.waveform import pulse
 
 PAPER = BurstFormat("paper10", 60, 2)
 RADIO = BurstFormat("mseq31", 100, 2)

@@ -18,7 +18,9 @@ def test_examples_run_and_links_lead_somewhere(page):
         assert (page.parent / target).exists()
 
 
-@pytest.mark.parametrize("name", ["burst_format", "detection", "sequences"])
+@pytest.mark.parametrize(
+    "name", ["burst_format.layout", "burst_format.sequences", "detection.detector"]
+)
 def test_docstring_examples(name):
     outcome = doctest.testmod(importlib.import_module(f"gnuradio.twophase.{name}"))
     assert outcome.attempted and not outcome.failed

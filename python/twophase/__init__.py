@@ -20,10 +20,9 @@ from .blocks.error_counter import error_counter
 from .blocks.fading_channel import fading_channel
 from .blocks.transmitters import burst_modulator, burst_source
 from .burst_format import BurstFormat
-from .detection import ALGORITHMS, Detector, detect
+from .burst_format.sequences import parse_symbols
+from .detection import ALGORITHMS, Detector, Result, detect
 from .files.format_file import load_format, save_format
-from .result import Result
-from .sequences import parse_symbols
 
 __version__: str = _extension.VERSION
 __all__ = [

@@ -146,28 +146,28 @@ def tracking(samples: Array, fmt: BurstFormat, alpha: float, noise_var: float) -
     """
     burst = _Burst(samples, fmt)
     y = burst.y[burst.rows]
-    spread = np.mean(np.abs(y) ** 2) / np.mean(np.abs(fmt.points) ** 2)
-    drift = (1 - alpha**2) * spread / fmt.num_taps
+    prior_variance = np.mean(np.abs(y) ** 2) / np.mean(np.abs(fmt.points) ** 2)
+    process_noise = (1 - alpha**2) * prior_variance / fmt.num_taps
     identity = np.eye(fmt.num_taps)
 
     def extend(belief: tuple[Array, Array], n: int, u: Array) -> tuple[float, Any]:
         mean, covariance = belief
         gain = covariance @ u.conj()
         error, variance = burst.y[n] - u @ mean, noise_var + (u @ gain).real
-        covariance = covariance - np.outer(gain, gain.conj()) / variance + drift * identity
+        covariance = covariance - np.outer(gain, gain.conj()) / variance + process_noise * identity
         cost = abs(error) ** 2 / variance + np.log(variance)
         return cost, (mean + gain * error / variance, covariance)
 
     # The prior holds at both ends of the burst, since a filter starts from each.
     times = np.arange(len(y))
-    walk = spread + drift * np.minimum.outer(times, times)
-    taps_covariance = walk - np.outer(walk[-1], walk[-1]) / (walk[-1, -1] + spread)
+    walk = prior_variance + process_noise * np.minimum.outer(times, times)
+    taps_covariance = walk - np.outer(walk[-1], walk[-1]) / (walk[-1, -1] + prior_variance)
 
     def score(path: Path) -> float:
         matrix = burst.matrix(path)
         covariance = taps_covariance * (matrix @ matrix.conj().T) + noise_var * np.eye(len(y))
-        surprise = (y.conj() @ np.linalg.solve(covariance, y)).real
-        return float(surprise + np.linalg.slogdet(covariance)[1])
+        mahalanobis = (y.conj() @ np.linalg.solve(covariance, y)).real
+        return float(mahalanobis + np.linalg.slogdet(covariance)[1])
 
-    survivors = burst.forward((np.zeros(fmt.num_taps), spread * identity), extend)
+    survivors = burst.forward((np.zeros(fmt.num_taps), prior_variance * identity), extend)
     return burst.indices(burst.backward(survivors, score))

@@ -2,8 +2,10 @@
 import numpy as np
 import pytest
 from gnuradio.twophase import BurstFormat, detect
-from gnuradio.twophase.channel import complex_noise
-from gnuradio.twophase.sync import Synchronizer, pulse
+from gnuradio.twophase.simulation.channel import complex_noise
+from gnuradio.twophase.sync import Synchronizer
+from gnuradio.twophase.sync.matched_filter import MatchedFilter
+from gnuradio.twophase.waveform import pulse
 from signals import RADIO, on_air
 
 
@@ -21,7 +23,7 @@ def wer(samples, bits, starts):
 
 def genie_wer(snr_db, count):
     samples, bits, starts, cfo = on_air(RADIO, count, snr_db)
-    bursts = pulse.MatchedFilter(4, 0.35)(samples, starts, RADIO.num_samples, cfo=cfo)
+    bursts = MatchedFilter(4, 0.35)(samples, starts, RADIO.num_samples, cfo=cfo)
     return (detect(bursts, RADIO).bits != bits).any(axis=1).mean()
 
 

@@ -11,8 +11,8 @@ from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector
-from ..result import Result
-from ..soft_values import LLR_CLIP, LLR_SCALE, for_gr_fec
+from ..detection.result import Result
+from ..detection.soft_values import LLR_CLIP, LLR_SCALE, for_gr_fec
 from .framing import Framer, Overlay
 from .pdus import make_pdus
 from .radio_tags import BURST_INFO, CFO, RadioTags

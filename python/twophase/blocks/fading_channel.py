@@ -9,8 +9,8 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..channel import complex_noise, gauss_markov, noise_variance, tap_amplitudes
 from ..checks import Array
+from ..simulation.channel import complex_noise, gauss_markov, noise_variance, tap_amplitudes
 from .runtime import Block, optional_last
 
 

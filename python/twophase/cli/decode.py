@@ -10,9 +10,9 @@ import numpy as np
 from tqdm import tqdm
 
 from ..detection import ALGORITHMS, Detector
+from ..detection.result import Result
 from ..files.recordings import open_recording
 from ..files.samples import Recording
-from ..result import Result
 from ..sync import SyncedBursts, Synchronizer
 from .arguments import count, format_from, number
 from .waveform import Waveform, add_waveform_arguments

@@ -10,9 +10,9 @@ import numpy as np
 from tqdm import tqdm
 
 from .. import checks
-from ..channel import complex_noise, fading_taps, noise_variance
 from ..files.recordings import create_recording
-from ..sync import pulse
+from ..simulation.channel import complex_noise, fading_taps, noise_variance
+from ..waveform import pulse
 from .arguments import count, format_from, number, numbers
 from .waveform import Waveform, add_waveform_arguments
 

@@ -11,7 +11,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..files.recordings import TYPES
-from ..sync.pulse import MAX_SPS, MIN_SPS
+from ..waveform.pulse import MAX_SPS, MIN_SPS
 from .arguments import add_format_arguments, number
 
 

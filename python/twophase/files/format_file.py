@@ -11,9 +11,9 @@ import numpy as np
 
 from .. import checks
 from ..burst_format import BurstFormat
+from ..burst_format.constellations import NAMED, constellation_points
+from ..burst_format.sequences import parse_symbols
 from ..checks import Array
-from ..constellations import NAMED, constellation_points
-from ..sequences import parse_symbols
 from .documents import MOST_BYTES, parse_document
 
 VERSION = 1

@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import checks
 from ..burst_format import BurstFormat, check_format
-from ..channel import complex_noise, fading_taps, noise_variance, tap_amplitudes
 from ..checks import Array
 from ..detection import MAX_CFO
 from . import coding
+from .channel import complex_noise, fading_taps, noise_variance, tap_amplitudes
 
 
 @dataclass(frozen=True)

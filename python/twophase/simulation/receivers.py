@@ -8,12 +8,12 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..detection import ALGORITHMS, Detector
-from ..soft_values import for_gr_fec
+from ..detection.soft_values import for_gr_fec
 from . import coding
 from .equalizers import Equalizer
 from .link import Bursts, Link
 
-# The best of tests/benchmarks/tune_equalizers.py.
+# The best of benchmarks/tune_equalizers.py.
 _TUNED = {"forward": 2, "delay": 1, "step": 0.2, "normalised": False, "adapt": False}
 _EQUALIZERS: dict[str, dict[str, Any]] = {
     "linear_equalizer": {**_TUNED, "feedback": 0},

@@ -6,9 +6,9 @@ import numpy as np
 from ..burst_format import BurstFormat, convolution_matrix
 from ..checks import Array
 from ..detection import Detector
-from ..result import Result
-from ..search import OffsetSearch, vertex
-from .pulse import MatchedFilter
+from ..detection.result import Result
+from ..detection.search import OffsetSearch, vertex
+from .matched_filter import MatchedFilter
 from .scan import Scan
 
 _PHASES = 8  # per symbol; the search takes every other one, and a parabola the ones between

@@ -13,8 +13,9 @@ from .. import checks
 from ..burst_format import BurstFormat, check_format
 from ..checks import Array
 from ..detection import MAX_CFO
+from ..waveform.pulse import half_span
 from .alignment import Alignment
-from .pulse import MatchedFilter, half_span
+from .matched_filter import MatchedFilter
 from .scan import Scan
 
 _TAIL_SYMBOLS = 2  # waited for after a burst's last sample
@@ -85,7 +86,7 @@ class Synchronizer:
     @property
     def unfinished(self) -> int:
         """1 if a burst has begun and waits for more input, else 0."""
-        return int(any(not self._outshone(candidate) for candidate in self._candidates))
+        return int(any(not self._suppressed(candidate) for candidate in self._candidates))
 
     def push(self, samples: ArrayLike) -> SyncedBursts:
         """Takes more input, and returns the bursts that it completes."""
@@ -118,7 +119,7 @@ class Synchronizer:
         self._scanned += len(shares)
         self.best_score = max(self.best_score, float(shares.max()))
 
-    def _outshone(self, candidate: _Candidate) -> bool:
+    def _suppressed(self, candidate: _Candidate) -> bool:
         overlaps = candidate.position < self._last.position + self._overlap
         return overlaps and candidate.share <= self._last.share
 
@@ -129,7 +130,7 @@ class Synchronizer:
         accepted, waiting = [], self._candidates
         while waiting:
             first = waiting[0]
-            if not self._outshone(first):
+            if not self._suppressed(first):
                 if first.position >= before or self._end(first, tail) > self.received:
                     break
                 best = self._strongest_until(first.position + self._look)

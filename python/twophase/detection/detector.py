@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native, checks
-from .burst_format import BurstFormat, check_format
-from .checks import Array
+from .. import _native, checks
+from ..burst_format import BurstFormat, check_format
+from ..checks import Array
 from .result import Result
 from .search import OffsetSearch
 

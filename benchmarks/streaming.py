@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr, twophase
 from gnuradio.twophase.blocks.runtime import PDUS, Block
-from gnuradio.twophase.channel import complex_noise
-from gnuradio.twophase.sync import pulse
+from gnuradio.twophase.simulation.channel import complex_noise
+from gnuradio.twophase.waveform import pulse
 from timing import bursts, medians, seconds
 
 FMT = twophase.BurstFormat("paper10", 60, 2)

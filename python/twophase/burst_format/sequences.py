@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from . import _native, checks
-from .checks import Array
+from .. import _native, checks
+from ..checks import Array
 
 _NAMED_BITS = {
     "paper5": "00010",

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
-from gnuradio.twophase.search import leaders
+from gnuradio.twophase.detection.search import leaders
 from hypothesis import given
 from hypothesis import strategies as st
 

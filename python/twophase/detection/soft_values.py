@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """LLRs in the range that gr-fec's decoders take."""
 
-from .checks import Array
+from ..checks import Array
 
 # The convolutional decoder quantises a value x as 48 x + 128, and wraps beyond 2.6 either way.
 LLR_SCALE = 0.25

@@ -4,8 +4,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .checks import Array
+from .. import checks
+from ..checks import Array
 
 
 def noise_variance(ebn0_db: float, bits_per_symbol: int) -> float:

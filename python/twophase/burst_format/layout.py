@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What transmitter and receiver agree on: the layout of a burst."""
+"""The layout of a burst."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native, checks
-from .checks import Array
+from .. import _native, checks
+from ..checks import Array
 from .constellations import constellation_points
 from .sequences import as_symbols
 
