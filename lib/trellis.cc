@@ -24,9 +24,12 @@ window window_at(const trellis& t, size_t n) {
     return symbols;
 }
 
+bool is_observed(const trellis& t, size_t n) { return n >= t.first_row && n < t.end_row; }
+bool is_edge(const trellis& t, size_t n) { return n + 1 == t.first_row || n == t.end_row; }
+
 /// Equal for steps that have the same branches.
-std::vector<float> likeness(const window& symbols, bool observed) {
-    std::vector<float> key{float(observed)};
+std::vector<float> likeness(const trellis& t, size_t n, const window& symbols) {
+    std::vector<float> key{float(is_observed(t, n)), is_edge(t, n) ? float(n) : -1};
     for (sample symbol : symbols) {
         key.push_back(is_data(symbol) ? INFINITY : symbol.real());
         key.push_back(is_data(symbol) ? INFINITY : symbol.imag());
@@ -34,16 +37,20 @@ std::vector<float> likeness(const window& symbols, bool observed) {
     return key;
 }
 
+/// A window with the data symbols of one branch.
+window spell_out(const trellis& t, window symbols, size_t branch) {
+    for (sample& symbol : symbols) {
+        if (is_data(symbol)) {
+            symbol = t.points[branch % t.points.size()];
+            branch >>= t.bits;
+        }
+    }
+    return symbols;
+}
+
 void tabulate(trellis& t, const window& symbols, const step& now) {
     for (size_t branch = 0; branch < now.branches(); ++branch) {
-        window entries = symbols;
-        size_t digits = branch;
-        for (sample& symbol : entries) {
-            if (is_data(symbol)) {
-                symbol = t.points[digits % t.points.size()];
-                digits >>= t.bits;
-            }
-        }
+        const window entries = spell_out(t, symbols, branch);
         auto put = [&](size_t pair, size_t row, sample value) {
             float* re = &t.branch_table[2 * pair * t.column_length() + now.first_branch + row];
             re[0] = value.real();
@@ -58,7 +65,16 @@ void tabulate(trellis& t, const window& symbols, const step& now) {
     }
 }
 
-bool is_observed(const trellis& t, size_t n) { return n >= t.first_row && n < t.end_row; }
+void plan_edge(trellis& t, size_t n) {
+    edge side{n == t.end_row, n, {}};
+    for (size_t branch = 0; branch < t.steps[n].branches(); ++branch) {
+        window own = spell_out(t, window_at(t, n), branch);
+        if (!side.at_end)
+            std::reverse(own.begin(), own.end());
+        side.symbols.insert(side.symbols.end(), own.begin() + 1, own.end());
+    }
+    t.edges.push_back(side);
+}
 
 /// Lays out the steps. Returns those that bring new rows to the branch table.
 std::vector<size_t> plan_steps(trellis& t) {
@@ -73,7 +89,7 @@ std::vector<size_t> plan_steps(trellis& t) {
                 " constellation points needs more trellis states than the limit of ", max_states,
                 "; use at most ", 1 + std::ilogb(double(max_states)) / t.bits, " taps");
         const auto [place, is_new] =
-            seen.try_emplace(likeness(symbols, is_observed(t, n)), uint32_t(t.num_branches));
+            seen.try_emplace(likeness(t, n, symbols), uint32_t(t.num_branches));
         t.steps.push_back(
             {states, 1u << state_bits, is_data(symbols[0]) ? uint32_t(t.bits) : 0, place->second});
         if (is_new) {
@@ -133,9 +149,12 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
     require_room(path_size(taps, binary, guard), "this format");
     plan_estimate(*this);
     branch_table.resize(2 * (taps + 2) * column_length());
-    for (size_t n : novel)
+    for (size_t n : novel) {
         if (is_observed(*this, n))
             tabulate(*this, window_at(*this, n), steps[n]);
+        else if (is_edge(*this, n) && steps[n].branches() > 1)
+            plan_edge(*this, n);
+    }
 }
 
 void trellis::require_room(int size, const char* what) const {

@@ -32,6 +32,13 @@ struct step {
     bool merges() const { return branches() > next_states; }
 };
 
+/// An end of a burst without a guard, if data symbols reach the samples there.
+struct edge {
+    bool at_end;
+    size_t step; ///< whose branches tell apart all that the P - 1 outermost symbols can be
+    std::vector<sample> symbols; ///< those of each branch, from the outside in
+};
+
 struct trellis {
     trellis(const std::vector<sample>& symbols, const std::vector<sample>& points, int taps,
             bool guard, double rotation);
@@ -57,6 +64,7 @@ struct trellis {
     size_t end_row = 0;
 
     std::vector<step> steps;
+    std::vector<edge> edges;
     size_t nodes = 1;       ///< states, summed over all times
     size_t most_states = 1; ///< at any one time
 
@@ -66,7 +74,7 @@ struct trellis {
     /// Pairs of columns, real and imaginary, with a row per branch: its P symbols, newest first;
     /// its corner, which is the newest times the conjugate of the oldest times lag_scale(); and the
     /// corners again, in the order of the states that they enter. All are zero for samples outside
-    /// the rows above, which thereby add nothing to any path.
+    /// the rows above, which thereby add nothing to any path but an edge's cost.
     std::vector<float> branch_table;
     size_t num_branches = 0;
     /// Columns are padded, so that a whole vector can be read from any branch on.

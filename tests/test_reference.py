@@ -28,8 +28,10 @@ def test_reference_finds_the_best_payload(name, taps, length, guard):
     optimal = 0
     for burst in receive(fmt, 20, 3)[0]:
         y = burst[fmt.rows]
-        distance = np.linalg.norm(y - matrices @ reference.ls_estimate(burst, fmt), axis=1)
-        residual = np.linalg.norm(y - projections @ y, axis=1)
+        edge_cost = reference._Burst(burst, fmt).edge_cost
+        edges = [edge_cost(b, False) + edge_cost(b, True) for b in fmt.bursts(payloads)]
+        distance = np.sum(abs(y - matrices @ reference.ls_estimate(burst, fmt)) ** 2, 1) + edges
+        residual = np.sum(abs(y - projections @ y) ** 2, axis=1) + edges
         assert np.array_equal(reference.mlse(burst, fmt), payloads[distance.argmin()])
         assert np.array_equal(reference.exhaustive(burst, fmt), payloads[residual.argmin()])
         chosen = (payloads == reference.two_phase(burst, fmt)).all(axis=1).argmax()

@@ -28,6 +28,9 @@ class _Burst:
         #: What may be sent at each time, silence after the burst included.
         self.options = [self.points if np.isnan(s) else [complex(s)] for s in fmt.template]
         self.options += [[0j]] * (fmt.num_taps - 1)
+        #: The channel at the burst's start and end; None leaves the edges out.
+        self.edge_taps: tuple[Array, Array] | None = (self.estimate(),) * 2
+        self.edge_noise = self.training_noise()
 
     def matrix(self, path: Path) -> Array:
         symbols = np.array(path[: self.fmt.num_symbols])
@@ -48,7 +51,41 @@ class _Burst:
     def residual(self, path: Path) -> float:
         matrix, y = self.matrix(path), self.y[self.rows]
         taps = np.linalg.solve(matrix.conj().T @ matrix, matrix.conj().T @ y)
-        return float(np.sum(np.abs(y - matrix @ taps) ** 2))
+        edges = self.edge_cost(path, False) + self.edge_cost(path, True)
+        return float(np.sum(np.abs(y - matrix @ taps) ** 2)) + edges
+
+    def training_noise(self) -> float:
+        """The noise by the known symbols, with one imagined sample 17 dB below the burst."""
+        matrix, y = self.matrix(tuple(map(complex, self.fmt.template))), self.y[self.rows]
+        known = np.abs(matrix).sum(axis=1) > 0
+        residual = np.sum(np.abs(y[known] - matrix[known] @ self.estimate()) ** 2)
+        spare = known.sum() - self.fmt.num_taps
+        return float(residual + 0.02 * np.mean(np.abs(y) ** 2)) / (spare + 1)
+
+    def edge_cost(self, path: Path, at_end: bool) -> float:
+        """Minus the log-likelihood, times the noise variance, of the samples at one edge.
+
+        The neighbour is the likeliest of silence, Gaussian symbols through the same taps, and white
+        noise as strong as the samples. `path` must reach all symbols that bear on them.
+        """
+        fmt, count = self.fmt, self.fmt.num_taps - 1
+        if fmt.guard or not count or self.edge_taps is None:
+            return 0.0
+        taps, noise_var = self.edge_taps[at_end], self.edge_noise
+        rows = slice(fmt.num_symbols, None) if at_end else slice(count)
+        error = self.y[rows] - np.convolve(path[: fmt.num_symbols], taps)[rows]
+        leaks = np.array([np.convolve(symbol, taps) for symbol in np.eye(count)]).T
+        leaks = leaks[:count] if at_end else leaks[count:]
+        neighbours = (
+            0,
+            np.mean(np.abs(fmt.points) ** 2) * leaks @ leaks.conj().T,
+            np.mean(np.abs(self.y[rows]) ** 2) * np.eye(count),
+        )
+        return min(
+            float((error.conj() @ np.linalg.solve(covariance, error)).real)
+            + noise_var * np.linalg.slogdet(covariance)[1]
+            for covariance in (np.eye(count) + power / noise_var for power in neighbours)
+        )
 
     def indices(self, path: Path) -> Array:
         return np.array([self.points.index(path[n]) for n in self.fmt.data_positions], np.uint8)
@@ -69,6 +106,8 @@ class _Burst:
                     symbols = np.array(self.newest(longer, self.fmt.num_taps))
                     added, carried = extend(carried, n, symbols)
                     cost += added
+                elif n in (self.rows.start - 1, self.rows.stop):
+                    cost += self.edge_cost(longer, n == self.rows.stop)
                 state = self.state(longer)
                 if state not in best or cost < best[state][0]:
                     best[state] = cost, longer, carried
@@ -78,6 +117,7 @@ class _Burst:
 
     def viterbi(self, taps: Array) -> list[list[Path]]:
         moving = np.broadcast_to(taps, (self.fmt.num_samples, self.fmt.num_taps))
+        self.edge_taps = moving[self.rows[0]], moving[self.rows[-1]]
         return self.forward(None, lambda _, n, u: (abs(self.y[n] - u @ moving[n]) ** 2, None))
 
     def backward(self, survivors: list[list[Path]], score: Callable[[Path], float]) -> Path:
@@ -122,7 +162,17 @@ def mlse_lms(samples: Array, fmt: BurstFormat, step: float) -> Array:
         error = burst.y[n] - symbols @ taps
         return abs(error) ** 2, taps + (n >= fmt.data_positions[0]) * gain * error * symbols.conj()
 
-    return burst.indices(burst.forward(burst.estimate(), extend)[-1][0])
+    # A first pass, without the edges, finds the taps at the burst's end and their error.
+    first_taps = last_taps = burst.estimate()
+    burst.edge_taps = None
+    path = burst.forward(first_taps, extend)[-1][0]
+    distance = 0.0
+    for n, symbols in zip(burst.rows, burst.matrix(path), strict=True):
+        added, last_taps = extend(last_taps, n, symbols)
+        distance += added
+    burst.edge_noise = max(burst.edge_noise, distance / len(burst.rows))
+    burst.edge_taps = first_taps, last_taps
+    return burst.indices(burst.forward(first_taps, extend)[-1][0])
 
 
 def exhaustive(samples: Array, fmt: BurstFormat, noise_var: float = 0.0) -> Array:
@@ -142,9 +192,11 @@ def tracking(samples: Array, fmt: BurstFormat, alpha: float, noise_var: float) -
 
     `alpha` and `noise_var` are taken as they are; the kernel estimates them first, and reports
     them in its result. The kernel also starts a burst that opens with data from its later known
-    symbols, which this does not.
+    symbols, and without a guard takes the taps at the edges from a first round of decisions. This
+    does neither.
     """
     burst = _Burst(samples, fmt)
+    burst.edge_taps = None
     y = burst.y[burst.rows]
     prior_variance = np.mean(np.abs(y) ** 2) / np.mean(np.abs(fmt.points) ** 2)
     process_noise = (1 - alpha**2) * prior_variance / fmt.num_taps

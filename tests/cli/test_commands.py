@@ -2,6 +2,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +104,7 @@ def test_faults_are_named(run, line, cause):
 
 def test_gsm_recording(run):
     folder = outside_folder("TWOPHASE_RECORDINGS")
-    truth = "".join((folder / "README.md").read_text().split()[-2:])
+    truth = "".join(re.findall(r"[01]{70,}", (folder / "README.md").read_text()))
     layout = (
         f"--template 000,data*58,{truth[61:87]},data*58,000 --taps 5 --rotation 0.25 --no-guard"
     )

@@ -15,6 +15,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <utility>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
@@ -44,6 +45,10 @@ public:
     Buffer<Int> symbols;     ///< the decisions; on loading, the earlier ones if there are any
     Buffer<Real> llrs;
     Findings found;
+    /// Without a guard, the samples before and after the usable ones, outwards from those.
+    Complex edge_samples[2][max_taps];
+
+    bool gives_decisions() const { return d_work.out.symbols || d_work.out.bits || soft; }
 
     /// Loads the next bursts, unless none is left.
     HWY_NOINLINE bool load() {
@@ -62,6 +67,7 @@ public:
         normalise();
         if (in.cfo || format.rotation != 0)
             turn_back();
+        set_edges_aside();
         if (in.previous)
             load_previous();
         found.alpha = all(1.0f);
@@ -161,8 +167,6 @@ private:
         const Int peak = peak_exponent(first, end);
         const Int peak_anywhere =
             hn::Max(peak, hn::Max(peak_exponent(0, first), peak_exponent(end, length)));
-        std::fill(y, y + first, all(sample()));
-        std::fill(y + end, y + length, all(sample()));
         const Mask bad =
             hn::Or(equal(peak, all_int(0)), equal(peak_anywhere, all_int(exponent_mask)));
         const Int inverse = all_int(0x7f000000) - hn::Min(peak, all_int(largest_scalable));
@@ -175,6 +179,21 @@ private:
             sum = sum + norm(y[n]);
         }
         energy = sum;
+        // A neighbour may be of any strength; 120 dB up, its square is still in range.
+        auto bounded = [&](Real part) TWOPHASE_INLINE_LAMBDA {
+            return hn::IfThenZeroElse(bad, clamp(part * scale, all(-1e6f), all(1e6f)));
+        };
+        for (size_t row = 0; row < first; ++row)
+            for (size_t n : {row, end + row})
+                y[n] = {bounded(y[n].re), bounded(y[n].im)};
+    }
+
+    void set_edges_aside() {
+        for (size_t row = 0; row < format.first_row; ++row) {
+            edge_samples[0][row] =
+                std::exchange(samples[format.first_row - 1 - row], all(sample()));
+            edge_samples[1][row] = std::exchange(samples[format.end_row + row], all(sample()));
+        }
     }
 
     /// Removes the carrier offset and the format's rotation.
@@ -190,7 +209,7 @@ private:
             all(d_unrotate);
         Complex phasor = all(sample(1));
         Complex* y = samples.data();
-        for (size_t n = 0, end = format.end_row; n < end; ++n) {
+        for (size_t n = 0, end = format.steps.size(); n < end; ++n) {
             y[n] = y[n] * phasor;
             phasor = phasor * unit;
             if (n % 32 == 31) // a Newton step back to magnitude 1

@@ -7,7 +7,7 @@
 #define TWOPHASE_CHANNEL_FIT_INL_H
 #endif
 
-#include "kernel/batch/batch-inl.h"
+#include "kernel/batch/edges-inl.h"
 #include "kernel/simd/hermitian-inl.h"
 #include "kernel/trellis/shape-inl.h"
 
@@ -21,8 +21,8 @@ public:
 
     explicit ChannelFit(Batch& batch)
         : d_batch(batch), d_format(batch.format), d_shape(batch.format),
-          d_padded(d_format.steps.size() + d_format.taps),
-          d_burst(d_padded.data() + d_format.taps) {
+          d_padded(d_format.steps.size() + d_format.taps), d_burst(d_padded.data() + d_format.taps),
+          d_edges(batch) {
         for (size_t n = 0; n < d_format.steps.size() + d_format.taps; ++n)
             d_padded[n] = Shape::symbol(0.0f);
         for (size_t n = 0; n < d_format.symbols.size(); ++n)
@@ -38,21 +38,36 @@ public:
         if (d_batch.in.previous)
             to_decisions();
         else
-            to_training();
+            fit_training(d_batch.found.taps);
     }
 
-    HWY_NOINLINE void to_training() {
-        const Shape shape = d_shape;
+    /// The noise power, by what a still channel leaves of the known symbols. There may be no sample
+    /// to spare, so one is imagined, 17 dB below the burst: a link that is neither bad nor clean.
+    HWY_NOINLINE Real training_noise() const {
         Complex taps[Shape::most_taps];
-        for (int p = 0; p < shape.taps(); ++p)
-            taps[p] = all(sample());
-        const sample* weight = d_format.estimator.data();
+        fit_training(taps);
+        const Real power = d_batch.energy / all(float(d_format.end_row - d_format.first_row));
+        Real residual = hn::Max(power, all(1e-12f)) * all(0.02f);
         for (uint32_t n : d_format.training_rows)
-            for (int p = 0; p < shape.taps(); ++p)
-                taps[p] = add_product(taps[p], Shape::symbol(*weight++), d_batch.samples[n]);
-        for (int p = 0; p < shape.taps(); ++p)
-            d_batch.found.taps[p] = taps[p];
+            residual = add_norm(residual, error(n, taps));
+        return residual / all(float(d_format.training_rows.size() - d_format.taps + 1));
     }
+
+    /// Adds the edges, if they are wanted, to a detector whose taps are set.
+    template <class Detector>
+    void add_edges(Detector& detector, const Complex* first_taps, const Complex* last_taps) const {
+        if (d_edges.wanted())
+            d_edges.add_to(detector, first_taps, last_taps, training_noise());
+    }
+
+    /// Gives a detector the taps in the batch's findings, for the whole burst.
+    template <class Detector>
+    void hand_to(Detector& detector) const {
+        detector.set_taps(d_batch.found.taps);
+        add_edges(detector, d_batch.found.taps, d_batch.found.taps);
+    }
+
+    const Edges& edges() const { return d_edges; }
 
     /// Turns the batch's decisions into symbols.
     HWY_NOINLINE void spell_out() {
@@ -133,6 +148,20 @@ private:
     const Shape d_shape;
     Buffer<Symbol> d_padded;
     Symbol* const d_burst;
+    const Edges d_edges;
+
+    HWY_NOINLINE void fit_training(Complex* out) const {
+        const Shape shape = d_shape;
+        Complex taps[Shape::most_taps];
+        for (int p = 0; p < shape.taps(); ++p)
+            taps[p] = all(sample());
+        const sample* weight = d_format.estimator.data();
+        for (uint32_t n : d_format.training_rows)
+            for (int p = 0; p < shape.taps(); ++p)
+                taps[p] = add_product(taps[p], Shape::symbol(*weight++), d_batch.samples[n]);
+        for (int p = 0; p < shape.taps(); ++p)
+            out[p] = taps[p];
+    }
 };
 
 } // namespace gr::twophase::HWY_NAMESPACE

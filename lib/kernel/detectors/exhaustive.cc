@@ -25,6 +25,9 @@ public:
                 d_data_steps.push_back(n);
     }
 
+    void set_taps(const Complex* taps) { d_table.set_taps(taps); }
+    void set_costs(const step& now, const Real* costs) { d_table.set_costs(now, costs); }
+
     /// Leaves the decisions in the batch and the rivals' scores in `soft`. Returns the best score.
     HWY_NOINLINE Real decide(SoftOutput& soft) {
         const size_t length = d_format.payload_len, bits = d_format.bits;
@@ -33,7 +36,6 @@ public:
         const Real noise_var = full_ml ? d_batch.given_noise_var() : all(0.0f);
         for (size_t n = 0; n < length * points; ++n)
             d_by_point[n] = all(INFINITY);
-        d_table.set_taps(d_batch.found.taps);
         d_model.start(d_paths.data());
         Real best = all(INFINITY);
         Int winner = all_int(0);
@@ -106,6 +108,7 @@ struct Exhaustive {
         SoftOutput soft(batch);
         while (batch.load()) {
             fit.start();
+            fit.hand_to(payloads);
             const Real score = payloads.decide(soft);
             fit.to_decisions();
             if (batch.soft)

@@ -44,6 +44,7 @@ struct MovingChannel {
 
     template <class Branch>
     HWY_INLINE Complex error(Complex sample, size_t n, const Branch& branch) const {
+        sample = sample - branch.output();
         for (int p = 0; p < shape.taps(); ++p)
             sample = sub_product(sample, branch.symbol(p), taps[n * shape.taps() + p]);
         return sample;
@@ -68,7 +69,7 @@ struct Lms {
     }
     template <class Path, class Branch>
     HWY_INLINE Complex error(const Path& path, size_t n, const Branch& branch) const {
-        Complex rest = samples[n];
+        Complex rest = samples[n] - branch.output();
         for (int p = 0; p < shape.taps(); ++p)
             rest = sub_product(rest, branch.symbol(p), read<Complex>(path, 1 + 2 * p));
         return rest;
@@ -121,18 +122,22 @@ private:
                 d_batch.load_given_taps(0, 1, d_batch.found.taps);
             else
                 d_fit.start();
-            detector.set_taps(d_batch.found.taps);
+            d_fit.hand_to(detector);
         });
     }
 
     void with_moving_taps() {
         const size_t length = d_format.steps.size();
         Buffer<Complex> taps(length * d_format.taps);
-        detect<BurstLanes>(MovingChannel<Lean>{Lean(d_format), taps.data()}, [&](auto&) HWY_ATTR {
-            for (size_t n = 0; n < length; ++n)
-                d_batch.load_given_taps(n, length, &taps[n * d_format.taps]);
-            d_batch.load_given_taps(0, length, d_batch.found.taps);
-        });
+        detect<BurstLanes>(MovingChannel<Lean>{Lean(d_format), taps.data()},
+                           [&](auto& detector) HWY_ATTR {
+                               for (size_t n = 0; n < length; ++n)
+                                   d_batch.load_given_taps(n, length, &taps[n * d_format.taps]);
+                               d_batch.load_given_taps(0, length, d_batch.found.taps);
+                               detector.clear_taps();
+                               d_fit.add_edges(detector, &taps[d_format.first_row * d_format.taps],
+                                               &taps[(d_format.end_row - 1) * d_format.taps]);
+                           });
     }
 
     void with_lms() {
@@ -142,7 +147,18 @@ private:
         Viterbi<Lms<Shape>> viterbi(model, d_batch);
         while (d_batch.load()) {
             d_fit.start();
-            viterbi.decide();
+            viterbi.clear_taps();
+            const Real* winner = viterbi.decide();
+            if (d_fit.edges().wanted()) { // only now are the taps at the end known, and their error
+                Complex last_taps[Shape::most_taps];
+                for (int p = 0; p < d_shape.taps(); ++p)
+                    last_taps[p] = read<Complex>(winner, 1 + 2 * p);
+                const Real noise_var =
+                    winner[0] / all(float(d_format.end_row - d_format.first_row));
+                d_fit.edges().add_to(viterbi, d_batch.found.taps, last_taps,
+                                     hn::Max(noise_var, d_fit.training_noise()));
+                viterbi.decide();
+            }
             assess();
             d_batch.store();
         }

@@ -40,6 +40,7 @@ private:
     struct Window {
         const typename Shape::Symbol* newest;
         HWY_INLINE typename Shape::Symbol symbol(int p) const { return newest[-p]; }
+        HWY_INLINE Complex output() const { return all(sample()); }
     };
 
     const trellis& d_format;
@@ -69,6 +70,7 @@ private:
     void detect() {
         TwoPass<Model> detector(d_model, d_batch);
         while (d_batch.load()) {
+            detector.clear_taps();
             guess_motion();
             learn_motion(d_format.training_rows);
             if (!d_batch.in.previous) {
@@ -78,6 +80,8 @@ private:
             d_fit.spell_out();
             learn_motion(d_all_rows);
             set_first_path();
+            if (d_fit.edges().wanted())
+                add_edges(detector);
             const Real* winner = detector.decide_with_sums();
             d_fit.spell_out();
             report(winner, weigh<1>({d_motion.process_noise}, d_all_rows)[0]);
@@ -103,12 +107,7 @@ private:
         const float change = alpha ? float(1 - *alpha * *alpha) : usual_change;
         d_expected_change = d_tap_power * all(std::max(change, least_process_noise));
 
-        d_fit.to_training();
-        Real residual = d_power * all(0.02f); // one imagined sample, as there may be none to spare
-        for (uint32_t n : d_format.training_rows)
-            residual = add_norm(residual, d_fit.error(n, d_batch.found.taps));
-        const size_t spare = d_format.training_rows.size() - d_format.taps + 1;
-        const Real noise_var = bound_noise(residual / all(float(spare)));
+        const Real noise_var = bound_noise(d_fit.training_noise());
         set_motion(hn::Min(d_expected_change / noise_var, all(most_process_noise)), noise_var);
     }
 
@@ -197,6 +196,23 @@ private:
         d_first_path[0] = all(0.0f);
         for (int s = d_model.covariance().first; s < d_model.size(); ++s)
             d_first_path[s] = d_first_path[s] * all(4.0f);
+    }
+
+    /// The taps at each edge come from a filter that runs towards it along the decisions.
+    HWY_NOINLINE void add_edges(TwoPass<Model>& detector) const {
+        Filter backward[1], forward[1];
+        backward->process_noise = forward->process_noise = d_motion.process_noise;
+        run_filters(d_all_rows.rbegin(), d_all_rows.rend(), backward);
+        run_filters(d_all_rows.begin(), d_all_rows.end(), forward);
+        Complex first_taps[Shape::most_taps], last_taps[Shape::most_taps];
+        for (int p = 0; p < d_format.taps; ++p) {
+            first_taps[p] = read<Complex>(backward->path, Model::mean(p));
+            last_taps[p] = read<Complex>(forward->path, Model::mean(p));
+        }
+        // Their error adds to the noise, as in the filter's own predictions.
+        const Real log_variance = forward->log_variances / all(float(d_all_rows.size()));
+        d_fit.edges().add_to(detector, first_taps, last_taps,
+                             d_motion.noise_var * hn::Exp(floats, log_variance));
     }
 
     void report(const Real* winner, const Hypothesis& fit) {

@@ -26,7 +26,7 @@ void detect_two_phase(job& work) {
     while (batch.load()) {
         model.prepare();
         fit.start();
-        detector.set_taps(batch.found.taps);
+        fit.hand_to(detector);
         detector.decide();
         fit.to_decisions();
         detector.finish_llrs();

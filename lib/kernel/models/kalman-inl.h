@@ -64,7 +64,7 @@ struct Kalman {
     template <class Path, class Branch>
     HWY_INLINE Innovation predict(const Path& path, size_t n, const Branch& branch) const {
         Innovation innovation;
-        innovation.error = samples[n];
+        innovation.error = samples[n] - branch.output();
         Real variance = all(1.0f);
         for (int row = 0; row < shape.taps(); ++row) {
             const Symbol u = branch.symbol(row);

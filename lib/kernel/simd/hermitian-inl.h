@@ -55,6 +55,18 @@ struct HermitianSystem {
         return form;
     }
 
+    /// After eliminate(): b^H A^-1 b for another b, put into `vector`.
+    HWY_INLINE Real form_again(int size) {
+        Real form = all(0.0f);
+        for (int k = 0; k < size; ++k) {
+            const Complex solved = vector[k] * inverse_pivot[k];
+            for (int row = k + 1; row < size; ++row)
+                vector[row] = sub_product(vector[row], matrix[triangle(row, k)], solved);
+            form = hn::MulAdd(norm(vector[k]), inverse_pivot[k], form);
+        }
+        return form;
+    }
+
     HWY_INLINE void eliminate_column(int k, int size) {
         inverse_pivot[k] = all(1.0f) / real(matrix[triangle(k, k)]);
         eliminate_column(k, size, inverse_pivot[k]);

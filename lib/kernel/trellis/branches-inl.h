@@ -116,6 +116,17 @@ struct BranchTable {
         }
     }
 
+    /// Gives the branches of a step without symbols outputs whose energies are `costs`.
+    void set_costs(const step& now, const Real* costs) const {
+        for (size_t k = 0; k < now.branches(); ++k) {
+            const Real output = hn::Sqrt(hn::Max(costs[k], all(0.0f)));
+            if (width == 1)
+                hn::StoreU(output, floats, at(now.first_branch + k).output_part(0));
+            else
+                *at(now.first_branch + k).output_part(0) = hn::GetLane(output);
+        }
+    }
+
     /// Calls use(path, branch) with each lane's choice among the branches that meet at a state.
     /// Candidate j has the sums sums_of(j).
     template <class Model, class Sums, class Use>

@@ -21,6 +21,14 @@ class ForwardPass {
 public:
     /// Sets what branch.output() gives.
     void set_taps(const Complex* taps) { d_layout.set_taps(taps); }
+    void set_costs(const step& now, const Real* costs) { d_layout.set_costs(now, costs); }
+
+    /// For models with taps of their own, whose branch.output() holds only an edge's cost.
+    void clear_taps() {
+        Complex none[max_taps];
+        std::fill_n(none, max_taps, all(sample()));
+        set_taps(none);
+    }
 
 protected:
     using Shape = decltype(Model::shape);
@@ -114,9 +122,9 @@ public:
     Viterbi(const Model& model, Batch& batch)
         : ForwardPass<Model, Lanes>(model, batch), d_paths(2 * this->d_sums_per_step) {}
 
-    /// Leaves the decisions in the batch.
-    HWY_NOINLINE void decide() {
-        this->template forward<false>(d_paths.data());
+    /// Leaves the decisions in the batch, and returns the winner's sums.
+    HWY_NOINLINE const Real* decide() {
+        const Real* winner = this->template forward<false>(d_paths.data());
         const trellis& t = this->d_format;
         const auto record = this->d_choices.record();
         const step* steps = t.steps.data();
@@ -133,6 +141,7 @@ public:
                 *--symbols = hn::And(branch, last_point);
             state = hn::ShiftRightSame(branch, int(now.new_bits));
         }
+        return winner;
     }
 
 private:
