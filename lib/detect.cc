@@ -77,4 +77,13 @@ void detect(const burst_format& format, const options& how, const bursts& in, co
         helper.get();
 }
 
+void channel_motion(const burst_format& format, const bursts& in, float* motion) {
+    require(in.previous, "channel_motion needs the decisions, as `previous`");
+    const options how;
+    const results none;
+    job work{format.tables(), how, in, none};
+    choose_target();
+    run_motion(work, motion);
+}
+
 } // namespace gr::twophase

@@ -35,6 +35,13 @@ class Scanner:
     def __init__(self, patterns: Sequence[tuple[Array, Array]], /) -> None: ...
     def __call__(self, samples: Array, /) -> tuple[Array, Array]: ...
 
+class ClickFilter:
+    def __init__(self, ratio: float, longest: int, window: int, interpolator: Array, /) -> None: ...
+    def __call__(self, samples: Array, first: int, ended: bool) -> int: ...
+
+def motion(
+    format: Format, samples: Array, starts: Array, cfo: Array | None, decisions: Array, /
+) -> Array: ...
 def detect(
     format: Format,
     options: Options,
@@ -52,10 +59,11 @@ def unexplained(
 def filter_runs(
     bank: Array,
     samples: Array,
-    spacing: float,
     count: int,
     starts: Array,
+    spacing: Array,
     cfo: Array,
+    cfo_drift: Array,
     dc: Array,
     ends: Array,
     /,

@@ -62,4 +62,9 @@ struct results {
 TWOPHASE_API void detect(const burst_format& format, const options& how, const bursts& in,
                          const results& out);
 
+/// For each burst, with its decisions in `in.previous`: Nyblom's statistic for taps that move. On a
+/// still channel each tap adds 1/6 to its mean and 1/90 to its variance. 0 for an invalid burst.
+/// \throws std::invalid_argument without decisions
+TWOPHASE_API void channel_motion(const burst_format& format, const bursts& in, float* motion);
+
 } // namespace gr::twophase

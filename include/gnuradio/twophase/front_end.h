@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The two hot loops of burst synchronisation.
+// The hot loops of burst synchronisation.
 #pragma once
 
 #include <gnuradio/twophase/api.h>
@@ -30,6 +30,12 @@ struct filter_run {
 TWOPHASE_API void filter_at(const filter_bank& bank, const sample* in, size_t size,
                             const filter_run& run, double spacing, size_t count, sample* out);
 
+/// The same for a carrier that drifts: the run's `cfo` holds at its start, and rises by `cfo_drift`
+/// with each input sample.
+TWOPHASE_API void filter_at(const filter_bank& bank, const sample* in, size_t size,
+                            const filter_run& run, double cfo_drift, double spacing, size_t count,
+                            sample* out);
+
 /// Samples that hold known symbols only, and the signals those can be.
 struct pattern {
     std::vector<size_t> offsets; ///< of those samples from the position under test
@@ -42,5 +48,24 @@ struct pattern {
 /// `in` must reach `count` samples past the largest offset.
 TWOPHASE_API void scan(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in,
                        size_t count, float* share, int32_t* best);
+
+/// The same for `models` nested models, with a row of `count` results each. The last uses all of a
+/// hypothesis's vectors, and each one before it a vector fewer.
+TWOPHASE_API void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
+                       const sample* in, size_t count, float* share, int32_t* best);
+
+/// Replaces clicks, which are brief and far stronger than the signal before and after them.
+struct click_filter {
+    double ratio;   ///< of a click's power to the mean power on either side
+    size_t longest; ///< samples in a click
+    size_t window;  ///< samples that the mean power on each side is taken over
+    /// Predicts a sample from its neighbours. The middle weight, its own, is zero.
+    std::vector<sample> interpolator;
+    double level = 0; ///< the mean power so far
+
+    /// Works in place from sample `first`, and returns where it stopped. That is short of `size`
+    /// only if a sample can be judged by what is still to come, and the input is not `ended`.
+    TWOPHASE_API size_t run(sample* samples, size_t first, size_t size, bool ended);
+};
 
 } // namespace gr::twophase

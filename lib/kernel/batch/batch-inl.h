@@ -89,6 +89,11 @@ public:
             store_statistics(out.stats);
     }
 
+    /// Writes a value for each loaded burst into an array for all.
+    void store_figure(Real values, float* out) const {
+        std::copy_n(Lanewise<float>(values).at, used(), out + d_first);
+    }
+
     /// A batch's worth of memory to fetch ahead: the next batch's samples, if they are known to be
     /// in one piece.
     const void* upcoming() const {

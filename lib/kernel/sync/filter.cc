@@ -16,21 +16,31 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
 /// Input samples `first` to `first + length`, less the run's DC and carrier offset.
-Planes prepare(const sample* in, size_t size, const filter_run& run, int64_t first, size_t length) {
+Planes prepare(const sample* in, size_t size, const filter_run& run, double cfo_drift,
+               int64_t first, size_t length) {
     Planes x(length);
     const int64_t begin = std::max<int64_t>(first, 0);
     const int64_t end = std::min({first + int64_t(length), int64_t(size), run.end});
     const sample dc = run.dc;
-    if (run.cfo == 0) {
+    if (run.cfo == 0 && cfo_drift == 0) {
         for (int64_t n = begin; n < end; ++n)
             x.set(n - first, in[n] - dc);
         return x;
     }
-    const std::complex<double> unit = std::polar(1.0, -2 * M_PI * run.cfo);
-    std::complex<double> phasor =
-        std::polar(1.0, -2 * M_PI * run.cfo * (double(begin) - run.start));
-    for (int64_t n = begin; n < end; ++n, phasor *= unit)
-        x.set(n - first, (in[n] - dc) * sample(phasor));
+    // Phasors are worked out afresh for each block, so that their rounding errors cannot build up.
+    constexpr int64_t block = 1024;
+    auto turn = [](double cycles) { return std::polar(1.0, -2 * M_PI * cycles); };
+    const std::complex<double> change = turn(cfo_drift);
+    for (int64_t n = begin; n < end;) {
+        const double time = double(n) - run.start;
+        std::complex<double> phasor = turn((run.cfo + cfo_drift / 2 * time) * time);
+        std::complex<double> unit = turn(run.cfo + cfo_drift * (time + 0.5));
+        for (const int64_t last = std::min(n + block, end); n < last; ++n) {
+            x.set(n - first, (in[n] - dc) * sample(phasor));
+            phasor *= unit;
+            unit *= change;
+        }
+    }
     return x;
 }
 
@@ -54,11 +64,11 @@ HWY_INLINE sample sum_of_lanes(Tag tag, Vector re, Vector im) {
 }
 
 void filter_kernel(const filter_bank& bank, const sample* in, size_t size, const filter_run& run,
-                   double spacing, size_t count, sample* out) {
+                   double cfo_drift, double spacing, size_t count, sample* out) {
     const double whole = std::floor(run.start), phases = double(bank.phases);
     const double fraction = run.start - whole + 0.5 / phases; // rounds to the nearest phase
     const size_t length = bank.length;
-    const Planes x = prepare(in, size, run, int64_t(whole) - int64_t(length / 2),
+    const Planes x = prepare(in, size, run, cfo_drift, int64_t(whole) - int64_t(length / 2),
                              size_t(fraction + spacing * double(count)) + length + 1);
     for (size_t k = 0; k < count; ++k) {
         const double time = fraction + spacing * double(int64_t(k));
@@ -85,8 +95,13 @@ HWY_EXPORT(filter_kernel);
 
 void filter_at(const filter_bank& bank, const sample* in, size_t size, const filter_run& run,
                double spacing, size_t count, sample* out) {
+    filter_at(bank, in, size, run, 0, spacing, count, out);
+}
+
+void filter_at(const filter_bank& bank, const sample* in, size_t size, const filter_run& run,
+               double cfo_drift, double spacing, size_t count, sample* out) {
     choose_target();
-    HWY_DYNAMIC_DISPATCH(filter_kernel)(bank, in, size, run, spacing, count, out);
+    HWY_DYNAMIC_DISPATCH(filter_kernel)(bank, in, size, run, cfo_drift, spacing, count, out);
 }
 
 } // namespace gr::twophase

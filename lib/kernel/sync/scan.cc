@@ -65,8 +65,8 @@ bool is_symmetric(const pattern& known, size_t hypotheses) {
     return true;
 }
 
-void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in,
-                 size_t count, float* share, int32_t* best) {
+void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
+                 const sample* in, size_t count, float* share, int32_t* best) {
     size_t reach = 0, most_rows = 0, most_vectors = 0;
     for (const pattern& known : patterns) {
         reach = std::max(reach, *std::max_element(known.offsets.begin(), known.offsets.end()));
@@ -81,11 +81,11 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, const 
     for (size_t n = 0; n < count + reach; ++n)
         x.set(n, in[n]);
     Buffer<Complex> rows(most_rows);
-    Buffer<Real> along(most_vectors), against(most_vectors), explained(hypotheses);
+    Buffer<Real> along(most_vectors), against(most_vectors), explained(models * hypotheses);
 
     for (size_t position = 0; position < count; position += lanes) {
         Real energy = all(0.0f);
-        for (size_t h = 0; h < hypotheses; ++h)
+        for (size_t h = 0; h < models * hypotheses; ++h)
             explained[h] = all(0.0f);
         for (const pattern& known : patterns) {
             const size_t length = known.offsets.size();
@@ -99,22 +99,36 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, const 
             for (size_t h = 0; h < hypotheses; ++h) {
                 const Real* parts =
                     h < distinct ? &along[h * rank] : &against[(hypotheses - 1 - h) * rank];
-                for (v = 0; v < rank; ++v)
-                    explained[h] = explained[h] + parts[v];
+                Real sum = all(0.0f);
+                for (v = 0; v < rank; ++v) {
+                    sum = sum + parts[v];
+                    if (v + models >= rank) {
+                        Real& total = explained[(v + models - rank) * hypotheses + h];
+                        total = total + sum;
+                    }
+                }
             }
         }
-        Real most = all(0.0f);
-        Int which = all_int(0);
-        for (size_t h = 0; h < hypotheses; ++h) {
-            const Mask better = explained[h] > most;
-            most = select(better, explained[h], most);
-            which = select(better, all_int(h), which);
-        }
         const Mask usable = hn::And(energy > all(1e-35f), energy < all(1e38f));
-        Lanewise<float> shares(hn::IfThenElseZero(usable, most / energy));
         const size_t used = std::min(lanes, count - position);
-        std::copy_n(shares.at, used, share + position);
-        std::copy_n(Lanewise<int32_t>(which).at, used, best + position);
+        for (size_t model = 0; model < models; ++model) {
+            Real most = all(0.0f);
+            Int which = all_int(0);
+            for (size_t h = 0; h < hypotheses; ++h) {
+                const Mask better = explained[model * hypotheses + h] > most;
+                most = select(better, explained[model * hypotheses + h], most);
+                which = select(better, all_int(h), which);
+            }
+            const Real shares = hn::IfThenElseZero(usable, most / energy);
+            const size_t place = model * count + position;
+            if (used == lanes) {
+                hn::StoreU(shares, floats, share + place);
+                hn::StoreU(which, ints, best + place);
+            } else {
+                std::copy_n(Lanewise<float>(shares).at, used, share + place);
+                std::copy_n(Lanewise<int32_t>(which).at, used, best + place);
+            }
+        }
     }
 }
 
@@ -128,8 +142,13 @@ HWY_EXPORT(scan_kernel);
 
 void scan(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in, size_t count,
           float* share, int32_t* best) {
+    scan(patterns, hypotheses, 1, in, count, share, best);
+}
+
+void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models, const sample* in,
+          size_t count, float* share, int32_t* best) {
     choose_target();
-    HWY_DYNAMIC_DISPATCH(scan_kernel)(patterns, hypotheses, in, count, share, best);
+    HWY_DYNAMIC_DISPATCH(scan_kernel)(patterns, hypotheses, models, in, count, share, best);
 }
 
 } // namespace gr::twophase

@@ -104,16 +104,33 @@ array<double> unexplained(const burst_format& format, const options& how,
     return shares;
 }
 
-array<sample> filter_runs(const array<float>& bank, const array<sample>& samples, double spacing,
-                          size_t count, const array<double>& starts, const array<double>& cfo,
+array<float> motion(const burst_format& format, const array<sample>& samples,
+                    const array<int64_t>& starts, const std::optional<array<double>>& cfo,
+                    const array<uint8_t>& decisions) {
+    bursts in = locate(format, samples, starts, cfo);
+    in.previous = sized<uint8_t>(decisions, in.count * format.payload_len(),
+                                 "decisions must have a payload per burst");
+    array<float> figures(in.count);
+    {
+        py::gil_scoped_release unlocked;
+        channel_motion(format, in, figures.mutable_data());
+    }
+    return figures;
+}
+
+array<sample> filter_runs(const array<float>& bank, const array<sample>& samples, size_t count,
+                          const array<double>& starts, const array<double>& spacing,
+                          const array<double>& cfo, const array<double>& cfo_drift,
                           const array<sample>& dc, const array<int64_t>& ends) {
     const py::ssize_t runs = starts.size();
     expect(bank.ndim() == 2 && bank.size() > 0, "bank must be phases by taps");
-    expect(spacing > 0 && spacing * double(count) < 1e10, "spacing must be positive and modest");
-    expect(cfo.size() == runs && dc.size() == runs && ends.size() == runs,
-           "starts, cfo, dc and ends must be of one length");
-    for (py::ssize_t n = 0; n < runs; ++n)
+    for (py::ssize_t size : {spacing.size(), cfo.size(), cfo_drift.size(), dc.size(), ends.size()})
+        expect(size == runs, "each run needs a start, spacing, cfo, cfo_drift, dc and end");
+    for (py::ssize_t n = 0; n < runs; ++n) {
         expect(std::abs(starts.data()[n]) < 1e15, "starts must be finite");
+        expect(spacing.data()[n] > 0 && spacing.data()[n] * double(count) < 1e10,
+               "spacing must be positive and modest");
+    }
     const filter_bank filter{bank.data(), size_t(bank.shape(0)), size_t(bank.shape(1))};
     array<sample> out({size_t(runs), count});
     sample* row = out.mutable_data();
@@ -122,8 +139,8 @@ array<sample> filter_runs(const array<float>& bank, const array<sample>& samples
         py::gil_scoped_release unlocked;
         for (py::ssize_t n = 0; n < runs; ++n, row += count)
             filter_at(filter, samples.data(), size,
-                      {starts.data()[n], cfo.data()[n], dc.data()[n], ends.data()[n]}, spacing,
-                      count, row);
+                      {starts.data()[n], cfo.data()[n], dc.data()[n], ends.data()[n]},
+                      cfo_drift.data()[n], spacing.data()[n], count, row);
     }
     return out;
 }
@@ -131,14 +148,16 @@ array<sample> filter_runs(const array<float>& bank, const array<sample>& samples
 struct scanner {
     std::vector<pattern> patterns;
     size_t hypotheses = 0;
+    size_t models = 0;
     size_t reach = 0;
 
     explicit scanner(const std::vector<std::pair<array<size_t>, array<sample>>>& parts) {
         expect(!parts.empty() && parts[0].second.ndim() == 3, "a pattern is needed");
         hypotheses = parts[0].second.shape(0);
+        models = parts[0].second.shape(1);
         for (const auto& [offsets, basis] : parts) {
             expect(basis.ndim() == 3 && basis.size() > 0 && size_t(basis.shape(0)) == hypotheses &&
-                       basis.shape(2) == offsets.size(),
+                       size_t(basis.shape(1)) == models && basis.shape(2) == offsets.size(),
                    "each basis must be hypotheses by vectors by offsets");
             patterns.push_back({to_vector(offsets), to_vector(basis)});
             reach =
@@ -148,16 +167,25 @@ struct scanner {
 
     py::tuple run(const array<sample>& samples) const {
         const size_t size = samples.size(), count = size - std::min(size, reach);
-        array<float> share(count);
-        array<int32_t> best(count);
+        array<float> share({models, count});
+        array<int32_t> best({models, count});
         if (count) {
             py::gil_scoped_release unlocked;
-            scan(patterns, hypotheses, samples.data(), count, share.mutable_data(),
+            scan(patterns, hypotheses, models, samples.data(), count, share.mutable_data(),
                  best.mutable_data());
         }
         return py::make_tuple(share, best);
     }
 };
+
+size_t remove_clicks(click_filter& filter, py::array_t<sample, py::array::c_style> samples,
+                     size_t first, bool ended) {
+    const size_t size = samples.size();
+    expect(first <= size, "first must be inside samples");
+    sample* data = samples.mutable_data();
+    py::gil_scoped_release unlocked;
+    return filter.run(data, first, size, ended);
+}
 
 } // namespace
 
@@ -187,6 +215,15 @@ PYBIND11_MODULE(_native, module) {
         .def(py::init<const std::vector<std::pair<array<size_t>, array<sample>>>&>())
         .def("__call__", &scanner::run);
 
+    py::class_<click_filter>(module, "ClickFilter")
+        .def(
+            py::init([](double ratio, size_t longest, size_t window, const array<sample>& weights) {
+                return click_filter{ratio, longest, window, to_vector(weights)};
+            }))
+        .def("__call__", &remove_clicks, py::arg("samples").noconvert(), py::arg("first"),
+             py::arg("ended"));
+
+    module.def("motion", &motion);
     module.def("detect", &detect_arrays);
     module.def("unexplained", &unexplained);
     module.def("filter_runs", &filter_runs);

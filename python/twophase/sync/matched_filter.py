@@ -36,10 +36,11 @@ class MatchedFilter:
         return _native.filter_runs(
             self._bank,
             samples,
-            self.sps / per_symbol,
             count,
             starts,
+            none + self.sps / per_symbol,
             none if cfo is None else cfo / self.sps,
+            none,
             none if dc is None else dc,
             np.full(len(starts), len(samples)) if ends is None else ends,
         )

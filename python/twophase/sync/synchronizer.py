@@ -109,6 +109,7 @@ class Synchronizer:
             return
         start = np.array([first * self._step - (self.received - len(self._raw))])
         shares, bins = scan.shares(self._matched(self._raw, start, count, scan.density)[0])
+        shares, bins = shares[-1], bins[-1]
         hits = np.flatnonzero(shares > self.threshold)
         found: tuple[Any, ...] = (
             (hits + self._scanned).tolist(),

@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/twophase/front_end.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::twophase {
+
+namespace {
+
+// Gauss-Seidel sweeps over a click of several samples, which each depend on the others.
+constexpr int sweeps = 50;
+
+double power(sample value) {
+    return double(value.real()) * value.real() + double(value.imag()) * value.imag();
+}
+
+double mean_power(const sample* samples, size_t first, size_t end) {
+    double sum = 0;
+    for (size_t n = first; n < end; ++n)
+        sum += power(samples[n]);
+    return first < end ? sum / double(end - first) : 0;
+}
+
+/// Interpolates the samples at `places`. Any that would exceed `limit` in power becomes zero.
+void interpolate(const std::vector<sample>& weights, const std::vector<size_t>& places,
+                 double limit, sample* samples, size_t size) {
+    for (size_t n : places)
+        samples[n] = 0;
+    const size_t half = weights.size() / 2;
+    for (int sweep = 0; sweep < (places.size() > 1 ? sweeps : 1); ++sweep) {
+        for (size_t n : places) {
+            sample sum = 0;
+            for (size_t k = half - std::min(n, half); k < weights.size() && n + k < size + half;
+                 ++k)
+                sum += weights[k] * samples[n + k - half];
+            samples[n] = power(sum) < limit ? sum : 0;
+        }
+    }
+}
+
+} // namespace
+
+size_t click_filter::run(sample* samples, size_t first, size_t size, bool ended) {
+    const size_t ahead = longest + std::max(window, interpolator.size() / 2);
+    const double rate = 1 / double(window);
+    double mean = level;
+    size_t n = first;
+    for (; n < size; ++n) {
+        double own = power(samples[n]);
+        if (!std::isfinite(own))
+            continue; // detection flags the burst that holds it
+        if (own > ratio * mean) {
+            if (n + ahead > size && !ended)
+                break;
+            const size_t end = std::min(n + longest, size);
+            const double after = mean_power(samples, end, std::min(end + window, size));
+            mean = std::max(mean, std::isfinite(after) ? after : own);
+            if (own > ratio * mean) {
+                std::vector<size_t> places;
+                for (size_t k = n; k < end; ++k)
+                    if (power(samples[k]) > ratio * mean)
+                        places.push_back(k);
+                interpolate(interpolator, places, ratio * mean, samples, size);
+                own = power(samples[n]);
+            }
+        }
+        mean = mean * (1 - rate) + own * rate;
+    }
+    level = mean;
+    return n;
+}
+
+} // namespace gr::twophase
