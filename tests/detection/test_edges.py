@@ -11,6 +11,7 @@ OPTIONS = {
     "mlse": {},
     "mlse_lms": {"step": 0.02},
     "tracking": {},
+    "auto": {},
 }
 
 

@@ -129,7 +129,14 @@ def test_1024_states(name, taps):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"algorithm": "mlse"}, {"algorithm": "tracking"}, {"refine": 2}, {"max_cfo": 0.01}],
+    [
+        {},
+        {"algorithm": "mlse"},
+        {"algorithm": "tracking"},
+        {"algorithm": "auto"},
+        {"refine": 2},
+        {"max_cfo": 0.01},
+    ],
 )
 def test_a_burst_does_not_depend_on_its_neighbours(options):
     samples = receive(PAPER, 37, 3)[0]
@@ -143,7 +150,7 @@ def test_a_burst_does_not_depend_on_its_neighbours(options):
         assert np.array_equal(alone.llrs, row.llrs)
 
 
-@pytest.mark.parametrize("algorithm", ["mlse", "two_phase", "tracking"])
+@pytest.mark.parametrize("algorithm", ["mlse", "two_phase", "tracking", "auto"])
 @pytest.mark.parametrize("level", [1e-30, 1e-6, 1e6, 1e30])
 def test_level_does_not_matter(algorithm, level):
     samples = receive(PAPER, 100, 6)[0]

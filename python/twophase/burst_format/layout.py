@@ -91,6 +91,32 @@ class BurstFormat:
         self.payload_bits = self.payload_len * self.bits_per_symbol
         #: The samples that no unknown neighbour reaches.
         self.rows = slice(0 if guard else self.num_taps - 1, None if guard else self.num_symbols)
+        self.num_rows = len(range(self.num_samples)[self.rows])
+        self.point_energy = float(np.mean(np.abs(self.points) ** 2))
+        distances = np.abs(self.points[:, None] - self.points)
+        #: The SNR that the constellation needs for BPSK's error rate, as a multiple of BPSK's.
+        self.snr_gap = 4 * self.point_energy / float(distances[distances > 0].min()) ** 2
+
+    def with_taps(self, num_taps: int) -> BurstFormat:
+        """The same burst on a channel of another length."""
+        if num_taps == self.num_taps:
+            return self
+        return self.from_template(self.template, num_taps, self.points, self.guard, self.rotation)
+
+    def stretch(self, first: int, end: int) -> BurstFormat | None:
+        """Symbols `first` to `end` as a format of their own, or None if no detector could take it.
+
+        If they are all known, the last is taken as data.
+        """
+        if (first, end) == (0, self.num_symbols):
+            return self
+        template = self.template[first:end].copy()
+        if not np.isnan(template).any():
+            template[-1] = np.nan
+        try:
+            return self.from_template(template, self.num_taps, self.points, False, self.rotation)
+        except ValueError:  # too few known symbols here, or too large without the guard
+            return None
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = (self.template, self.num_taps, self.points, self.guard, self.rotation)

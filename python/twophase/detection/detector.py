@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _native, checks
+from .. import checks
 from ..burst_format import BurstFormat, check_format
 from ..checks import Array
+from .auto import Auto
+from .kernel import Kernel
 from .result import Result
 from .search import OffsetSearch
 
-ALGORITHMS = ("two_phase", "mlse", "mlse_lms", "exhaustive", "tracking")
+ALGORITHMS = ("two_phase", "mlse", "mlse_lms", "exhaustive", "tracking", "auto")
 MAX_CFO = 0.25
-# Refinement and search copy parts of the result, so they work on this many samples at a time.
+# Auto, refinement and search copy parts of the result, so they work on this many samples at a time.
 _CHUNK_SAMPLES = 1 << 18
 
 
@@ -54,17 +56,20 @@ class Detector:
             step = math.sqrt(1 - alpha**2) / 2
         elif self.algorithm == "mlse_lms":
             raise ValueError("algorithm='mlse_lms' needs alpha= (up to 1) or step= (0 to 1)")
-        method = getattr(_native.Algorithm, self.algorithm)
-        self._options = _native.Options(method, noise_var, alpha, step or 0.0, threads)
+        options: dict[str, Any] = dict(
+            soft=self.soft, noise_var=noise_var, alpha=alpha, threads=threads
+        )
+        auto = self.algorithm == "auto"
+        self._auto = Auto(fmt, self.refine, **options) if auto else None
+        self._once = Kernel(fmt, "two_phase" if auto else self.algorithm, step=step or 0, **options)
         self._search = OffsetSearch(fmt, self.algorithm, threads)
-        self._once(np.empty(0, np.complex64))  # refuses options that do not suit the format
 
     def __call__(self, samples: Array, taps: Array | None = None) -> Result:
         """Detects the rows of a complex64 array of shape (bursts, num_samples)."""
-        if not (self.max_cfo or self.refine) and samples.flags.c_contiguous:
+        if not (self.max_cfo or self.refine or self._auto) and samples.flags.c_contiguous:
             return self._once(samples, taps=taps)
         length = self.fmt.num_samples
-        result = Result.allocate(self._once(samples[:0]), len(samples))
+        result = Result.allocate(self.at(samples[:0], np.empty((0, 1), int))[0], len(samples))
         rows = max(_CHUNK_SAMPLES // length, 32)
         for first in range(0, len(samples), rows):
             part = slice(first, first + rows)
@@ -83,6 +88,8 @@ class Detector:
         starts, cfo = candidates[:, 0], None
         if self.max_cfo or candidates.shape[1] > 1:
             starts, cfo = self._search(stream, candidates, self.max_cfo)
+        if self._auto:
+            return self._auto(stream, starts, cfo), starts
         result = self._once(stream, starts, cfo)
         unsettled = np.flatnonzero(result.valid) if self.refine else starts[:0]
         for _ in range(self.refine):
@@ -95,19 +102,6 @@ class Detector:
             result[unsettled[better]] = again[better]
             unsettled = unsettled[better & changed]
         return result, starts
-
-    def _once(
-        self,
-        samples: Array,
-        starts: Array | None = None,
-        cfo: Array | None = None,
-        taps: Array | None = None,
-        previous: Array | None = None,
-    ) -> Result:
-        arrays = _native.detect(
-            self.fmt.native, self._options, samples, self.soft, starts, cfo, taps, previous
-        )
-        return Result(arrays, cfo)
 
 
 # Typed, so that 1.5 or "1" is never served by what was checked for 1.
@@ -146,7 +140,9 @@ def detect(
     Args:
         samples: shape (bursts, fmt.num_samples), or (fmt.num_samples,) for one burst.
         fmt: the burst format.
-        algorithm: "two_phase", "mlse", "mlse_lms", "exhaustive" or "tracking".
+        algorithm: "two_phase", "mlse", "mlse_lms", "exhaustive" or "tracking"; or "auto", which
+            takes `fmt.num_taps` as the most, and picks for each burst how many taps, whether the
+            channel moves, and how often to refine.
         taps: the known channel, for "mlse": one set, a set per burst, or a set per sample.
 
     Keyword Args:

@@ -10,14 +10,13 @@ so even a lone burst fills the vectors.
 
 import functools
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _native
 from ..burst_format import BurstFormat
 from ..checks import Array
+from .kernel import Kernel
 
 # Phase drift over a stretch, in cycles, between neighbours on its grid; this is for BPSK. The
 # nearest point is then at most 15 degrees off at the stretch's ends, which costs 0.3 dB there.
@@ -36,10 +35,8 @@ _HYPOTHESES_AT_ONCE = 1 << 14
 
 @dataclass(frozen=True)
 class _Stage:
-    native: Any
-    options: Any
+    kernel: Kernel
     first: int  # the stretch's first sample in the burst
-    rows: int
     spacing: float
     beam: int
 
@@ -63,13 +60,10 @@ class OffsetSearch:
 
     def __init__(self, fmt: BurstFormat, algorithm: str = "two_phase", threads: int = 1) -> None:
         self._fmt = fmt
-        mlse, two_phase = (
-            _native.Options(method, None, None, 0.0, threads)
-            for method in (_native.Algorithm.mlse, _native.Algorithm.two_phase)
-        )
+        self._threads = threads
         # On a moving channel MLSE would sift out too many right hypotheses.
-        self._sifter = two_phase if algorithm == "tracking" else mlse
-        self._judge = mlse if algorithm in ("mlse", "mlse_lms") else two_phase
+        self._sifter = "two_phase" if algorithm == "tracking" else "mlse"
+        self._judge = "mlse" if algorithm in ("mlse", "mlse_lms") else "two_phase"
 
     @functools.cached_property
     def _stages(self) -> list[_Stage]:
@@ -78,22 +72,17 @@ class OffsetSearch:
         drift = _DRIFT * float(gaps[gaps > 0].min() / (2 * np.abs(fmt.points).max()))
         stages = []
         for first, end in _stretches(fmt):
-            # The kernel needs a data symbol; one more at the end costs a stretch nothing.
-            template = fmt.template[first:end].copy()
-            known = not np.isnan(template).any()
-            template[-1] = np.nan if known else template[-1]
-            try:
-                native = _native.Format(template, fmt.points, fmt.num_taps, False, fmt.rotation)
-            except ValueError:  # too few known symbols here, or too large without the guard
-                continue
-            rows = end - first - fmt.num_taps + 1
-            spacing = (_DRIFT if np.isnan(template).sum() < 2 else drift) / (end - first)
-            stages.append(_Stage(native, self._sifter, first, rows, spacing, _BEAM))
-        rows = len(range(fmt.num_samples)[fmt.rows])
-        last = _Stage(fmt.native, self._judge, 0, rows, drift / fmt.num_symbols, 1)
-        if self._sifter is not self._judge:
-            stages.append(replace(last, options=self._sifter, beam=_FINALISTS))
-        return [*stages, last]
+            if part := fmt.stretch(first, end):
+                spacing = (_DRIFT if part.payload_len < 2 else drift) / (end - first)
+                stages.append(self._stage(part, self._sifter, first, spacing, _BEAM))
+        if self._sifter != self._judge:
+            stages.append(self._stage(fmt, self._sifter, 0, drift / fmt.num_symbols, _FINALISTS))
+        return [*stages, self._stage(fmt, self._judge, 0, drift / fmt.num_symbols, 1)]
+
+    def _stage(
+        self, fmt: BurstFormat, algorithm: str, first: int, spacing: float, beam: int
+    ) -> _Stage:
+        return _Stage(Kernel(fmt, algorithm, threads=self._threads), first, spacing, beam)
 
     def __call__(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
         """The best start among each row of `candidates`, and the offset that goes with it."""
@@ -113,8 +102,8 @@ class OffsetSearch:
 
     def _score(self, stage: _Stage, stream: Array, starts: Array, cfo: Array) -> Array:
         # The share left unexplained compares fairly between stretches that hold different samples.
-        share = _native.unexplained(stage.native, stage.options, stream, starts + stage.first, cfo)
-        return np.asarray(stage.rows * np.log(np.maximum(share, 1e-12)))
+        share = stage.kernel.unexplained(stream, starts + stage.first, cfo)
+        return np.asarray(stage.kernel.fmt.num_rows * np.log(np.maximum(share, 1e-12)))
 
     def _beam(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
         burst = np.repeat(np.arange(len(candidates)), candidates.shape[1])
@@ -127,12 +116,14 @@ class OffsetSearch:
             cfo = (cfo[:, None] + cell * (np.arange(parts) - (parts - 1) / 2)).ravel()
             burst, starts = np.repeat(burst, parts), np.repeat(starts, parts)
             scores = self._score(stage, stream, starts, cfo)
-            kept = leaders(burst, scores, _MARGIN + stage.rows / 16, stage.beam)
+            kept = leaders(burst, scores, _MARGIN + stage.kernel.fmt.num_rows / 16, stage.beam)
             burst, starts, cfo, scores = burst[kept], starts[kept], cfo[kept], scores[kept]
         if max_cfo:
             sides = cfo[:, None] + cell / 2 * np.array([-1, 1])
             below, above = self.score(stream, np.stack([starts, starts], axis=1), sides).T
-            cfo = cfo + cell / 2 * vertex(*np.exp(np.array([below, scores, above]) / stage.rows))
+            cfo = cfo + cell / 2 * vertex(
+                *np.exp(np.array([below, scores, above]) / stage.kernel.fmt.num_rows)
+            )
         return starts, cfo
 
 

@@ -1,0 +1,172 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The choices of algorithm="auto": how many taps, a still or moving channel, and refinement.
+
+Two-phase detection with all taps comes first. It shows which windows of fewer taps may do, and
+whether the taps seem to move; each such model is then detected too. A burst takes the model with
+the lowest
+
+    samples * ln(residual / samples) + a price for the taps,
+
+which is minus its log-likelihood. With no spare tap left, there is none for a path to slip to.
+"""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _native
+from ..burst_format import BurstFormat
+from ..checks import Array
+from .kernel import Kernel
+from .result import CHOICES, Result
+
+# In nats. The Bayesian information criterion gives ln(samples), about 5; wrong decisions let a
+# spare tap fit more noise than that. With 1 to 5 true taps of 6 and Barker-13 + 87, prices from 5
+# to 7 err alike, and 9 loses weak paths.
+_PRICE_OF_A_TAP = 7.0
+# A burst is usually tagged at its first path, so a window that opens later has a price too. It is
+# below a tap's, or a spare tap would stand in for the delay.
+_PRICE_OF_A_DELAY = 6.0
+# Tracking takes ten times as long, so it is tried only this many standard deviations above the
+# mean of Nyblom's statistic. One still channel in four gets there.
+_SIGN_OF_MOTION = 0.5
+# A long run of wrong decisions can hide the motion. The known symbols then show far less noise than
+# the whole burst: under this share of it, as 10 spare samples do by chance once in 30 times.
+_SIGN_OF_LOST_TRACK = 0.5
+# Refinement changes nothing where errors are rare: BPSK errs once in 10^8 at this SNR.
+_CLEAN_SNR_DB = 12.0
+_REFINEMENTS = 3  # further passes gain under 0.01 dB
+
+
+class _Contest:
+    """The best result so far for each burst of a batch, beginning with that of all taps."""
+
+    def __init__(self, kernel: Kernel, stream: Array, starts: Array, cfo: Array | None) -> None:
+        self.fmt, self._stream, self._starts, self._cfo = kernel.fmt, stream, starts, cfo
+        self.best = kernel(stream, starts, cfo)
+        self.best.choices = self.choices = np.zeros(len(starts), CHOICES)
+        self.choices["num_taps"] = self.fmt.num_taps
+        self._costs = self._cost(self.best, self.fmt.num_taps, False)
+
+    def _cost(self, result: Result, num_taps: int, moving: bool) -> Array:
+        rows = self.fmt.num_rows
+        price = _PRICE_OF_A_TAP
+        if moving:  # tracking's residual holds the price that its prior puts on a tap
+            price -= np.log1p(rows * 10 ** (result.snr_db / 10))
+        return np.asarray(rows * np.log(result.residual / rows) + price * num_taps)
+
+    def enter(self, kernel: Kernel, bursts: Array, first_taps: Array, again: bool = False) -> Array:
+        """Detects `bursts` with the window of taps from `first_taps` on, and keeps what is better.
+
+        With `again`, it starts from their best decisions. Returns those whose decisions changed.
+        """
+        fmt, count, moving = self.fmt, kernel.fmt.num_taps, kernel.algorithm == "tracking"
+        starts, before = self._starts[bursts], self.best.symbols[bursts]
+        cfo = None if self._cfo is None else self._cfo[bursts]
+        found = kernel(self._stream, starts + first_taps, cfo, previous=before if again else None)
+
+        # A window of fewer taps has fewer samples with a guard, and more without one.
+        if fmt.guard:
+            outside = np.arange(fmt.num_taps - count)
+            outside = outside + (outside >= first_taps[:, None]) * kernel.fmt.num_samples
+            left_out = self._stream[starts[:, None] + outside].astype(complex)
+            found.residual[:] += np.sum(np.abs(left_out) ** 2, axis=1)
+        else:
+            found.residual[:] *= fmt.num_rows / kernel.fmt.num_rows
+        taps = np.zeros((len(bursts), fmt.num_taps), np.complex64)
+        turned = found.taps * np.exp(-2j * np.pi * found.cfo * first_taps)[:, None]
+        np.put_along_axis(taps, first_taps[:, None] + np.arange(count), turned, axis=1)
+        changed = (found.symbols != before).any(axis=1)
+        found.taps, found.choices = taps, np.zeros(len(bursts), CHOICES)
+        found.choices[:] = count, 0, moving, 0
+        found.choices["first_tap"] = first_taps
+        if again:
+            found.choices["refinements"] = self.choices["refinements"][bursts] + changed
+
+        costs = self._cost(found, count, moving) + _PRICE_OF_A_DELAY * (first_taps > 0)
+        better = costs < self._costs[bursts]
+        self.best[bursts[better]], self._costs[bursts[better]] = found[better], costs[better]
+        return np.asarray(bursts[better & changed])
+
+
+class Auto:
+    """Detects bursts of one format. `options` are those of a `Kernel`.
+
+    Any burst gets up to `refine` further passes, besides those that it would get anyway.
+    """
+
+    def __init__(self, fmt: BurstFormat, refine: int, **options: Any) -> None:
+        self._fmt, self._refine = fmt, refine
+        self._kernels: dict[tuple[int, bool], Kernel] = {}  # by tap count and motion
+        for count in range(1, fmt.num_taps + 1):
+            shorter = fmt.with_taps(count)
+            self._kernels[count, False] = Kernel(shorter, "two_phase", **options)
+            with contextlib.suppress(ValueError):  # its paths are larger, and may not fit
+                self._kernels[count, True] = Kernel(shorter, "tracking", **options)
+        self._training_rows, self._training = fmt.training()
+        self._estimator = np.linalg.pinv(self._training)
+
+    @np.errstate(all="ignore")  # an invalid burst's figures are NaN, so it tries no other model
+    def __call__(self, stream: Array, starts: Array, cfo: Array | None) -> Result:
+        """Detects the bursts at `starts` in `stream`."""
+        fmt, most = self._fmt, self._fmt.num_taps
+        contest = _Contest(self._kernels[most, False], stream, starts, cfo)
+        best = contest.best
+        if not len(starts):
+            return best
+        trained, training_noise = self._train(stream, starts, best.cfo)
+        windows = self._windows(best, trained)
+        for count, first_taps, wanted in windows:
+            if len(bursts := np.flatnonzero(wanted)):
+                contest.enter(self._kernels[count, False], bursts, first_taps[bursts])
+
+        motion = _native.motion(fmt.native, stream, starts, cfo, best.symbols)
+        may_move = motion > most / 6 + _SIGN_OF_MOTION * math.sqrt(most / 90)
+        may_move |= training_noise < _SIGN_OF_LOST_TRACK * best.noise_var
+        for count, first_taps, wanted in (most, 0 * starts, best.valid), *windows:
+            if (count, True) in self._kernels and len(bursts := np.flatnonzero(wanted & may_move)):
+                contest.enter(self._kernels[count, True], bursts, first_taps[bursts])
+
+        doubtful = best.snr_db < _CLEAN_SNR_DB + 10 * math.log10(fmt.snr_gap)
+        passes = np.maximum(self._refine, _REFINEMENTS * (doubtful & ~contest.choices["moving"]))
+        for (count, moving), kernel in self._kernels.items() if passes.any() else ():
+            choices = contest.choices
+            bursts = np.flatnonzero((choices["num_taps"] == count) & (choices["moving"] == moving))
+            done = 0
+            while len(bursts := bursts[passes[bursts] > done]):
+                first_taps = choices["first_tap"][bursts].astype(int)
+                bursts, done = contest.enter(kernel, bursts, first_taps, again=True), done + 1
+        return best
+
+    def _train(self, stream: Array, starts: Array, cfo: Array) -> tuple[Array, Array]:
+        """The taps that fit the known symbols, and the noise power that they leave."""
+        rows = self._training_rows
+        known = stream[starts[:, None] + rows].astype(complex)
+        if cfo.any():
+            known *= np.exp(-2j * np.pi * cfo[:, None] * rows)
+        taps = np.einsum("br,pr->bp", known, self._estimator)
+        errors = known - np.einsum("bp,rp->br", taps, self._training)
+        return taps, np.sum(np.abs(errors) ** 2, axis=1) / max(len(rows) - self._fmt.num_taps, 1)
+
+    def _windows(self, full: Result, trained: Array) -> list[tuple[int, Array, Array]]:
+        """Windows of fewer taps: the length, each burst's first tap, and the bursts to try it.
+
+        They come from the taps that fit the decisions, and from those that fit the known symbols,
+        which still hold if the decisions have slipped.
+        """
+        fmt = self._fmt
+        snr = fmt.point_energy * np.abs([full.taps, trained]) ** 2 / full.noise_var[:, None]
+        sums = np.cumsum(np.concatenate([np.zeros((2, len(trained), 1)), snr], axis=2), axis=2)
+        samples = np.array([[fmt.num_rows], [len(self._training_rows)]])
+        windows = []
+        for count in range(fmt.num_taps - 1, 0, -1):
+            left_out = sums[..., -1:] - (sums[..., count:] - sums[..., :-count])
+            left_out[..., 1:] += _PRICE_OF_A_DELAY / samples[..., None]
+            delays = left_out.argmin(axis=2)
+            # Taps that together are stronger than the noise, and than their price, are needed.
+            spare = left_out.min(axis=2) < 1 + _PRICE_OF_A_TAP * (fmt.num_taps - count) / samples
+            windows.append((count, delays[0], spare[0]))
+            windows.append((count, delays[1], spare[1] & ~(spare[0] & (delays[0] == delays[1]))))
+        return windows
