@@ -14,12 +14,14 @@ parameters:
   dtype: enum
   default: two_phase
   options:
+  - auto
   - two_phase
   - mlse
   - tracking
   - mlse_lms
   - exhaustive
   option_labels:
+  - Auto
   - Two-phase
   - MLSE
   - Tracking
@@ -61,7 +63,7 @@ parameters:
   label: Alpha
   dtype: raw
   default: None
-  hide: ${ 'none' if algorithm in ('tracking', 'mlse_lms') else 'all' }
+  hide: ${ 'none' if algorithm in ('tracking', 'mlse_lms') else 'part' if algorithm == 'auto' else 'all' }
 - id: step
   label: LMS Step
   dtype: raw
@@ -134,7 +136,7 @@ documentation: |
   pdus: one PDU per burst, with its bits (or LLRs that FEC Async Decoder takes as they are) and the metadata offset, taps and snr_db.
   out (optional): the decided symbols, delayed, with zeros between bursts.
 
-  Algorithm: Two-phase suits a channel that holds still for a burst, Tracking one that moves.
+  Algorithm: Auto picks for each burst how many of the format's taps to use, whether to track them, and how often to refine; PDUs then carry num_taps, moving and refinements. Two-phase suits a channel that holds still for a burst, Tracking one that moves.
   Alpha: a tap's correlation from symbol to symbol. Tracking estimates it if None.
   Refine Passes: fit the taps to the decisions and detect again. Worth it from about 4 taps.
   Noise Variance: None estimates it from each burst.

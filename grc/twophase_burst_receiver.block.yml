@@ -26,6 +26,22 @@ parameters:
   dtype: real
   default: 1e-7
   hide: part
+- id: carrier
+  label: Carrier (cycles/sample)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if carrier else 'part' }
+- id: conjugate
+  label: I and Q Swapped
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if conjugate else 'part' }
 - id: samp_rate
   label: Sample Rate
   dtype: raw
@@ -34,14 +50,16 @@ parameters:
 - id: algorithm
   label: Algorithm
   dtype: enum
-  default: two_phase
+  default: auto
   options:
+  - auto
   - two_phase
   - mlse
   - tracking
   - mlse_lms
   - exhaustive
   option_labels:
+  - Auto
   - Two-phase
   - MLSE
   - Tracking
@@ -83,7 +101,7 @@ parameters:
   label: Alpha
   dtype: raw
   default: None
-  hide: ${ 'none' if algorithm in ('tracking', 'mlse_lms') else 'all' }
+  hide: ${ 'none' if algorithm in ('tracking', 'mlse_lms') else 'part' if algorithm == 'auto' else 'all' }
 - id: step
   label: LMS Step
   dtype: raw
@@ -119,6 +137,7 @@ asserts:
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
 - ${ 0 <= max_cfo <= 0.25 }
+- ${ -0.5 <= carrier <= 0.5 }
 - ${ 0 < false_alarm_rate <= 0.01 }
 - ${ alpha is None or 0 < alpha <= 1 }
 - ${ algorithm != 'mlse_lms' or alpha is not None or step is not None }
@@ -131,24 +150,26 @@ asserts:
 templates:
   imports: from gnuradio import twophase
   make: twophase.burst_receiver(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
-    samp_rate=${samp_rate}, algorithm='${algorithm}', soft=${soft}, packed=${packed} and not ${soft},
+    carrier=${carrier}, conjugate=${conjugate}, samp_rate=${samp_rate}, algorithm='${algorithm}', soft=${soft}, packed=${packed} and not ${soft},
     llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha}, step=${step}, refine=${refine},
     noise_var=${noise_var}, threads=${threads})
   callbacks:
-  - detector.set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var})
+  - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var})
 documentation: |
-  Burst Sync and Burst Detector in one: raw samples in, packets out.
+  The whole receiver: raw samples in, packets out.
 
-  in: a radio's raw samples, at any level, with DC and carrier offset. Use about 31 known symbols or more.
+  in: a radio's raw samples, at any level, with DC, clicks, steady tones, a drifting carrier and a symbol clock up to 5000 ppm off. The known symbols nominate a burst, and the whole burst confirms it.
   Samples/Symbol need not be whole. Roll-off is the transmitter's root-raised-cosine pulse's.
+  Carrier: the signal's frequency in the input, over the sample rate. Max Offset is counted from there.
   Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
 
   pdus: one PDU per burst, with its bits (or LLRs that FEC Async Decoder takes as they are) and the metadata offset, taps and snr_db.
   out (optional): the decided symbols, delayed, with zeros between bursts.
 
-  Algorithm: Two-phase suits a channel that holds still for a burst, Tracking one that moves.
+  Algorithm: Auto picks for each burst how many of the format's taps to use, whether to track them, and how often to refine; PDUs then carry num_taps, moving and refinements. Two-phase suits a channel that holds still for a burst, Tracking one that moves.
   Alpha: a tap's correlation from symbol to symbol. Tracking estimates it if None.
   Refine Passes: fit the taps to the decisions and detect again. Worth it from about 4 taps.
   Noise Variance: None estimates it from each burst.
-  PDUs also carry radio_offset and cfo, and from a radio rx_time, rx_freq and discontinuity.
+  PDUs also carry radio_offset, cfo, cfo_drift and clock_ppm, and from a radio rx_time, rx_freq and discontinuity.
+  If it finds nothing or only rubbish, it says in the console what it saw and what to try.
 file_format: 1

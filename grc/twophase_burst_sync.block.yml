@@ -26,6 +26,22 @@ parameters:
   dtype: real
   default: 1e-7
   hide: part
+- id: carrier
+  label: Carrier (cycles/sample)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if carrier else 'part' }
+- id: conjugate
+  label: I and Q Swapped
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if conjugate else 'part' }
 - id: samp_rate
   label: Sample Rate
   dtype: raw
@@ -47,16 +63,18 @@ asserts:
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
 - ${ 0 <= max_cfo <= 0.25 }
+- ${ -0.5 <= carrier <= 0.5 }
 - ${ 0 < false_alarm_rate <= 0.01 }
 templates:
   imports: from gnuradio import twophase
   make: twophase.burst_sync(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
-    samp_rate=${samp_rate}, tag_key=${tag_key})
+    carrier=${carrier}, conjugate=${conjugate}, samp_rate=${samp_rate}, tag_key=${tag_key})
 documentation: |
   Finds bursts, and readies them for Burst Detector.
 
-  in: a radio's raw samples, at any level, with DC and carrier offset. Use about 31 known symbols or more.
+  in: a radio's raw samples, at any level, with DC, clicks, steady tones, a drifting carrier and a symbol clock up to 5000 ppm off. The known symbols nominate a burst, and the whole burst confirms it.
   Samples/Symbol need not be whole. Roll-off is the transmitter's root-raised-cosine pulse's.
+  Carrier: the signal's frequency in the input, over the sample rate. Max Offset is counted from there.
   Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
   out: one sample per symbol, tagged, with zeros between bursts.
 file_format: 1

@@ -15,7 +15,8 @@ except ImportError as error:
 
 from ._native import kernel, kernels
 from .blocks.burst_detector import burst_detector
-from .blocks.burst_sync import burst_receiver, burst_sync
+from .blocks.burst_receiver import burst_receiver
+from .blocks.burst_sync import burst_sync
 from .blocks.error_counter import error_counter
 from .blocks.fading_channel import fading_channel
 from .blocks.transmitters import burst_modulator, burst_source
@@ -23,12 +24,15 @@ from .burst_format import BurstFormat
 from .burst_format.sequences import parse_symbols
 from .detection import ALGORITHMS, Detector, Result, detect
 from .files.format_file import load_format, save_format
+from .receiver import Burst, Receiver, receive
 
 __version__: str = _extension.VERSION
 __all__ = [
     "ALGORITHMS",
+    "Burst",
     "BurstFormat",
     "Detector",
+    "Receiver",
     "Result",
     "burst_detector",
     "burst_modulator",
@@ -42,5 +46,6 @@ __all__ = [
     "kernels",
     "load_format",
     "parse_symbols",
+    "receive",
     "save_format",
 ]

@@ -4,7 +4,6 @@ import pmt
 import pytest
 from flowgraphs import collect
 from gnuradio import blocks, gr, twophase
-from gnuradio.twophase.blocks.framing import Overlay
 from signals import RADIO, on_air
 
 
@@ -46,8 +45,10 @@ def test_packets_carry_the_radios_time_and_tuning(chunk):
 
 @pytest.mark.parametrize("connected", [False, True])
 def test_the_stream_output_is_made_only_when_connected(connected, monkeypatch):
-    written, write = [], Overlay.write
-    monkeypatch.setattr(Overlay, "write", lambda *args: written.append(write(*args)))
+    written, queue = [], twophase.burst_receiver._queue
+    monkeypatch.setattr(
+        twophase.burst_receiver, "_queue", lambda *args: written.append(queue(*args))
+    )
     samples, bits, _, _ = on_air(RADIO, 3, 35, gap=300)
     graph, receiver, sink = (
         gr.top_block(),

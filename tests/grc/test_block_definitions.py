@@ -15,7 +15,7 @@ BLOCKS = [name for name in twophase.__all__ if hasattr(getattr(twophase, name), 
 # What a block's **options go on to.
 FORWARDED = {
     "burst_detector": [twophase.Detector],
-    "burst_receiver": [twophase.Detector, twophase.burst_detector],
+    "burst_receiver": [twophase.Detector, twophase.Receiver],
 }
 INTERNAL = {"burst_receiver": {"tag_key", "timing_search"}}
 
@@ -40,7 +40,7 @@ def test_parameters_agree_and_defaults_work(name):
     section = (ROOT / "docs/blocks.md").read_text().split(f"## {name}\n")[1].split("\n## ")[0]
     assert set(code) <= set(re.findall(r"`(\w+)`", section))
 
-    names = {"twophase": twophase, "two_phase": "two_phase"}
+    names = {"twophase": twophase, "two_phase": "two_phase", "auto": "auto"}
     values = {key: eval(text, names) for key, text in code.items()}
     for key, value in values.items():
         expected = list(defaults[key]) if isinstance(value, list) else defaults[key]

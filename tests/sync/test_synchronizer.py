@@ -79,11 +79,6 @@ def test_real_and_complex_preambles_are_found_at_any_offset(preamble):
     assert np.allclose(offsets, cfo, atol=3e-4)
 
 
-def test_short_preamble_warns():
-    with pytest.warns(UserWarning, match="preamble is too short"):
-        Synchronizer(BurstFormat("paper10", 60, 2), 4)
-
-
 def test_a_single_path_is_timed_exactly_whatever_taps_are_spare():
     fmt = BurstFormat("mseq31", 60, 4)
     bursts = fmt.modulate(np.random.default_rng(0).integers(0, 2, (10, 60)))

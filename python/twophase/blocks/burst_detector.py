@@ -12,9 +12,9 @@ from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector
 from ..detection.result import Result
-from ..detection.soft_values import LLR_CLIP, LLR_SCALE, for_gr_fec
-from .framing import Framer, Overlay
-from .pdus import make_pdus
+from ..detection.soft_values import LLR_CLIP, LLR_SCALE
+from .framing import MAX_TIMING_SEARCH, Framer, Overlay
+from .pdus import ResultPdus
 from .radio_tags import BURST_INFO, CFO, RadioTags
 from .runtime import PDUS, Block, optional_last
 
@@ -50,14 +50,9 @@ class burst_detector(Block, gr.sync_block):
     ) -> None:
         gr.sync_block.__init__(self, "burst_detector", [np.complex64], optional_last(np.complex64))
         self._detector = Detector(fmt, algorithm, **options)
-        self._options = {"algorithm": algorithm, **options}
         self._key = pmt.intern(checks.text("tag_key", tag_key))
-        self._packed = checks.flag("packed", packed)
-        if self._packed and self._detector.soft:
-            raise checks.refusal("packed", packed, "False with soft=True, whose PDUs hold floats")
-        self._llr_scale = checks.positive("llr_scale", llr_scale)
-        self._llr_clip = checks.positive("llr_clip", llr_clip)
-        self._search = search = checks.whole("timing_search", timing_search, 0, 256)
+        self._pdus = ResultPdus(self._detector.soft, packed, llr_scale, llr_clip)
+        self._search = search = checks.whole("timing_search", timing_search, 0, MAX_TIMING_SEARCH)
         self._framer = Framer(fmt, search)
         self._overlay = Overlay(fmt.num_symbols + 2 * search)
         self._detected = self._invalid = self._abandoned = 0
@@ -83,11 +78,7 @@ class burst_detector(Block, gr.sync_block):
 
     def set_options(self, **changes: Any) -> None:
         """Changes `algorithm` or other options of `detect`, from the next burst on."""
-        if changes.get("soft", self._detector.soft) != self._detector.soft:
-            raise checks.refusal("soft", changes["soft"], "as constructed; it sets the PDU's type")
-        options = {**self._options, **changes}
-        self._detector = Detector(self._detector.fmt, **options)
-        self._options = options
+        self._detector = self._detector.with_options(**changes)
 
     def start(self) -> bool:
         self.ask_for_large_buffers(False)
@@ -115,10 +106,7 @@ class burst_detector(Block, gr.sync_block):
         if not result.valid.all():
             bad = offsets[~result.valid]
             self._invalid += len(bad)
-            self.warn(
-                f"dropped the burst at sample {bad[0]}: NaN, infinity or all zeros "
-                f"({self._invalid} so far)"
-            )
+            self.report_invalid(bad[0], self._invalid)
             offsets, result = offsets[result.valid], result[result.valid]
         self._detected += len(offsets)
         if output_items:
@@ -156,17 +144,8 @@ class burst_detector(Block, gr.sync_block):
         return pmt.cons(metadata, pmt.cdr(pdu))
 
     def _publish(self, detector: Detector, result: Result, offsets: Array) -> None:
-        metadata = {"offset": offsets, "taps": result.taps, "snr_db": result.snr_db}
-        if detector.max_cfo:
-            metadata["cfo"] = result.cfo
-        if detector.algorithm == "tracking":
-            metadata["alpha"] = result.alpha
-        if result.llrs is not None:
-            payloads = for_gr_fec(result.llrs, self._llr_scale, self._llr_clip)
-        else:
-            payloads = np.packbits(result.bits, axis=1) if self._packed else result.bits
         publish = self.gateway.message_port_pub
-        pdus = make_pdus(metadata, payloads)
+        pdus = self._pdus(detector, result, offsets, {})
         if self._info or self._radio.seen:
             pdus = map(self._annotate, pdus, offsets.tolist(), result.cfo.tolist())
         for pdu in pdus:

@@ -8,6 +8,8 @@ import numpy as np
 from ..burst_format import BurstFormat
 from ..checks import Array
 
+MAX_TIMING_SEARCH = 256
+
 
 class Framer:
     """Holds samples until a tagged burst is complete, with `search` more on each side."""

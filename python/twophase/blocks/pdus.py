@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .. import checks
 from ..checks import Array
+from ..detection import Detector, Result
+from ..detection.soft_values import for_gr_fec
 
 # For each kind of array row: its type in PMT's serial form, and a PMT of that kind and length.
 _KINDS = {
+    ("b", 1): ("u1", lambda _: pmt.PMT_T),
     ("i", 1): (">u8", lambda _: pmt.from_uint64(0)),
     ("f", 1): (">f8", lambda _: pmt.from_double(0.0)),
     ("u", 2): ("u1", lambda n: pmt.make_u8vector(n, 0)),
@@ -22,22 +26,71 @@ _ENTRY = pmt.serialize_str(pmt.dict_add(pmt.make_dict(), pmt.intern("key"), pmt.
 _END = pmt.serialize_str(pmt.make_dict())
 
 
-def make_pdus(metadata: Mapping[str, Array], payloads: Array) -> Iterator[Any]:
-    """One PDU per row.
+def _deserialise(leads: list[bytes], arrays: list[Array], end: bytes) -> Iterator[Any]:
+    """A PMT per row, whose serial form is each lead and its array's row in turn, and then `end`.
 
-    NumPy lays all of them out in PMT's serial form, since reading one back takes a single call
-    into GNU Radio where building it would take a dozen.
+    NumPy lays all of them out, since reading one back takes a single call into GNU Radio where
+    building it would take a dozen.
     """
-    count = len(payloads)
-    leads = [_ENTRY + pmt.serialize_str(pmt.intern(key)) for key in metadata] + [_END]
-    leads[0] = _PAIR + leads[0]
-    columns = []
-    for lead, values in zip(leads, [*metadata.values(), payloads], strict=True):
+    count, columns = len(arrays[0]), []
+
+    def repeated(constant: bytes) -> Array:
+        return np.broadcast_to(np.frombuffer(constant, np.uint8), (count, len(constant)))
+
+    for lead, values in zip(leads, arrays, strict=True):
         wire_type, example = _KINDS[values.dtype.kind, values.ndim]
-        body = np.ascontiguousarray(values, wire_type).reshape(count, -1).view(np.uint8)
-        head = lead + pmt.serialize_str(example(values.shape[-1]))[: -body.shape[1]]
-        columns += [np.broadcast_to(np.frombuffer(head, np.uint8), (count, len(head))), body]
-    return (pmt.deserialize_str(row.tobytes()) for row in np.concatenate(columns, axis=1))
+        on_wire = ~values if values.dtype == bool else values  # true is 0 there, and false 1
+        body = np.ascontiguousarray(on_wire, wire_type).reshape(count, -1).view(np.uint8)
+        columns += [
+            repeated(lead + pmt.serialize_str(example(values.shape[-1]))[: -body.shape[1]]),
+            body,
+        ]
+    rows = np.concatenate([*columns, repeated(end)], axis=1)
+    return (pmt.deserialize_str(row.tobytes()) for row in rows)
+
+
+def _entries(metadata: Mapping[str, Array]) -> list[bytes]:
+    return [_ENTRY + pmt.serialize_str(pmt.intern(key)) for key in metadata]
+
+
+def make_dicts(metadata: Mapping[str, Array]) -> Iterator[Any]:
+    """One dictionary per row."""
+    return _deserialise(_entries(metadata), list(metadata.values()), _END)
+
+
+def make_pdus(metadata: Mapping[str, Array], payloads: Array) -> Iterator[Any]:
+    """One PDU per row."""
+    leads = [*_entries(metadata), _END]
+    leads[0] = _PAIR + leads[0]
+    return _deserialise(leads, [*metadata.values(), payloads], b"")
+
+
+class ResultPdus:
+    """Makes PDUs of detected bursts. The arguments are those of `burst_detector`."""
+
+    def __init__(self, soft: bool, packed: bool, llr_scale: float, llr_clip: float) -> None:
+        self._packed = checks.flag("packed", packed)
+        if self._packed and soft:
+            raise checks.refusal("packed", packed, "False with soft=True, whose PDUs hold floats")
+        self._llr_scale = checks.positive("llr_scale", llr_scale)
+        self._llr_clip = checks.positive("llr_clip", llr_clip)
+
+    def __call__(
+        self, detector: Detector, result: Result, offsets: Array, more: Mapping[str, Array]
+    ) -> Iterator[Any]:
+        metadata = {"offset": offsets, "taps": result.taps, "snr_db": result.snr_db}
+        if detector.max_cfo:
+            metadata["cfo"] = result.cfo
+        if detector.algorithm in ("tracking", "auto"):
+            metadata["alpha"] = result.alpha
+        if result.choices is not None:
+            metadata["num_taps"], metadata["moving"] = result.num_taps.astype(int), result.moving
+            metadata["refinements"] = result.refinements.astype(int)
+        if result.llrs is not None:
+            payloads = for_gr_fec(result.llrs, self._llr_scale, self._llr_clip)
+        else:
+            payloads = np.packbits(result.bits, axis=1) if self._packed else result.bits
+        return make_pdus({**metadata, **more}, payloads)
 
 
 def read_pdu(message: Any) -> tuple[Any, Array] | None:

@@ -39,18 +39,23 @@ class Block:
         hold_in_flowgraph(self)
         return self.gateway.to_basic_block()
 
-    def warn(self, message: str) -> None:
-        """Logs a warning, unless this block has just logged one."""
+    def warn(self, message: str, always: bool = False) -> None:
+        """Logs a warning: `always`, or else unless this block has just logged one."""
         now = time.monotonic()
-        if now - self._last_warning >= _SECONDS_BETWEEN_WARNINGS:
+        if always or now - self._last_warning >= _SECONDS_BETWEEN_WARNINGS:
             self._last_warning = now
             gr.logger(self.gateway.alias()).warn(message)
 
     def report_cut_off(self, count: int) -> None:
         """Logs the bursts that a stop left unfinished, however recent the last warning."""
         if count:
-            self._last_warning = -math.inf
-            self.warn(f"{count} burst(s) cut off by the stream's end")
+            self.warn(f"{count} burst(s) cut off by the stream's end", always=True)
+
+    def report_invalid(self, sample: int, count: int) -> None:
+        """Logs a burst that cannot be detected, and how many there have been."""
+        self.warn(
+            f"dropped the burst at sample {sample}: NaN, infinity or all zeros ({count} so far)"
+        )
 
     def ask_for_large_buffers(self, wanted: bool) -> None:
         """Buffers are sized by the output multiple, before start(); set it back there."""

@@ -6,53 +6,67 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 
-import numpy as np
 from tqdm import tqdm
 
-from ..detection import ALGORITHMS, Detector
-from ..detection.result import Result
+from ..detection import ALGORITHMS
 from ..files.recordings import open_recording
 from ..files.samples import Recording
-from ..sync import SyncedBursts, Synchronizer
+from ..receiver import Burst, Receiver
 from .arguments import count, format_from, number
 from .waveform import Waveform, add_waveform_arguments
 
-_ADVICE = """No burst was found. The best match scored {best:.2f} of {needed:.2f} needed. Check:
-  - the sample type ({encoding}) and the samples per symbol ({sps:g})
-  - the preamble, --rotation, and whether I and Q are swapped
-  - that the signal is within --max-cfo ({max_cfo:g} of the symbol rate) of --carrier
-  - for a short preamble or a weak signal, a higher --false-alarm-rate"""
+_OPTIONS = (
+    "soft",
+    "refine",
+    "alpha",
+    "step",
+    "noise_var",
+    "threads",
+    "false_alarm_rate",
+    "conjugate",
+)
+_SUMMARY = (
+    "{detected} bursts in {samples} samples; {invalid} invalid, {cut_off} cut off by the end; "
+    "{merged} other candidates merged with them, {rejected} rejected"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_waveform_arguments(parser)
     add = parser.add_argument_group("receiver").add_argument
-    add("--algorithm", default="two_phase", help=f"{', '.join(ALGORITHMS)} (two_phase)")
+    add("--algorithm", default="auto", help=f"{', '.join(ALGORITHMS)} (auto)")
     add("--soft", action="store_true", help="print LLRs too")
     add("--refine", type=count, default=0, help="further passes at most (0)")
     add("--alpha", type=number, help="tap correlation, for tracking and mlse_lms")
+    add("--step", type=number, help="the step of mlse_lms, instead of --alpha")
+    add("--noise-var", type=number, help="after the matched filter (each burst's estimate)")
+    add("--threads", type=count, default=1, help="(1)")
+    add("--conjugate", action="store_true", help="I and Q are swapped")
     add("--max-cfo", type=number, default=0.05, help="cycles per symbol (0.05)")
     add("--false-alarm-rate", type=number, default=1e-7, help="per sample (1e-7)")
 
 
-def _bursts(recording: Recording, wave: Waveform, sync: Synchronizer) -> Iterator[SyncedBursts]:
+def _bursts(recording: Recording, receiver: Receiver) -> Iterator[list[Burst]]:
     total = recording.size and recording.size // recording.encoding.size
     with tqdm(total=total, unit="S", unit_scale=True, leave=False, disable=None) as bar:
         for chunk in recording.chunks():
-            if wave.carrier:
-                chunk = chunk * wave.tone(sync.received, len(chunk)).conj()
-            yield sync.push(chunk)
+            yield receiver.push(chunk)
             bar.update(len(chunk))
-    yield sync.flush()
+    yield receiver.flush()
 
 
-def _line(wave: Waveform, recording: Recording, start: float, cfo: float, burst: Result) -> str:
+def _line(wave: Waveform, recording: Recording, burst: Burst) -> str:
     return wave.line(
-        start,
-        cfo,
+        burst.radio_offset,
+        burst.cfo,
         burst.bits,
-        rx_freq=recording.frequency(start),
-        snr_db=round(float(burst.snr_db), 2),
+        cfo_drift=float(f"{burst.cfo_drift:.3g}"),
+        clock_ppm=round(burst.clock_ppm, 1),
+        rx_freq=recording.frequency(burst.radio_offset),
+        snr_db=round(burst.snr_db, 2),
+        num_taps=burst.num_taps,
+        moving=burst.moving,
+        refinements=burst.refinements,
         taps=[[float(f"{part:.5g}") for part in (tap.real, tap.imag)] for tap in burst.taps],
         llrs=None if burst.llrs is None else burst.llrs.astype(float).round(2).tolist(),
     )
@@ -64,26 +78,29 @@ def run(args: argparse.Namespace) -> int:
         fmt, wave = format_from(args, {}), Waveform.of(args, recording.rate)
         if recording.encoding.real and not wave.carrier:
             raise ValueError(f"{args.file} holds real (mono) samples; give the signal's --carrier")
-        sync = Synchronizer(fmt, wave.sps, args.rolloff, args.max_cfo, args.false_alarm_rate)
-        detector = Detector(
-            fmt, args.algorithm, soft=args.soft, refine=args.refine, alpha=args.alpha
+        options = {name: getattr(args, name) for name in _OPTIONS}
+        receiver = Receiver(
+            fmt,
+            wave.sps,
+            args.rolloff,
+            args.max_cfo,
+            args.algorithm,
+            carrier=wave.carrier,
+            **options,
         )
-        decoded = invalid = 0
-        for found in _bursts(recording, wave, sync):
-            result = detector(found.samples)
-            for n in np.flatnonzero(result.valid):
-                print(_line(wave, recording, found.position[n], found.cfo[n], result[n]))
+        for bursts in _bursts(recording, receiver):
+            for burst in bursts:
+                print(_line(wave, recording, burst))
             sys.stdout.flush()
-            decoded, invalid = decoded + result.valid.sum(), invalid + (~result.valid).sum()
-    if not sync.received:
+    counts, samples = receiver.counts(), receiver.finder.source.received
+    if not samples:
         raise ValueError(f"{args.file} holds no samples: {recording.damage or 'it is empty'}")
-    summary = f"{decoded} bursts in {sync.received} samples; {invalid} invalid"
-    print(f"{summary}, {sync.unfinished} cut off by the end", file=sys.stderr)
+    print(_SUMMARY.format(samples=samples, **counts), file=sys.stderr)
     if recording.damage:
         print(f"{args.file} is truncated or of another type: {recording.damage}", file=sys.stderr)
-    if not decoded:
-        facts = {"best": sync.best_score, "needed": sync.threshold, "max_cfo": args.max_cfo}
-        print(
-            _ADVICE.format(encoding=recording.encoding.name, sps=wave.sps, **facts), file=sys.stderr
+    if advice := receiver.diagnosis(wave.rate):
+        read_as = (
+            f"The file was read as {recording.encoding.name}, at {wave.sps:g} samples per symbol."
         )
-    return 0 if decoded else 1
+        print(f"{advice}\n  - {read_as}", file=sys.stderr)
+    return 0 if counts["detected"] else 1

@@ -45,12 +45,12 @@ class Detector:
         self.soft = checks.flag("soft", soft)
         self.refine = checks.whole("refine", refine, 0, 100)
         self.max_cfo = checks.number("max_cfo", 0 if max_cfo is None else max_cfo, 0, MAX_CFO)
-        threads = checks.whole("threads", threads, 1, 1024)
+        self.threads = threads = checks.whole("threads", threads, 1, 1024)
         if alpha is not None:
             alpha = checks.positive("alpha", alpha, 1)
         if noise_var is not None:
             noise_var = checks.positive("noise_var", noise_var)
-        if step is not None:
+        if (given_step := step) is not None:
             step = checks.number("step", step, 0, 1)
         elif alpha is not None:
             step = math.sqrt(1 - alpha**2) / 2
@@ -63,6 +63,17 @@ class Detector:
         self._auto = Auto(fmt, self.refine, **options) if auto else None
         self._once = Kernel(fmt, "two_phase" if auto else self.algorithm, step=step or 0, **options)
         self._search = OffsetSearch(fmt, self.algorithm, threads)
+        self._options = dict(
+            options, algorithm=algorithm, refine=refine, step=given_step, max_cfo=max_cfo
+        )
+
+    def with_options(self, **changes: Any) -> Detector:
+        """A detector like this one, with another `algorithm` or other options except `soft`."""
+        if changes.get("soft", self.soft) != self.soft:
+            raise checks.refusal(
+                "soft", changes["soft"], "as constructed; it sets the output's type"
+            )
+        return Detector(self.fmt, **{**self._options, **changes})
 
     def __call__(self, samples: Array, taps: Array | None = None) -> Result:
         """Detects the rows of a complex64 array of shape (bursts, num_samples)."""

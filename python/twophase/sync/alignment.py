@@ -1,69 +1,197 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a coarse detection to a burst's exact timing, carrier offset and DC level."""
+"""From a candidate to a burst's exact timing and carrier, all along it.
+
+A grid search settles timing and offset on a short stretch around the known symbols. From there on
+decisions do the work: a stretch is detected, the track is corrected by what the decisions leave, and
+the corrected track reaches far enough for a longer stretch.
+"""
+
+import math
 
 import numpy as np
 
 from ..burst_format import BurstFormat, convolution_matrix
 from ..checks import Array
-from ..detection import Detector
-from ..detection.result import Result
-from ..detection.search import OffsetSearch, vertex
+from ..detection.kernel import Kernel
+from ..detection.search import OffsetSearch
+from .drift import carrier_error, timing_error
+from .fit import Fit, fit_taps, power
+from .gain import Gain, gain_at
+from .interference import remove_dc, update_tones
 from .matched_filter import MatchedFilter
+from .sampling_phase import SamplingPhase
 from .scan import Scan
+from .tones import phasors
+from .tracks import TRACK, Sampler
+from .whitening import whiten
 
-_PHASES = 8  # per symbol; the search takes every other one, and a parabola the ones between
-_FAINTEST_PATH = 0.01  # of the strongest one's power
+#: The most that a symbol's length may be off: 5000 ppm, and room for the estimate's error.
+MAX_STRETCHING = 0.01
+# Over this many symbols 5000 ppm moves the ends by a third of a symbol, which decisions survive.
+_FIRST_STRETCH = 128
+# Stretches double while a weak burst's clock and drift are too unsure to reach further, and then
+# grow fourfold.
+_SURE_STRETCH = 2048
+_PHASES = 4  # per symbol in the grid search; decisions take the timing from there
+# Per-survivor LMS keeps decisions right where the track is still off, or the channel fades. This
+# step follows 0.002 cycles per symbol, and adds 1.5% to the noise for each tap.
+_LMS_STEP = 0.03
+# A stretch is detected again while its correction is large enough to have changed decisions: in
+# power, this share of a BPSK signal's.
+_SETTLED, _ROUNDS = 0.03, 5
+# The best sampling phase and whitening gain a little, which matters only below this SNR for BPSK. A
+# burst that has lost half of its first stretch's SNR is fading, and a still fit cannot guide them.
+_CLEAN_SNR, _FADED = 10**1.5, 0.5
+
+
+def _spans(fmt: BurstFormat, known: Array) -> list[tuple[int, int]]:
+    """Ranges of symbols that grow around the `known` rows, up to the whole burst."""
+    spans: list[tuple[int, int]] = []
+    length = _FIRST_STRETCH
+    while length * (1.25 if spans else 1.5) < fmt.num_symbols:
+        first = min(max(int(known.mean()) - length // 2, 0), fmt.num_symbols - length)
+        spans.append((first, first + length))
+        length *= 2 if length < _SURE_STRETCH else 4
+    return [*spans, (0, fmt.num_symbols)]
+
+
+class Stretch:
+    """A part of the burst from symbol `first` on, with the format `fmt`.
+
+    Attributes:
+        rows: its usable samples, counted from the burst's start.
+        known: where among those the scan's run of known samples is.
+    """
+
+    def __init__(
+        self, whole: BurstFormat, fmt: BurstFormat, first: int, known: Array, kernel: Kernel
+    ) -> None:
+        self.fmt, self.first, self._kernel = fmt, first, kernel
+        self.times = first + np.arange(fmt.num_samples)
+        self.rows = self.times[fmt.rows]
+        self.known = np.flatnonzero(np.isin(self.rows, known))
+        self.gain = Gain(self.rows, self.known)
+        # The taps that the phase is measured against come from where the track is right already.
+        start = max(min(self.known[0], len(self.rows) - _FIRST_STRETCH // 2), 0)
+        self._anchor = slice(start, start + _FIRST_STRETCH // 2)
+        self._tolerance = _SETTLED / whole.snr_gap
+
+    def follow(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array]:
+        """Corrects `tracks` in place to suit this stretch. Returns the last fit, and its symbols."""
+        fit, bursts, change = self._correct(sampler, tracks)
+        unsettled = np.flatnonzero(change > self._tolerance)
+        for _ in range(_ROUNDS - 1):
+            if not len(unsettled):
+                break
+            own = tracks[unsettled]
+            again, bursts[unsettled], change = self._correct(sampler, own)
+            tracks[unsettled] = own
+            for column, values in zip(fit, again, strict=True):
+                column[unsettled] = values
+            unsettled = unsettled[change > self._tolerance]
+        return fit, bursts
+
+    def _correct(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array, Array]:
+        """One round. Also returns the power of the correction, as a share of the signal's."""
+        fmt, rows, anchor = self.fmt, self.rows, self._anchor
+        samples = sampler(tracks, self.times)
+        decided = self._kernel(samples)
+        samples = np.where(decided.valid[:, None], samples[:, fmt.rows], 0)
+        bursts = fmt.bursts(decided.symbols)
+        symbols = convolution_matrix(bursts, fmt.num_taps)[:, fmt.rows].copy()
+        taps = fit_taps(symbols[:, anchor], samples[:, anchor]).taps.astype(np.complex64)
+        signal = (symbols @ taps[..., None])[..., 0]
+        _, turn, bend = carrier_error(samples, signal, decided.noise_var, tracks["drift"]).T
+        middle = rows.mean()
+        cycles = (turn[:, None] + bend[:, None] * (rows - middle)) * (rows - middle)
+        turned = phasors(-cycles)
+        fit = fit_taps(symbols, samples * turned)
+        delay, growth = timing_error(symbols, fit, sampler.matched, tracks["stretching"])
+
+        lead = self.rows[0] - self.times[0]
+        rotation = sampler.rotation(tracks, self.times)[:, lead : lead + len(rows)]
+        error = fit.error * (turned * rotation).conj()
+        if tracks["settling"].any():
+            error *= gain_at(tracks["gain"], rows)
+        change = update_tones(sampler, tracks, rows, error) / power(fit.signal)
+        tracks["settling"] |= self.gain.falls(fit)
+        if len(settling := np.flatnonzero(tracks["settling"])):
+            factor = self.gain.correction(fit.signal[settling], fit.error[settling])
+            tracks["gain"][settling] *= factor
+            change[settling] += gain_at(factor, rows).var(axis=1)
+
+        length = 1 + tracks["stretching"]
+        tracks["cfo"] += (turn - 2 * bend * middle) / length
+        tracks["drift"] += 2 * bend / length**2
+        tracks["start"] += (delay - growth * middle) * length * sampler.matched.sps
+        tracks["stretching"] = (length * (1 + growth) - 1).clip(-MAX_STRETCHING, MAX_STRETCHING)
+        # A signal with a flat spectrum changes in power by (pi^2 / 3) t^2 when delayed by t.
+        change += math.pi**2 / 3 * (delay**2 + (growth * len(rows)) ** 2 / 12)
+        return fit, bursts, change + (2 * math.pi) ** 2 * cycles.var(axis=1)
 
 
 class Alignment:
-    """Judges timing and offset hypotheses by the residual of the whole burst."""
+    """Attributes:
+    first: the stretch on which candidates are acquired.
+    slack: by how many symbols the scan may be off. Weak outer paths leave it unsure of the first.
+    """
 
-    def __init__(self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan) -> None:
-        self._fmt, self._matched, self._scan = fmt, matched, scan
-        self._search, self._detector = OffsetSearch(fmt), Detector(fmt)
-        # Weak outer paths leave the scan unsure of which path is the first.
-        self._slack = max(fmt.num_taps - 1, 1)
+    def __init__(self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan, threads: int) -> None:
+        self._fmt, self._scan, self.slack = fmt, scan, max(fmt.num_taps - 1, 1)
+        stretches: list[Stretch] = []
+        for first, end in _spans(fmt, scan.coherent_rows):
+            if part := fmt.stretch(first, end):
+                algorithm = "mlse_lms" if stretches else "two_phase"
+                kernel = Kernel(part, algorithm, step=_LMS_STEP, threads=threads)
+                stretches.append(Stretch(fmt, part, first, scan.coherent_rows, kernel))
+        self.first, *self._later = stretches
+        self._search = OffsetSearch(self.first.fmt, threads=threads)
+        self._phase = SamplingPhase(matched, fmt.num_taps, fmt.num_symbols, scan.coherent_rows[0])
+        self._clean_snr = _CLEAN_SNR * fmt.snr_gap
 
-    def __call__(
-        self, raw: Array, times: Array, bins: Array, ends: Array
-    ) -> tuple[Array, Array, Array]:
-        """The samples, start time and offset of bursts found near `times` in offset `bins`."""
-        scan, matched, sps = self._scan, self._matched, self._matched.sps
-        rows, coarse = scan.coherent_rows, scan.offsets[bins]
-        known = matched(raw, times + rows[0] * sps, len(rows))
-        dc = np.einsum("br,br->b", known, scan.dc_weights[bins])
+    def acquire(
+        self, sampler: Sampler, starts: Array, cfo: Array, ends: Array
+    ) -> tuple[Array, Fit, Array]:
+        """Tracks for candidates near these starts and offsets; their first stretch's fit and symbols."""
+        scan, first, slack = self._scan, self.first, self.slack
+        tracks = np.zeros(len(starts), TRACK)
+        tracks["start"], tracks["epoch"], tracks["cfo"], tracks["end"] = starts, starts, cfo, ends
+        tracks["level"] = tracks["gain"] = 1
+        remove_dc(sampler, tracks, scan.coherent_rows, scan.coherent_symbols)
 
         # All phases of each burst, one after another, so that a hypothesis is just an index.
-        width, early = self._fmt.num_samples + 2 * self._slack + 2, times - (self._slack + 1) * sps
-        fine = matched(raw, early, width * _PHASES, _PHASES, coarse, dc, ends)
+        width = len(first.times) + 2 * slack
+        times = first.first - slack + np.arange(width * _PHASES) / _PHASES
+        fine = sampler(tracks, times)
+        tracks["gain"] = first.gain.from_envelope(
+            fine[:, (first.rows - first.first + slack) * _PHASES]
+        )
+        tracks["settling"] = (tracks["gain"] != 1).any(axis=1)
+        if len(settling := np.flatnonzero(tracks["settling"])):
+            fine[settling] /= gain_at(tracks["gain"][settling], times)
         stream = fine.reshape(-1, width, _PHASES).swapaxes(1, 2).ravel()
-        base = width * _PHASES * np.arange(len(times))[:, None]
+        base, ticks = width * _PHASES * np.arange(len(starts)), np.arange(2 * slack * _PHASES + 1)
+        hypotheses = base[:, None] + ticks % _PHASES * width + ticks // _PHASES
+        best, rest = self._search(stream, hypotheses, scan.spacing)
+        phase, symbol = np.divmod(best - base, width)
+        tracks["start"] += (symbol + phase / _PHASES - slack) * sampler.matched.sps
+        tracks["cfo"] += rest
+        return tracks, *first.follow(sampler, tracks)
 
-        def index(ticks: Array) -> Array:
-            return np.asarray(base + ticks % _PHASES * width + ticks // _PHASES)
+    def finish(self, sampler: Sampler, tracks: Array, snr: Array, bursts: Array) -> Array:
+        """The whole bursts' samples, given the first stretch's SNR and symbols.
 
-        ticks = _PHASES + np.arange(0, 2 * self._slack * _PHASES + 1, 2)
-        starts, rest = self._search(stream, index(ticks), scan.spacing)
-        phase, symbol = np.divmod(starts - base[:, 0], width)
-        best = symbol * _PHASES + phase
-        around = index(best[:, None] + np.arange(-1, 2))
-        scores = self._search.score(stream, around, np.repeat(rest, 3))
-        times = early + (best + vertex(*np.exp(scores.T / width))) * sps / _PHASES
-        cfo = coarse + rest
-        samples = matched(raw, times, self._fmt.num_samples, 1, cfo, dc, ends)
-        result = self._detector(samples)
-        # With taps to spare, the window may open before the first path; the time is that path's.
-        power = np.abs(result.taps.astype(complex)) ** 2
-        first_path = np.argmax(power >= _FAINTEST_PATH * power.max(axis=1, keepdims=True), axis=1)
-        return self._without_dc(samples, cfo, result), times + first_path * sps, cfo
-
-    def _without_dc(self, samples: Array, cfo: Array, result: Result) -> Array:
-        """Removes the DC that shows in the decisions' residual, far longer than the preamble."""
-        fmt = self._fmt
-        matrix = convolution_matrix(fmt.bursts(result.symbols), fmt.num_taps)
-        angle = (-2 * np.pi * cfo[:, None] * np.arange(fmt.num_samples)).astype(np.float32)
-        tone = np.cos(angle) + 1j * np.sin(angle)
-        with np.errstate(invalid="ignore", over="ignore"):  # the detector flags such bursts
-            residual = samples - np.einsum("bnp,bp->bn", matrix, result.taps)
-            level = (residual * tone.conj())[:, fmt.rows].mean(axis=1, keepdims=True)
-            return np.asarray(samples - level * tone, np.complex64)
+        The tracks are carried on to both ends, in place.
+        """
+        for stretch in self._later:
+            _, bursts = stretch.follow(sampler, tracks)
+        weak = np.flatnonzero((snr < self._clean_snr) & self._phase.is_possible)
+        if len(weak):
+            delay, whole_snr = self._phase(sampler, tracks[weak], bursts[weak])
+            steady = whole_snr > _FADED * snr[weak]
+            weak = weak[steady]
+            tracks["start"][weak] += delay[steady] * sampler.matched.sps
+        samples = sampler(tracks, np.arange(self._fmt.num_samples))
+        if len(weak):
+            samples[weak] = whiten(self._fmt, samples[weak], bursts[weak])
+        return np.asarray(samples * tracks["level"].astype(np.float32)[:, None])

@@ -7,40 +7,55 @@ import numpy as np
 
 from .. import _native, checks
 from ..checks import Array
-from ..waveform.pulse import MAX_SPS, MIN_SPS, PHASES_PER_SYMBOL, half_span, rrc
+from ..waveform.pulse import MAX_SPS, MIN_SPS, PHASES_PER_SYMBOL, half_span, raised_cosine, rrc
 
 
 class MatchedFilter:
-    """The pulse as a filter of gain 1 at DC. `reach` is its length on each side, in samples."""
+    """The pulse as a filter of gain 1 at `carrier`, which is in cycles per sample.
 
-    def __init__(self, sps: float, rolloff: float) -> None:
+    This is all that synchronisation knows of the pulse. `reach` is the filter's length on each
+    side, in samples.
+    """
+
+    def __init__(self, sps: float, rolloff: float, carrier: float = 0.0) -> None:
         self.sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
+        self.carrier = checks.number("carrier", carrier, -0.5, 0.5)
         self.reach = math.ceil(half_span(rolloff) * self.sps / 4) * 4
+        self.rolloff = float(rolloff)
         phases = math.ceil(PHASES_PER_SYMBOL / self.sps)
         times = np.arange(-self.reach, self.reach) - np.arange(phases)[:, None] / phases
         bank = rrc(times / self.sps, rolloff)
         self._bank = (bank / bank.sum(axis=1, keepdims=True)).astype(np.float32)
+
+    def response(self, times: Array) -> Array:
+        """The output for one symbol, at `times` in symbols from its centre."""
+        return raised_cosine(times, self.rolloff)
 
     def __call__(
         self,
         samples: Array,
         starts: Array,
         count: int,
-        per_symbol: int = 1,
-        cfo: Array | None = None,
-        dc: Array | None = None,
+        spacing: Array | float | None = None,
+        cfo: Array | float = 0.0,
+        cfo_drift: Array | float = 0.0,
+        dc: Array | float = 0.0,
         ends: Array | None = None,
     ) -> Array:
-        """A row of `count` outputs from each start, less its DC and offset, up to its end."""
-        none = np.zeros(len(starts))
+        """A row of `count` outputs from each start, `spacing` samples apart or else a symbol.
+
+        The input up to each row's end is first freed of `dc`, the carrier, and an offset of `cfo`
+        cycles per symbol at the start that rises by `cfo_drift` with each symbol.
+        """
+        each = np.zeros(len(starts))
         return _native.filter_runs(
             self._bank,
             samples,
             count,
             starts,
-            none + self.sps / per_symbol,
-            none if cfo is None else cfo / self.sps,
-            none,
-            none if dc is None else dc,
+            each + (self.sps if spacing is None else spacing),
+            each + self.carrier + cfo / self.sps,
+            each + cfo_drift / self.sps**2,
+            each + dc,
             np.full(len(starts), len(samples)) if ends is None else ends,
         )

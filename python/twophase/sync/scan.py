@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The test for a burst's known symbols at one position.
 
-It measures the share of the samples' energy that some channel of num_taps taps can explain, at the
-best of a grid of carrier offsets. That gathers all paths and ignores level and DC. On noise the
-share has a Beta distribution, which turns a false-alarm rate into a threshold.
+It measures the share of the samples' energy that some channel can explain, at the best of a grid of
+carrier offsets. That gathers all paths and ignores level and DC. Each tap count up to num_taps is
+tested, so that spare taps cost no sensitivity. On noise a share has a Beta distribution, which turns
+a rate of false alarms into a threshold.
 """
 
 import math
@@ -14,11 +15,19 @@ import numpy as np
 from .. import _native
 from ..burst_format import BurstFormat
 from ..checks import Array
+from .significance import significance
 
-_COHERENT_ROWS = 64
-_ENOUGH_ROWS = 256
-_DEMANDING_SHARE = 0.6  # a threshold above this leaves no room for a coarse grid's loss
-_UNREACHABLE_SHARE = 0.85
+# Longer runs of known symbols are tested in parts, since the grid of offsets grows with a part's
+# length. Beyond 256 samples the threshold lies far below any SNR that decodes.
+_COHERENT_ROWS, _ENOUGH_ROWS = 64, 256
+# Positions per symbol, and the cycles over a part between neighbouring offsets. At worst the first
+# grid loses 0.9 dB to timing and 0.45 dB to the offset, and the second a quarter of that.
+_COARSE_GRID, _FINE_GRID = (2, 0.35), (4, 0.18)
+_DEMANDING_SHARE = 0.6  # a threshold above this leaves no room for the coarse grid's loss
+_UNREACHABLE_SHARE = 0.9  # and one above this none for the fine grid's, below 10 dB
+# At most this many candidates in noise per stretch of symbols that it takes to refute one. Judging
+# them then costs about as much as the scan.
+_CANDIDATES_IN_NOISE, _SYMBOLS_TO_REFUTE = 0.5, 128
 
 
 def _segments(rows: Array, num_taps: int) -> list[Array]:
@@ -37,44 +46,72 @@ def _segments(rows: Array, num_taps: int) -> list[Array]:
     return segments
 
 
+def _weakest_useful_share(fmt: BurstFormat, rows: int) -> float:
+    """The share that 19 in 20 of the weakest bursts reach which their data could confirm.
+
+    Data confirms a burst from an SNR of points - 1, where the capacity reaches the uncoded rate. An
+    SNR that is measured on these rows has a relative variance of about 3 / rows.
+    """
+    snr = (len(fmt.points) - 1) * math.exp(-1.64 * math.sqrt(3 / rows))
+    return snr / (1 + snr)
+
+
 class Scan:
     """Attributes:
     density: positions per symbol.
     first, reach: the test at position j reads filter outputs j + first to j + first + reach.
     offsets, spacing: the grid of carrier offsets.
-    threshold: the share that noise passes at the false-alarm rate.
+    coherent_rows: the longest run of samples that depend on known symbols alone.
+    thresholds: for each tap count, the share that nominates a candidate.
+    sure_share: the share with all taps, and `sure_score` the score, that noise passes at half of the
+        false-alarm rate. The other half is left for bursts that their data confirms.
     """
 
-    def __init__(self, fmt: BurstFormat, sps: float, max_cfo: float, rate: float) -> None:
+    def __init__(
+        self, fmt: BurstFormat, sps: float, carrier: float, max_cfo: float, rate: float
+    ) -> None:
         from scipy.special import betaincinv  # slow to import
 
         rows, symbols = fmt.training()
         segments = _segments(rows, fmt.num_taps)
-        total, fitted = sum(map(len, segments)), len(segments) * fmt.num_taps
-        for density, drift in (2, 0.35), (4, 0.18):
-            self.density, count = density, max(math.ceil(2 * max_cfo * len(segments[0]) / drift), 1)
-            chance = min(rate * sps / (density * count), 0.5)
-            self.threshold = 1 - float(betaincinv(total - len(segments) - fitted, fitted, chance))
-            if self.threshold < _DEMANDING_SHARE:
+        self._samples = sum(map(len, segments)) - len(segments)  # each loses its mean
+        self._parameters = len(segments) * np.arange(1, fmt.num_taps + 1)
+
+        def shares(chance: float) -> Array:
+            fitted = self._parameters
+            return np.asarray(1 - betaincinv(self._samples - fitted, fitted, min(chance, 0.5)))
+
+        for self.density, drift in _COARSE_GRID, _FINE_GRID:
+            count = max(math.ceil(2 * max_cfo * len(segments[0]) / drift), 1)
+            tests = self.density * count * fmt.num_taps  # per symbol
+            sure_chance = rate * sps / (2 * tests)
+            if shares(sure_chance)[-1] < _DEMANDING_SHARE:
                 break
-        if self.threshold > _UNREACHABLE_SHARE:
-            snr_db = 10 * math.log10(self.threshold / max(1 - self.threshold, 1e-12))
+        self.sure_score, self.sure_share = -math.log(sure_chance), float(shares(sure_chance)[-1])
+        affordable = shares(_CANDIDATES_IN_NOISE / min(fmt.num_symbols, _SYMBOLS_TO_REFUTE) / tests)
+        useful = np.maximum(affordable, _weakest_useful_share(fmt, self._samples))
+        self.thresholds = np.minimum(useful, shares(sure_chance)).astype(np.float32)
+        if (least := float(self.thresholds[0])) > _UNREACHABLE_SHARE:
+            snr_db = 10 * math.log10(least / max(1 - least, 1e-12))
             warnings.warn(
-                f"the preamble is too short for false_alarm_rate={rate:g}: bursts below about "
-                f"{snr_db:.0f} dB SNR will be missed; use more known symbols or a higher rate",
+                f"the preamble is too short: bursts below about {snr_db:.0f} dB SNR will be missed; "
+                "use more known symbols or a smaller max_cfo",
                 stacklevel=2,
             )
         self.spacing = 2 * max_cfo / count
         self.offsets = self.spacing * (np.arange(count) - (count - 1) / 2)
 
-        turned = np.exp(2j * np.pi * self.offsets[:, None, None] * rows[:, None])
+        # The samples keep their carrier, so that the radio's DC is their mean.
+        turned = np.exp(2j * np.pi * (self.offsets[:, None, None] + carrier * sps) * rows[:, None])
         used = rows[np.concatenate(segments)]
-        self.first, self.reach = density * int(used.min()), density * int(np.ptp(used))
-        self.coherent_rows = rows[segments[0]]
+        self.first, self.reach = self.density * int(used.min()), self.density * int(np.ptp(used))
+        self.coherent_rows, self.coherent_symbols = rows[segments[0]], symbols[segments[0]]
         columns = [turned[:, part] * symbols[part] for part in segments]
         bases = [np.linalg.qr(c - c.mean(axis=1, keepdims=True))[0].swapaxes(1, 2) for c in columns]
-        places = [density * rows[part] - self.first for part in segments]
-        self.shares = _native.Scanner(list(zip(places, bases, strict=True)))
-        with_dc = np.concatenate([np.ones_like(columns[0][..., :1]), columns[0]], axis=-1)
-        #: For each offset, the weights that give the DC level from the `coherent_rows`.
-        self.dc_weights = np.linalg.pinv(with_dc)[:, 0]
+        self.places = [self.density * rows[part] - self.first for part in segments]
+        #: Gives the shares and the best offsets' indices, each with a row per tap count.
+        self.shares = _native.Scanner(list(zip(self.places, bases, strict=True)))
+
+    def scores(self, shares: Array) -> Array:
+        """The significance of shares that have a row per tap count."""
+        return significance(shares, self._samples, self._parameters[:, None])

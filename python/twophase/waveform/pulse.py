@@ -39,3 +39,9 @@ def shape(symbols: Array, sps: float, rolloff: float = 0.35, delay: float = 0.0)
     start, none = np.array([-half - delay / sps]), np.zeros(1)
     run = start, np.array([1 / sps]), none, none, none, np.array([len(symbols)])
     return np.asarray(_native.filter_runs(bank, symbols, count, *run)[0])
+
+
+def raised_cosine(times: Array, rolloff: float) -> Array:
+    """The pulse after its matched filter, which is also the waveform's autocorrelation."""
+    edges = np.sinc(rolloff * times + 0.5) + np.sinc(rolloff * times - 0.5)
+    return np.asarray(np.sinc(times) * edges * np.pi / 4)

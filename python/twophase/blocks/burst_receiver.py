@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The whole receiver as a block."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import checks
+from ..burst_format import BurstFormat
+from ..detection.soft_values import LLR_CLIP, LLR_SCALE
+from ..receiver import Receiver
+from ..sync.judge import Found
+from .framing import MAX_TIMING_SEARCH, Framer
+from .pdus import ResultPdus
+from .raw_input import RawInputBlock, sync_metadata
+from .runtime import PDUS, optional_last
+
+
+class _Part:
+    """A block under the name of one of its stages, with that stage's counts."""
+
+    def __init__(self, block: Any, counts: Callable[[], dict[str, int]]) -> None:
+        self._block, self.counts = block, counts
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._block, name)
+
+
+class burst_receiver(RawInputBlock):
+    """A `Receiver` as a block: raw samples in, PDUs out.
+
+    The optional stream output is that of `burst_sync` followed by `burst_detector`.
+
+    Args:
+        samp_rate: carries rx_time forward if the source sends no rx_rate tag.
+        packed, llr_scale, llr_clip, tag_key: as for `burst_detector`.
+        timing_search: adds to `delay()` as it does there. The timing is searched in any case.
+        **options, and the rest: as for `Receiver`.
+    """
+
+    def __init__(
+        self,
+        fmt: BurstFormat,
+        sps: float,
+        rolloff: float = 0.35,
+        max_cfo: float = 0.05,
+        algorithm: str = "auto",
+        *,
+        samp_rate: float | None = None,
+        packed: bool = False,
+        llr_scale: float = LLR_SCALE,
+        llr_clip: float = LLR_CLIP,
+        tag_key: str = "burst_start",
+        timing_search: int = 0,
+        **options: Any,
+    ) -> None:
+        receiver = Receiver(fmt, sps, rolloff, max_cfo, algorithm, **options)
+        delay = Framer(
+            fmt, checks.whole("timing_search", timing_search, 0, MAX_TIMING_SEARCH)
+        ).delay
+        super().__init__(
+            "burst_receiver", optional_last(np.complex64), receiver, samp_rate, tag_key, delay
+        )
+        self._pdus = ResultPdus(self._finder.detector.soft, packed, llr_scale, llr_clip)
+        self.message_port_register_out(PDUS)
+
+    @property
+    def sync(self) -> Any:
+        """This block, with the counts `found` and `cut_off` of a `burst_sync`."""
+
+        def counts() -> dict[str, int]:
+            own = self.counts()
+            return {"found": own["detected"] + own["invalid"], "cut_off": own["cut_off"]}
+
+        return _Part(self, counts)
+
+    @property
+    def detector(self) -> Any:
+        """This block, with the counts of a `burst_detector` that is given only whole bursts."""
+
+        def counts() -> dict[str, int]:
+            own = self.counts()
+            return {
+                "detected": own["detected"],
+                "invalid": own["invalid"],
+                "merged": 0,
+                "cut_off": 0,
+            }
+
+        return _Part(self, counts)
+
+    def delay(self) -> int:
+        """Samples from a burst's `offset` to its place in the stream output."""
+        return self._delay
+
+    def set_options(self, **changes: Any) -> None:
+        """Changes `algorithm` or other options of `detect`, from the next burst on."""
+        self._finder.detector = self._finder.detector.with_options(**changes)
+
+    def _deliver(self, found: Found, streaming: bool) -> None:
+        if not (valid := found.result.valid).all():
+            self.report_invalid(round(found.position[~valid][0]), self.counts()["invalid"])
+            if not valid.any():
+                return
+            found = found.rows(np.flatnonzero(valid).tolist())
+        fmt = self._finder.fmt
+        places = self._places(found, fmt.num_symbols)
+        if streaming:
+            self._queue(found, places, fmt.bursts(found.result.symbols))
+        if self.has_listeners(PDUS):
+            pdus = self._pdus(self._finder.detector, found.result, places, sync_metadata(found))
+            for pdu, position in zip(pdus, found.position.tolist(), strict=True):
+                if self._radio.seen:
+                    pdu = pmt.cons(self._annotate(pmt.car(pdu), position), pmt.cdr(pdu))
+                self.gateway.message_port_pub(PDUS, pdu)

@@ -1,0 +1,150 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the blocks that take a radio's raw samples share."""
+
+import math
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import checks
+from ..checks import Array
+from ..receiver import Receiver
+from ..sync.judge import Found
+from .pdus import make_dicts
+from .radio_tags import BURST_INFO, RadioTags
+from .runtime import Block
+
+_SECONDS_BEFORE_ADVICE = 10.0
+
+
+def sync_metadata(found: Found) -> dict[str, Array]:
+    """What synchronisation says of each burst, by PDU key."""
+    return {
+        "cfo": found.cfo,
+        "cfo_drift": found.cfo_drift,
+        "clock_ppm": found.clock_ppm,
+        "radio_offset": np.rint(found.position).clip(0).astype(np.int64),
+    }
+
+
+class RawInputBlock(Block, gr.basic_block):
+    """Feeds a `Receiver`, and lays its bursts into a stream at one sample per symbol.
+
+    A subclass takes each batch of bursts in `_deliver`, and gives them their `_places` and `_queue`s
+    them for the stream, which is `delay` samples late.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        outputs: Any,
+        receiver: Receiver,
+        samp_rate: float | None,
+        tag_key: str,
+        delay: int = 0,
+    ) -> None:
+        gr.basic_block.__init__(self, name, [np.complex64], outputs)
+        self._receiver, self._finder, self._delay = receiver, receiver.finder, delay
+        self._samp_rate = checks.positive("samp_rate", samp_rate) if samp_rate else None
+        self._radio = RadioTags(self._samp_rate)
+        self._key = pmt.intern(checks.text("tag_key", tag_key))
+        self._unsent: deque[tuple[int, Array, Any]] = deque()  # place, samples and tag of a burst
+        self._sent = self._free = 0  # the stream's next sample, and its first that no burst has
+        self._running, self._advice_due = False, math.inf
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.ask_for_large_buffers(True)
+
+    def counts(self) -> dict[str, int]:
+        """What became of the candidates so far. Once the flowgraph has stopped, each is in one."""
+        counts, candidates = self._receiver.counts(), self._finder.candidates
+        if not self._running:
+            unfinished = len(candidates.unfinished())
+            counts["cut_off"] += unfinished
+            counts["rejected"] += len(candidates.waiting) - unfinished
+        return counts
+
+    def start(self) -> bool:
+        self.ask_for_large_buffers(False)
+        self._running, self._advice_due = True, time.monotonic() + _SECONDS_BEFORE_ADVICE
+        return True
+
+    def stop(self) -> bool:
+        self.ask_for_large_buffers(True)
+        self._running = False
+        self.report_cut_off(self.counts()["cut_off"])
+        self._advise()
+        return True
+
+    def _advise(self) -> None:
+        self._advice_due = math.inf
+        if self._finder.source.received and (advice := self._receiver.diagnosis(self._samp_rate)):
+            self.warn(advice, always=True)
+
+    def _certain(self) -> int:
+        """Up to where the stream is known."""
+        end = self._unsent[-1][0] + len(self._unsent[-1][1]) if self._unsent else 0
+        return max(math.floor(self._finder.settled / self._finder.sps), end)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._certain() > self._sent else 1]
+
+    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        if self._certain() <= self._sent:
+            self._take(input_items[0], bool(output_items))
+            self.consume_each(len(input_items[0]))
+        if not output_items:
+            self._unsent.clear()
+            self._sent = max(self._sent, self._certain())
+            return 0
+        return self._write(output_items[0])
+
+    def _take(self, samples: Array, streaming: bool) -> None:
+        # After a restart the scheduler may count from zero again, while the receiver goes on.
+        received = self._finder.source.received
+        self._radio.read(self.gateway, received, len(samples), self.nitems_read(0) - received)
+        for found in self._receiver.push_batches(samples):
+            self._deliver(found, streaming)
+        self._radio.forget(self._finder.settled)
+        if time.monotonic() > self._advice_due:
+            self._advise()
+
+    def _deliver(self, found: Found, streaming: bool) -> None:
+        raise NotImplementedError
+
+    def _places(self, found: Found, length: int) -> Array:
+        """Where bursts of this length stand in the stream: at their time, or after the one before."""
+        steps = length * np.arange(len(found.position))
+        wanted = np.rint(found.position / self._finder.sps).astype(np.int64)
+        earliest = max(self._free, self._sent - self._delay)
+        places = np.maximum.accumulate(np.maximum(wanted - steps, earliest)) + steps
+        self._free = int(places[-1]) + length
+        return np.asarray(places)
+
+    def _annotate(self, metadata: Any, position: float) -> Any:
+        """Adds what the radio said of the burst at this input sample."""
+        length = self._finder.fmt.num_samples * self._finder.sps
+        return self._radio.annotate(metadata, position, length)
+
+    def _queue(self, found: Found, places: Array, rows: Array) -> None:
+        infos = map(self._annotate, make_dicts(sync_metadata(found)), found.position.tolist())
+        self._unsent.extend(zip((places + self._delay).tolist(), rows, infos, strict=True))
+
+    def _write(self, out: Array) -> int:
+        first = self._sent
+        count = max(min(len(out), self._certain() - first), 0)
+        out[:count], self._sent = 0, first + count
+        while self._unsent and self._unsent[0][0] < self._sent:
+            place, samples, info = self._unsent.popleft()
+            if info is not None:
+                offset = self.nitems_written(0) + place - first
+                self.gateway.add_item_tag(0, offset, self._key, pmt.PMT_T)
+                self.gateway.add_item_tag(0, offset, BURST_INFO, info)
+            room = self._sent - place
+            out[place - first : place - first + min(room, len(samples))] = samples[:room]
+            if len(samples) > room:
+                self._unsent.appendleft((self._sent, samples[room:], None))
+        return count

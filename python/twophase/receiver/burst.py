@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the receiver returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..checks import Array
+from ..sync.judge import Found
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Burst:
+    """One received burst. Frequencies are in cycles per symbol.
+
+    Attributes:
+        bits: the payload, one bit per byte.
+        llrs: a log-likelihood ratio per bit, positive for 1; None without `soft`.
+        taps: the channel estimate, `fmt.num_taps` long.
+        radio_offset: the input sample, with its fraction, at the first symbol's centre.
+        snr_db: the estimated Es/N0.
+        cfo: the carrier offset at the burst's middle, besides `carrier`.
+        cfo_drift: by how much that rises with each symbol.
+        clock_ppm: by how much the symbol rate is above the nominal one.
+        num_taps, moving, refinements: what algorithm="auto" picked, as in `Result`; otherwise None.
+    """
+
+    bits: Array = field(repr=False)
+    llrs: Array | None = field(repr=False)
+    taps: Array = field(repr=False)
+    radio_offset: float
+    snr_db: float
+    cfo: float
+    cfo_drift: float
+    clock_ppm: float
+    num_taps: int | None
+    moving: bool | None
+    refinements: int | None
+
+    @property
+    def data(self) -> bytes:
+        """The payload as bytes, first bit highest, padded with zeros."""
+        return np.packbits(self.bits).tobytes()
+
+    @classmethod
+    def all_of(cls, found: Found) -> list[Burst]:
+        """The valid bursts of a batch."""
+        result, none = found.result, [None] * len(found.position)
+        figures = found.position, result.snr_db, found.cfo, found.cfo_drift, found.clock_ppm
+        choices = result.num_taps, result.moving, result.refinements
+        columns = [result.bits, none if result.llrs is None else result.llrs, result.taps]
+        columns += [none if column is None else column.tolist() for column in (*figures, *choices)]
+        return [cls(*row) for valid, *row in zip(result.valid, *columns, strict=True) if valid]

@@ -1,0 +1,101 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receiver on NumPy arrays. The blocks and `decode` call it too."""
+
+import functools
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..burst_format import BurstFormat
+from ..detection import Detector
+from ..sync.candidates import Verdict
+from ..sync.finder import BurstFinder
+from ..sync.judge import Found
+from .burst import Burst
+from .diagnosis import Diagnosis
+
+
+class Receiver:
+    """Finds and detects bursts in raw samples, given in pieces of any size.
+
+    Args:
+        fmt: the burst format.
+        sps: samples per symbol, from 1.8 up; need not be whole.
+        rolloff: of the root-raised-cosine pulse.
+        max_cfo: the largest carrier offset, in cycles per symbol.
+        algorithm: as for `detect`.
+        false_alarm_rate: the most false bursts per input sample of noise.
+        carrier: the signal's frequency in the input, in cycles per sample.
+        conjugate: True if I and Q are swapped. That is undone first, so `carrier` is as sent.
+        **options: `soft`, `refine`, `alpha`, `step`, `noise_var` and `threads`, as for `detect`.
+    """
+
+    def __init__(
+        self,
+        fmt: BurstFormat,
+        sps: float,
+        rolloff: float = 0.35,
+        max_cfo: float = 0.05,
+        algorithm: str = "auto",
+        *,
+        false_alarm_rate: float = 1e-7,
+        carrier: float = 0.0,
+        conjugate: bool = False,
+        **options: Any,
+    ) -> None:
+        detector = Detector(fmt, algorithm, **options)
+        finder = functools.partial(
+            BurstFinder, detector, sps, rolloff, max_cfo, false_alarm_rate, carrier
+        )
+        self.finder = finder(conjugate)
+        self._diagnosis = Diagnosis(self.finder, functools.partial(finder, not conjugate))
+
+    def push(self, samples: ArrayLike) -> list[Burst]:
+        """Takes more input, and returns the bursts that it completes."""
+        return [burst for found in self.push_batches(samples) for burst in Burst.all_of(found)]
+
+    def push_batches(self, samples: ArrayLike) -> list[Found]:
+        """As `push`, but gives arrays with a row per burst, and the invalid bursts too."""
+        return self._watch(self.finder.push(checks.complex_vector("samples", samples)))
+
+    def flush(self) -> list[Burst]:
+        """Ends the input, and returns the bursts that only waited for what follows them."""
+        return [
+            burst for found in self._watch(self.finder.flush()) for burst in Burst.all_of(found)
+        ]
+
+    def _watch(self, batches: list[Found]) -> list[Found]:
+        for found in batches:
+            self._diagnosis.watch(found)
+        return batches
+
+    def counts(self) -> dict[str, int]:
+        """What became of the candidates so far. After `flush`, each is in one count."""
+        counts = self.finder.candidates.counts
+        return {
+            "detected": counts[Verdict.BURST],
+            "invalid": counts[Verdict.INVALID],
+            "merged": counts[Verdict.MERGED],
+            "cut_off": counts[Verdict.CUT_OFF],
+            "rejected": counts[Verdict.NOISE]
+            + counts[Verdict.FOREIGN]
+            + counts[Verdict.FALSE_START],
+        }
+
+    def diagnosis(self, sample_rate: float | None = None) -> str | None:
+        """What was seen and what to try, if nothing or mostly rubbish was found; otherwise None."""
+        return self._diagnosis(sample_rate)
+
+
+def receive(samples: ArrayLike, fmt: BurstFormat, sps: float, **options: Any) -> list[Burst]:
+    """All bursts in a flat array of raw samples. The options are those of `Receiver`.
+
+    >>> from gnuradio.twophase.waveform import pulse
+    >>> fmt = BurstFormat("barker13", payload_len=16, num_taps=2)
+    >>> samples = pulse.shape(fmt.modulate([int(bit) for bit in "0100100001101001"]), sps=4)
+    >>> [burst.data for burst in receive(samples, fmt, sps=4)]
+    [b'Hi']
+    """
+    receiver = Receiver(fmt, sps, **options)
+    return receiver.push(samples) + receiver.flush()

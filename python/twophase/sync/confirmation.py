@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Whether a candidate is a burst. Evidence is a log-likelihood ratio, in nats."""
+
+import math
+
+import numpy as np
+
+from ..burst_format import BurstFormat
+from ..checks import Array
+from ..detection import Result
+from .alignment import Stretch
+from .fit import Fit, power
+from .significance import significance
+from .tones import phasors
+
+# A known symbol that is plainly another counts this much against a candidate, as if one in 400 were
+# damaged. Barker-13 may then have none wrong, and 31 symbols two.
+_WRONG_SYMBOL = 6.0
+# The known symbols must give this share of the evidence that is usual at their SNR, by the cut-off
+# rate. That turns away under 1% of true bursts, at any SNR.
+_SHARE_OF_USUAL = 0.35
+#: Random symbols give this much evidence for the known ones at most once in 160000 places.
+DISTINCT = 12.0
+# After a false start, the data beside the known symbols has under this share of their power, and
+# decisions explain no more of it than of noise.
+_SILENCE, _DATA_BESIDE = 0.25, 24
+_CANCELLED = 3.0  # two measures of the same noise, from 10 and 24 samples, differ less than this
+# BPSK that turns past the decisions still seems to have an SNR of up to 6 dB. Noise gives its square
+# a line of this height over the mean in one stretch of 100.
+_POOR_SNR, _LINE_HEIGHT = 4.0, 10.0
+_TONAL = 0.7  # a tone has this share of the energy from an SNR of 4 dB
+# Timing, offset, drift and clock are four real parameters, fitted besides the taps.
+_TRACK_PARAMETERS = 2
+
+
+def evidence_of_signal(fmt: BurstFormat, unexplained: Array, num_taps: Array | int) -> Array:
+    """Minus the log of a bound on the chance that noise leaves so small a share unexplained.
+
+    The bound is the union over all payloads, so it holds for any detector. It is positive from about
+    the SNR at which the channel's capacity reaches the uncoded rate.
+    """
+    fit = significance(1 - unexplained, fmt.num_rows, num_taps + _TRACK_PARAMETERS)
+    return fit - fmt.payload_bits * math.log(2)
+
+
+def evidence_of_burst(fmt: BurstFormat, samples: Array, result: Result) -> Array:
+    """`evidence_of_signal` for whole bursts that have been detected."""
+    energy = np.sum(np.abs(samples[:, fmt.rows].astype(complex)) ** 2, axis=1)
+    num_taps = fmt.num_taps if result.num_taps is None else result.num_taps.astype(int)
+    return evidence_of_signal(fmt, result.residual / energy, num_taps)
+
+
+def has_another_carrier(fmt: BurstFormat, fit: Fit) -> Array:
+    """Whether a poor fit comes from real symbols at another carrier offset.
+
+    Some of those match any known symbols, and what follows then passes for a weak burst. But their
+    square has a line at twice their offset, where a true burst's has it at zero.
+    """
+    other = np.zeros(len(fit.taps), bool)
+    poor = np.flatnonzero(power(fit.signal) < _POOR_SNR * fit.noise_var)
+    if len(fmt.points) == 2 and len(poor):
+        turn = phasors(-fmt.rotation * np.arange(fmt.num_rows))
+        squares = ((fit.signal[poor] + fit.error[poor]) * turn) ** 2
+        lines = np.abs(np.fft.fft(squares, 2 * fmt.num_rows)) ** 2
+        rival = lines[:, 2:-1].max(axis=1)
+        other[poor] = (rival > _LINE_HEIGHT * lines.mean(axis=1)) & (rival > 2 * lines[:, 0])
+    return other
+
+
+def _share_of_a_tone(rows: Array) -> Array:
+    """The share of each row's energy in its strongest tone, to within 5%."""
+    lines = np.abs(np.fft.fft(rows, 4 * rows.shape[-1])) ** 2
+    return np.asarray(lines.max(axis=-1) / (rows.shape[-1] ** 2 * power(rows)))
+
+
+class KnownSymbols:
+    """Tests on the scan's run of known symbols, given the fit to the stretch around it."""
+
+    def __init__(self, stretch: Stretch) -> None:
+        fmt, self._rows = stretch.fmt, stretch.known
+        lead = stretch.rows[0] - stretch.first
+        places = np.arange(
+            max(self._rows[0] + lead - fmt.num_taps + 1, 0), self._rows[-1] + lead + 1
+        )
+        places = np.setdiff1d(places[places < fmt.num_symbols], fmt.data_positions)
+        reached = places[:, None] + np.arange(fmt.num_taps) - lead
+        self._seen = (reached >= 0) & (reached < fmt.num_rows)
+        self._reached = reached.clip(0, fmt.num_rows - 1)
+        turn = np.exp(2j * np.pi * fmt.rotation * places)[:, None]
+        self._changes = (fmt.points - fmt.template[places, None]) * turn
+        #: Whether the run is long enough that random data hardly ever holds it.
+        self.is_distinct = len(places) * math.log(len(fmt.points)) >= DISTINCT
+        distance = np.abs(np.arange(fmt.num_rows) - self._rows.mean())
+        data = np.flatnonzero(
+            np.isin(stretch.rows - stretch.first - fmt.num_taps // 2, fmt.data_positions)
+        )
+        self._beside = data[np.argsort(distance[data], kind="stable")[:_DATA_BESIDE]]
+        self._fmt = fmt
+        self._is_tonal = _share_of_a_tone(fmt.template[places]) > _TONAL / 2
+        self._loudness = fmt.point_energy / float(power(fmt.template[places]))
+
+    def evidence(self, fit: Fit) -> tuple[Array, Array]:
+        """For the known symbols against random ones in their place, and whether that is enough.
+
+        Changing one symbol by c lowers the residual by 2 Re(conj(c) z) - |c|^2 |h|^2, where z is the
+        error after a filter matched to the taps h.
+        """
+        matched = np.einsum("bkp,bp->bk", fit.error[:, self._reached] * self._seen, fit.taps.conj())
+        gains = np.einsum("kp,bp->bk", self._seen, np.abs(fit.taps) ** 2)
+        distances = gains[..., None] * np.abs(self._changes) ** 2 / fit.noise_var[:, None, None]
+        pulls = 2 * (self._changes.conj() * matched[..., None]).real / fit.noise_var[:, None, None]
+        most = math.log(self._changes.shape[1])
+        evidence, usual = (
+            (-np.log(np.exp(ratios).mean(axis=2))).clip(-_WRONG_SYMBOL, most).sum(axis=1)
+            for ratios in (pulls - distances, -distances / 4)
+        )
+        # Silence is nearer to no symbol than to another, so it needs a test of its own.
+        error = fit.error[:, self._rows]
+        present = power(error) < power(error + fit.signal[:, self._rows])
+        return evidence, present & (evidence >= np.minimum(_SHARE_OF_USUAL * usual, DISTINCT))
+
+    def are_a_tone(self, fit: Fit) -> Array:
+        """Whether the stretch is a bare tone, which some channel makes of any periodic symbols."""
+        samples = fit.signal + fit.error
+        tone = (_share_of_a_tone(samples[:, self._rows]) > _TONAL) & ~self._is_tonal
+        tone[tone] = _share_of_a_tone(samples[tone]) > _TONAL
+        return np.asarray(tone)
+
+    def snr_db(self, fit: Fit) -> Array:
+        """The SNR on the known symbols alone, with an amplitude and phase of their own."""
+        signal = fit.signal[:, self._rows]
+        samples = signal + fit.error[:, self._rows]
+        explained = np.abs(np.mean(samples * signal.conj(), axis=1)) ** 2 / power(signal)
+        return np.asarray(10 * np.log10(explained / np.maximum(power(samples) - explained, 1e-12)))
+
+    def broke_off(self, fit: Fit, gain: Array) -> Array:
+        """Whether no data follows. `gain` is what the stretch's samples were divided by."""
+        if len(self._beside) < _DATA_BESIDE // 3:
+            return np.zeros(len(gain), bool)
+        samples = fit.signal + fit.error
+        known, data = (
+            power(samples[:, rows] * gain[:, rows]) for rows in (self._rows, self._beside)
+        )
+        left = power(fit.error[:, self._beside]) / power(samples[:, self._beside])
+        # Data can be silent too, where it repeats at a frequency that the channel cancels. But then
+        # the same taps fit the known symbols down to the noise.
+        cancelled = (power(fit.error[:, self._rows]) < _CANCELLED * data) & (gain == 1).all(axis=1)
+        decoded = left < 0.5 / len(self._fmt.points)
+        return np.asarray((data < _SILENCE * known * self._loudness) & ~decoded & ~cancelled)

@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The one way from raw samples to detected bursts."""
+
+import itertools
+import math
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..detection import MAX_CFO, Detector
+from .candidates import Candidate, Candidates, Verdict
+from .conditioning import Conditioner
+from .judge import TAIL, Found, Judge
+from .matched_filter import MatchedFilter
+from .nomination import Nominator
+from .scan import Scan
+
+# Input is taken in pieces, and candidates in batches, of about this many samples. That bounds the
+# memory, and is enough to spread Python's cost per call.
+_PIECE = 1 << 17
+
+
+class BurstFinder:
+    """Conditions the input, nominates candidates, judges them, and settles their overlaps.
+
+    The arguments are those of `twophase.Receiver`. `detector` may be replaced at any time.
+    """
+
+    def __init__(
+        self,
+        detector: Detector,
+        sps: float,
+        rolloff: float,
+        max_cfo: float,
+        false_alarm_rate: float,
+        carrier: float,
+        conjugate: bool,
+    ) -> None:
+        self.detector, self.fmt = detector, detector.fmt
+        fmt, matched = self.fmt, MatchedFilter(sps, rolloff, carrier)
+        self.matched, self.sps = matched, matched.sps
+        self.max_cfo = checks.number("max_cfo", max_cfo, 0, MAX_CFO)
+        rate = checks.positive("false_alarm_rate", false_alarm_rate, 0.01)
+        self.scan = scan = Scan(fmt, self.sps, matched.carrier, self.max_cfo, rate)
+        self.source = Conditioner(fmt, matched, checks.flag("conjugate", conjugate))
+        self.nominator = Nominator(scan, matched, fmt.num_taps)
+        self._judge = Judge(fmt, matched, scan, detector.threads)
+        scan_lag = (
+            (scan.first + scan.reach) / scan.density + matched.reach / self.sps + fmt.num_taps + 2
+        )
+        self.candidates = Candidates(fmt, scan, self.sps, fmt.num_samples + TAIL - scan_lag)
+
+    @property
+    def settled(self) -> float:
+        """No burst that is still to come starts before this input sample."""
+        waiting = self.candidates.waiting
+        return (waiting[0].position if waiting else self.nominator.decided) - self._judge.lead
+
+    def push(self, samples: Array) -> list[Found]:
+        """Takes more input, and returns the bursts that it completes, invalid ones too, in order."""
+        pieces = (samples[first : first + _PIECE] for first in range(0, len(samples), _PIECE))
+        return [found for piece in pieces for found in self._advance(piece, ended=False)]
+
+    def flush(self) -> list[Found]:
+        """Ends the input, and returns the bursts that only waited for what follows them."""
+        return self._advance(np.empty(0, np.complex64), ended=True)
+
+    @np.errstate(all="ignore")  # spoilt samples give NaN, which fails every test for a burst
+    def _advance(self, samples: Array, ended: bool) -> list[Found]:
+        source, candidates = self.source, self.candidates
+        source.push(samples, ended)
+        for position, score, *more in self.nominator(source, ended).tolist():
+            end = math.ceil(position + (self.fmt.num_samples + TAIL) * self.sps)
+            sure = score >= self.scan.sure_score
+            candidates.waiting.append(Candidate(position, score, *more, sure, end))  # type: ignore[call-arg]
+
+        before, ready = self.nominator.decided - candidates.look, source.ready
+        if ended:  # a burst may lack its tail, and as many samples as spare taps can account for
+            before, ready = math.inf, ready + math.ceil((TAIL + 2 * self.fmt.num_taps) * self.sps)
+        most = max(_PIECE // self.fmt.num_samples, 8)
+        while due := candidates.due(before, ready, self._judge.known.is_distinct):
+            for without_tones in False, True:
+                alike = [c for c in due if c.without_tones == without_tones]
+                for first in range(0, len(alike), most):
+                    self._judge(alike[first : first + most], source, self.detector)
+        if ended:
+            candidates.end()
+
+        bursts = [
+            c.found for c in candidates.release() if c.verdict in (Verdict.BURST, Verdict.INVALID)
+        ]
+        source.forget(self.settled - self.matched.reach - 1)
+        batches = (list(run) for _, run in itertools.groupby(bursts, lambda burst: id(burst[0])))
+        return [batch[0][0].rows([row for _, row in batch]) for batch in batches]

@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""DC and tones within a burst, estimated from what its symbols leave of the samples."""
+
+import math
+
+import numpy as np
+
+from ..checks import Array
+from .fit import fit_taps, power
+from .tones import MOST_TONES, phasors, strongest_tone
+from .tracks import Sampler
+
+# DC or a tone is removed only if it explains this many nats, besides the price of its frequency.
+# A clean burst then pays for an estimate once in 1000.
+_EVIDENCE = 7.0
+
+
+def remove_dc(sampler: Sampler, tracks: Array, rows: Array, symbols: Array) -> None:
+    """Gives new tracks their level, and their DC if it shows on the known `symbols` at `rows`."""
+    samples = sampler(tracks, rows)
+    level = np.abs(samples).mean(axis=1)
+    tracks["level"] = np.where((level > 0) & np.isfinite(level), level, 1)
+    samples /= tracks["level"][:, None].astype(np.float32)
+    symbols = np.broadcast_to(symbols.astype(np.complex64), (len(tracks), *symbols.shape))
+    with_dc = np.concatenate([sampler.rotation(tracks, rows)[..., None], symbols], axis=2)
+    spare = len(rows) - with_dc.shape[2]
+    before, after = (power(fit_taps(model, samples).error) for model in (symbols, with_dc))
+    # On noise, spare * ln(before / after) is exponentially distributed.
+    if not len(found := np.flatnonzero(spare * np.log(before / after) > _EVIDENCE)):
+        return
+    # The input's mean takes out DC of any strength. It holds a little of the signal too, and what is
+    # left for that reason is a tone at frequency 0.
+    own, sps = tracks[found], sampler.matched.sps
+    places = own["start"][:, None] + np.linspace(rows[0], rows[-1], 256) * sps - sampler.origin
+    own["dc"] = sampler.raw.take(places.astype(int), mode="clip").mean(axis=1)
+    level = np.abs(sampler(own, rows)).mean(axis=1)
+    own["level"] *= np.where(level > 0, level, 1)
+    own["tone_amplitudes"][:, 0] = fit_taps(with_dc[found], sampler(own, rows)).taps[:, 0]
+    tracks[found] = own
+
+
+def update_tones(sampler: Sampler, tracks: Array, times: Array, error: Array) -> Array:
+    """Estimates the tracks' tones afresh, and returns the power of the change.
+
+    `error` is what the burst's signal leaves of the samples at `times`, with the carrier on it.
+    """
+    count, elapsed = len(times), sampler.since_epoch(tracks, times)
+    before = sampler.tones(tracks, times)
+    whole = error + before
+    frequencies, amplitudes = tracks["tone_frequencies"], tracks["tone_amplitudes"]
+    amplitudes[:] = 0
+    dc = whole.mean(axis=1)
+    shows = (count * np.abs(dc) ** 2 > _EVIDENCE * power(whole)) | (tracks["dc"] != 0)
+    amplitudes[shows, 0] = dc[shows]
+    rest, rows = whole - amplitudes[:, :1], np.arange(len(tracks))
+    for slot in range(1, 1 + MOST_TONES):
+        found, frequency, amplitude = strongest_tone(rest, _EVIDENCE + math.log(count))
+        if not len(found):
+            break
+        rest = rest[found] - amplitude[:, None] * phasors(frequency[:, None] * np.arange(count))
+        rows = rows[found]
+        # Samples cannot tell frequencies a symbol rate apart; take the one nearest the carrier.
+        length, centre = (
+            1 + tracks["stretching"][rows],
+            sampler.matched.carrier * sampler.matched.sps,
+        )
+        frequencies[rows, slot] = (frequency + np.rint(centre * length - frequency)) / length
+        amplitudes[rows, slot] = amplitude * phasors(-frequencies[rows, slot] * elapsed[rows, 0])
+    amplitudes[:] = np.nan_to_num(amplitudes, posinf=0, neginf=0)
+    return power(sampler.tones(tracks, times) - before)

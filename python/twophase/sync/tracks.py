@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What is known of each burst's timing, carrier and interference, and its samples by that."""
+
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from .gain import KNOTS, gain_at
+from .matched_filter import MatchedFilter
+from .tones import MOST_TONES, phasors
+
+#: Times are in input samples, and frequencies in cycles per symbol at the nominal rate.
+TRACK = np.dtype(
+    [
+        ("start", float),  # of the first symbol's centre
+        ("stretching", float),  # a symbol lasts (1 + stretching) * sps
+        ("cfo", float),  # at the start
+        ("drift", float),  # of the offset, per symbol
+        ("end", int),  # input from here on is not looked at
+        ("level", float),  # divides the samples, so that their powers stay in range
+        ("dc", np.complex64),  # subtracted from the input
+        ("epoch", float),  # the time of the tones' phases
+        ("tone_frequencies", float, 1 + MOST_TONES),  # the first is 0, for what is left of DC
+        ("tone_amplitudes", np.complex64, 1 + MOST_TONES),  # after the filter, at the level
+        ("settling", bool),  # whether the gain is other than 1
+        ("gain", float, len(KNOTS)),
+    ]
+)
+
+
+class Sampler:
+    """Takes bursts from `raw`, the input from sample `origin` on, at the times of their tracks."""
+
+    def __init__(self, matched: MatchedFilter, raw: Array, origin: int) -> None:
+        self.matched, self.raw, self.origin = matched, raw, origin
+
+    def __call__(self, tracks: Array, times: Array) -> Array:
+        """A row of samples per track at the evenly spaced `times`, in symbols from its start."""
+        starts, spacing, cfo = self._run(tracks, times)
+        ends = tracks["end"] - self.origin
+        samples = self.matched(
+            self.raw,
+            starts - self.origin,
+            len(times),
+            spacing,
+            cfo,
+            tracks["drift"],
+            tracks["dc"],
+            ends,
+        )
+        samples *= (1 / tracks["level"]).astype(np.float32)[:, None]
+        if len(rows := np.flatnonzero(tracks["tone_amplitudes"].any(axis=1))):
+            samples[rows] -= self.tones(tracks[rows], times) * self.rotation(tracks[rows], times)
+        if len(rows := np.flatnonzero(tracks["settling"])):
+            samples[rows] /= gain_at(tracks["gain"][rows], times)
+        return samples
+
+    def _run(self, tracks: Array, times: Array) -> tuple[Any, Any, Any]:
+        """The first sample's time and carrier offset, and the samples' spacing."""
+        length = 1 + tracks["stretching"]
+        step = times[1] - times[0]
+        cfo = tracks["cfo"] + tracks["drift"] * length * times[0]
+        sps = self.matched.sps
+        return tracks["start"] + times[0] * length * sps, step * length * sps, cfo
+
+    def since_epoch(self, tracks: Array, times: Array) -> Array:
+        """`times` in nominal symbols since each track's epoch."""
+        lead = (tracks["start"] - tracks["epoch"]) / self.matched.sps
+        return np.asarray(lead[:, None] + (1 + tracks["stretching"][:, None]) * times)
+
+    def tones(self, tracks: Array, times: Array) -> Array:
+        """The sum of each track's tones, with the carrier still on them."""
+        elapsed, total = (
+            self.since_epoch(tracks, times),
+            np.zeros((len(tracks), len(times)), np.complex64),
+        )
+        for frequency, amplitude in zip(
+            tracks["tone_frequencies"].T, tracks["tone_amplitudes"].T, strict=True
+        ):
+            if amplitude.any():
+                total += amplitude[:, None] * phasors(frequency[:, None] * elapsed)
+        return total
+
+    def rotation(self, tracks: Array, times: Array) -> Array:
+        """What removing the carrier multiplies the samples at `times` by."""
+        frequency = self._run(tracks, times)[2] + self.matched.carrier * self.matched.sps
+        elapsed = (1 + tracks["stretching"][:, None]) * (times - times[0])
+        return phasors(-(frequency[:, None] + tracks["drift"][:, None] / 2 * elapsed) * elapsed)
