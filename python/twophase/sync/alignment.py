@@ -27,8 +27,9 @@ from .whitening import whiten
 
 #: The most that a symbol's length may be off: 5000 ppm, and room for the estimate's error.
 MAX_STRETCHING = 0.01
-# Over this many symbols 5000 ppm moves the ends by a third of a symbol, which decisions survive.
-_FIRST_STRETCH = 128
+# Over this many symbols 5000 ppm moves the ends by a third of a symbol, which BPSK's decisions
+# survive. A denser constellation gets a shorter stretch, but always some data for confirmation.
+_FIRST_STRETCH, _LEAST_DATA = 128, 24
 # Stretches double while a weak burst's clock and drift are too unsure to reach further, and then
 # grow fourfold.
 _SURE_STRETCH = 2048
@@ -47,7 +48,7 @@ _CLEAN_SNR, _FADED = 10**1.5, 0.5
 def _spans(fmt: BurstFormat, known: Array) -> list[tuple[int, int]]:
     """Ranges of symbols that grow around the `known` rows, up to the whole burst."""
     spans: list[tuple[int, int]] = []
-    length = _FIRST_STRETCH
+    length = max(round(_FIRST_STRETCH / math.sqrt(fmt.snr_gap)), len(known) + _LEAST_DATA)
     while length * (1.25 if spans else 1.5) < fmt.num_symbols:
         first = min(max(int(known.mean()) - length // 2, 0), fmt.num_symbols - length)
         spans.append((first, first + length))

@@ -44,12 +44,10 @@ class BurstFinder:
         rate = checks.positive("false_alarm_rate", false_alarm_rate, 0.01)
         self.scan = scan = Scan(fmt, self.sps, matched.carrier, self.max_cfo, rate)
         self.source = Conditioner(fmt, matched, checks.flag("conjugate", conjugate))
-        self.nominator = Nominator(scan, matched, fmt.num_taps)
+        self.nominator = Nominator(scan, matched, fmt)
         self._judge = Judge(fmt, matched, scan, detector.threads)
-        scan_lag = (
-            (scan.first + scan.reach) / scan.density + matched.reach / self.sps + fmt.num_taps + 2
-        )
-        self.candidates = Candidates(fmt, scan, self.sps, fmt.num_samples + TAIL - scan_lag)
+        visible = fmt.num_samples + TAIL - self.nominator.lag
+        self.candidates = Candidates(fmt, scan, self.sps, visible)
 
     @property
     def settled(self) -> float:
@@ -90,6 +88,6 @@ class BurstFinder:
         bursts = [
             c.found for c in candidates.release() if c.verdict in (Verdict.BURST, Verdict.INVALID)
         ]
-        source.forget(self.settled - self.matched.reach - 1)
+        source.forget(min(self.settled - self.matched.reach - 1, self.nominator.needed))
         batches = (list(run) for _, run in itertools.groupby(bursts, lambda burst: id(burst[0])))
         return [batch[0][0].rows([row for _, row in batch]) for batch in batches]

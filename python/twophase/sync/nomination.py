@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from ..burst_format import BurstFormat
 from ..checks import Array
 from .conditioning import Conditioner
 from .matched_filter import MatchedFilter
@@ -22,35 +23,77 @@ PEAK = np.dtype(
     ]
 )
 
+# While a radio's gain falls, the first few symbols of a burst would outweigh all other known ones.
+# So the scan's input is limited to this many times the power two blocks of symbols before or after.
+# Noise is that strong in one sample of 1000, and then barely changed.
+_OVERSHOOT, _BLOCK_SYMBOLS = 8.0, 8
+
+
+def _limit_overshoot(samples: Array, block: int) -> None:
+    """Limits, in place, all but two blocks at each end of a whole number of blocks."""
+    blocks = samples.reshape(-1, block)
+    parts = blocks.view(np.float32)
+    energy = np.einsum("bn,bn->b", parts, parts)
+    limit = _OVERSHOOT / block * np.maximum(energy[:-4], energy[4:])
+    if len(rows := np.flatnonzero((energy[2:-2] > limit) & (limit > 0))):
+        own = blocks[rows + 2]
+        blocks[rows + 2] = own / np.maximum(np.abs(own) / np.sqrt(limit[rows, None]), 1)
+
 
 class Nominator:
     """Attributes:
     best_share: the highest share so far that all taps explain, peak or not.
+        lag: by how many symbols a peak is certain after its position.
     """
 
-    def __init__(self, scan: Scan, matched: MatchedFilter, num_taps: int) -> None:
+    def __init__(self, scan: Scan, matched: MatchedFilter, fmt: BurstFormat) -> None:
         self._scan, self._matched = scan, matched
         # Multiples of 2^-20 add up without rounding, so the grid is the same however input is cut.
         self._step = round(matched.sps / scan.density * 2**20) / 2**20
         # Each path of a burst gives a peak. They are one candidate, as alignment tries them all.
-        self._radius = scan.density * num_taps
+        self._radius = scan.density * fmt.num_taps
         self._scanned = self._decided = -self._radius
         self._hits = np.empty(0, PEAK)
         self.best_share = 0.0
+        self.lag = (
+            (scan.first + scan.reach) / scan.density
+            + matched.reach / matched.sps
+            + fmt.num_taps
+            + 2
+        )
+        # The limiter looks ahead, so it is left out where a burst would be over by then.
+        self._block = scan.density * _BLOCK_SYMBOLS
+        self._context = 3 * self._block if fmt.num_symbols > self.lag + 4 * _BLOCK_SYMBOLS else 0
+        self.lag += self._context / scan.density
 
     @property
     def decided(self) -> float:
         """All peaks before this input sample have been given out."""
         return self._decided * self._step
 
+    @property
+    def needed(self) -> float:
+        """The first input sample that the scan still has to read."""
+        return (
+            (self._scanned + self._scan.first - self._context) * self._step
+            - self._matched.reach
+            - 1
+        )
+
     def __call__(self, source: Conditioner, ended: bool) -> Array:
         """Scans what is new in `source`, and returns the peaks that are now certain."""
         scan, reach = self._scan, self._matched.reach + 1
-        last_time = source.ready - (0 if ended else reach)
-        first = self._scanned + scan.first
-        count = math.floor(last_time / self._step) - first
+        first, context = self._scanned + scan.first, self._context
+        count = (
+            math.floor((source.ready - (0 if ended else reach)) / self._step)
+            - first
+            - (0 if ended else context)
+        )
         if count > scan.reach:
-            span = first * self._step - reach, last_time + reach
+            span = (
+                (first - context) * self._step - reach,
+                (first + count + context) * self._step + reach,
+            )
             plain = self._filter(source, span, first, count, without_tones=False)
             self._hits = np.concatenate([self._hits, self._scan_samples(plain)])
             if source.has_tones(*span):
@@ -76,12 +119,17 @@ class Nominator:
     ) -> Array:
         """The matched filter's output at `count` steps from step `first`, with the carrier on it."""
         samples, origin = source.read(*span, without_tones)
-        filtered = self._matched(
-            samples, np.array([first * self._step - origin]), count, self._step
-        )[0]
+        lead, total = 0, count
+        if self._context:  # the limiter's blocks are counted from the input's start
+            lead = first % self._block + 2 * self._block
+            total = (math.ceil((lead + count) / self._block) + 2) * self._block
+        start = np.array([(first - lead) * self._step - origin])
+        filtered = self._matched(samples, start, total, self._step)[0]
+        if self._context:
+            _limit_overshoot(filtered, self._block)
         if self._matched.carrier:
-            filtered *= phasors(self._matched.carrier * self._step * np.arange(count))
-        return np.asarray(filtered)
+            filtered *= phasors(self._matched.carrier * self._step * np.arange(total))
+        return np.asarray(filtered[lead : lead + count])
 
     def _power(self, filtered: Array, places: Array) -> Array:
         return np.asarray(
