@@ -157,7 +157,7 @@ class Alignment:
         scan, first, slack = self._scan, self.first, self.slack
         tracks = np.zeros(len(starts), TRACK)
         tracks["start"], tracks["epoch"], tracks["cfo"], tracks["end"] = starts, starts, cfo, ends
-        tracks["level"] = tracks["gain"] = 1
+        tracks["row"], tracks["level"], tracks["gain"] = np.arange(len(starts)), 1, 1
         remove_dc(sampler, tracks, scan.coherent_rows, scan.coherent_symbols)
 
         # All phases of each burst, one after another, so that a hypothesis is just an index.

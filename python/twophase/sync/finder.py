@@ -78,10 +78,8 @@ class BurstFinder:
             before, ready = math.inf, ready + math.ceil((TAIL + 2 * self.fmt.num_taps) * self.sps)
         most = max(_PIECE // self.fmt.num_samples, 8)
         while due := candidates.due(before, ready, self._judge.known.is_distinct):
-            for without_tones in False, True:
-                alike = [c for c in due if c.without_tones == without_tones]
-                for first in range(0, len(alike), most):
-                    self._judge(alike[first : first + most], source, self.detector)
+            for first in range(0, len(due), most):
+                self._judge(due[first : first + most], source, self.detector)
         if ended:
             candidates.end()
 

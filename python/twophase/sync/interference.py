@@ -30,9 +30,8 @@ def remove_dc(sampler: Sampler, tracks: Array, rows: Array, symbols: Array) -> N
         return
     # The input's mean takes out DC of any strength. It holds a little of the signal too, and what is
     # left for that reason is a tone at frequency 0.
-    own, sps = tracks[found], sampler.matched.sps
-    places = own["start"][:, None] + np.linspace(rows[0], rows[-1], 256) * sps - sampler.origin
-    own["dc"] = sampler.raw.take(places.astype(int), mode="clip").mean(axis=1)
+    own = tracks[found]
+    own["dc"] = sampler.glimpse(own["row"], own["start"], rows).mean(axis=1)
     level = np.abs(sampler(own, rows)).mean(axis=1)
     own["level"] *= np.where(level > 0, level, 1)
     own["tone_amplitudes"][:, 0] = fit_taps(with_dc[found], sampler(own, rows)).taps[:, 0]

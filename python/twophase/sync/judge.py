@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A batch of candidates on its way through alignment, detection and confirmation."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ..checks import Array
 from ..detection import Detector, Result
 from .alignment import MAX_STRETCHING, Alignment
 from .candidates import Candidate, Verdict
+from .clipping import declip, is_clipped
 from .conditioning import Conditioner
 from .confirmation import (
     DISTINCT,
@@ -58,24 +60,50 @@ class Judge:
     """
 
     def __init__(self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan, threads: int) -> None:
+        from scipy.fft import next_fast_len  # slow to import
+
         self._fmt, self._matched = fmt, matched
         self._alignment = Alignment(fmt, matched, scan, threads)
         self.known = KnownSymbols(self._alignment.first)
         # The whole burst tells apart this many offsets and timings for each that the scan tried.
         self._needed = scan.sure_score + math.log(2 * fmt.num_rows / len(scan.coherent_rows))
         early = self._alignment.slack + TAIL + MAX_STRETCHING * scan.coherent_rows[-1]
-        self.lead = early * matched.sps
+        self.lead, self._known_rows = early * matched.sps, scan.coherent_rows
+        longest = (1 + MAX_STRETCHING) * (fmt.num_samples + TAIL) * matched.sps
+        self._window = next_fast_len(math.ceil(self.lead + matched.reach + longest) + 3)
 
     def __call__(
         self, candidates: list[Candidate], source: Conditioner, detector: Detector
     ) -> None:
         """Sets each verdict, or moves the `end` of a burst that turns out to last longer.
 
-        The candidates must be in order, and alike in `without_tones`.
+        The candidates must be in order.
         """
-        first = candidates[0].position - self.lead - self._matched.reach - 1
+        lead, matched = self.lead + self._matched.reach + 1, self._matched
+        starts = np.array([candidate.position for candidate in candidates])
         last = max(candidate.end for candidate in candidates)
-        sampler = Sampler(self._matched, *source.read(first, last, candidates[0].without_tones))
+        raw, origin = source.read(starts[0] - lead, last)
+        sampler = Sampler(matched, raw, np.full(len(starts), origin))
+        clipped = is_clipped(sampler.glimpse(np.arange(len(starts)), starts, self._known_rows))
+        if clipped.any():
+            own = list(itertools.compress(candidates, clipped))
+            firsts = np.floor(starts[clipped] - lead).astype(int).clip(origin)
+            windows = np.zeros((len(own), self._window), np.complex64)
+            for window, first, candidate in zip(windows, firsts - origin, own, strict=True):
+                part = raw[first : candidate.end - origin][: self._window]
+                window[: len(part)] = part
+            origins = firsts - self._window * np.arange(len(own))
+            self._judge(own, Sampler(matched, declip(windows, matched).ravel(), origins), detector)
+        for without_tones in False, True:
+            if own := [
+                c
+                for c in itertools.compress(candidates, ~clipped)
+                if c.without_tones == without_tones
+            ]:
+                raw, origin = source.read(own[0].position - lead, last, without_tones)
+                self._judge(own, Sampler(matched, raw, np.full(len(own), origin)), detector)
+
+    def _judge(self, candidates: list[Candidate], sampler: Sampler, detector: Detector) -> None:
         starts, cfo, ends, sure = map(
             np.array, zip(*((c.position, c.cfo, c.end, c.sure) for c in candidates), strict=True)
         )

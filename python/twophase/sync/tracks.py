@@ -13,6 +13,7 @@ from .tones import MOST_TONES, phasors
 #: Times are in input samples, and frequencies in cycles per symbol at the nominal rate.
 TRACK = np.dtype(
     [
+        ("row", int),  # among its sampler's candidates
         ("start", float),  # of the first symbol's centre
         ("stretching", float),  # a symbol lasts (1 + stretching) * sps
         ("cfo", float),  # at the start
@@ -30,18 +31,19 @@ TRACK = np.dtype(
 
 
 class Sampler:
-    """Takes bursts from `raw`, the input from sample `origin` on, at the times of their tracks."""
+    """Takes bursts at the times of their tracks. For row n, `raw` starts at input sample `origins[n]`."""
 
-    def __init__(self, matched: MatchedFilter, raw: Array, origin: int) -> None:
-        self.matched, self.raw, self.origin = matched, raw, origin
+    def __init__(self, matched: MatchedFilter, raw: Array, origins: Array) -> None:
+        self.matched, self.raw, self.origins = matched, raw, origins
 
     def __call__(self, tracks: Array, times: Array) -> Array:
         """A row of samples per track at the evenly spaced `times`, in symbols from its start."""
         starts, spacing, cfo = self._run(tracks, times)
-        ends = tracks["end"] - self.origin
+        origins = self.origins[tracks["row"]]
+        ends = tracks["end"] - origins
         samples = self.matched(
             self.raw,
-            starts - self.origin,
+            starts - origins,
             len(times),
             spacing,
             cfo,
@@ -55,6 +57,13 @@ class Sampler:
         if len(rows := np.flatnonzero(tracks["settling"])):
             samples[rows] /= gain_at(tracks["gain"][rows], times)
         return samples
+
+    def glimpse(self, rows: Array, starts: Array, times: Array) -> Array:
+        """Up to 256 raw samples for each row, evenly from the first to the last of `times`."""
+        span = times[-1] - times[0]
+        steps = np.linspace(times[0], times[-1], min(int(span * self.matched.sps), 256))
+        places = np.floor(starts[:, None] + steps * self.matched.sps).astype(int)
+        return np.asarray(self.raw.take(places - self.origins[rows, None], mode="clip"))
 
     def _run(self, tracks: Array, times: Array) -> tuple[Any, Any, Any]:
         """The first sample's time and carrier offset, and the samples' spacing."""
