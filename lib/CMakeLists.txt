@@ -5,7 +5,8 @@ find_package(Threads REQUIRED)
 set(detectors two_phase.cc projection.cc mlse.cc tracking.cc exhaustive.cc motion.cc)
 list(TRANSFORM detectors PREPEND kernel/detectors/)
 add_library(gnuradio-twophase SHARED ${detectors} kernel/sync/filter.cc kernel/sync/scan.cc
-  burst_format.cc channel_estimate.cc clicks.cc detect.cc dispatch.cc trellis.cc)
+  burst_format.cc channel_estimate.cc clicks.cc detect.cc dispatch.cc drift.cc least_squares.cc
+  trellis.cc)
 add_library(gnuradio::gnuradio-twophase ALIAS gnuradio-twophase)
 target_compile_features(gnuradio-twophase PUBLIC cxx_std_17)
 target_include_directories(gnuradio-twophase

@@ -39,6 +39,18 @@ class ClickFilter:
     def __init__(self, ratio: float, longest: int, window: int, interpolator: Array, /) -> None: ...
     def __call__(self, samples: Array, first: int, ended: bool) -> int: ...
 
+def fit_channels(symbols: Array, samples: Array, /) -> tuple[Array, Array, Array, Array]: ...
+def estimate_drifts(
+    symbols: Array,
+    samples: Array,
+    anchor_first: int,
+    anchor_count: int,
+    pulse_slope: Array,
+    cfo_drift: Array,
+    stretching: Array,
+    noise_var: Array,
+    /,
+) -> tuple[Array, Array, Array, Array, Array]: ...
 def motion(
     format: Format, samples: Array, starts: Array, cfo: Array | None, decisions: Array, /
 ) -> Array: ...

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The library on NumPy arrays. Shapes are checked here, so that no call reads outside an array.
 #include <gnuradio/twophase/detect.h>
+#include <gnuradio/twophase/drift.h>
 #include <gnuradio/twophase/front_end.h>
 #include <gnuradio/twophase/kernel.h>
 
@@ -178,6 +179,68 @@ struct scanner {
     }
 };
 
+/// Rows of samples with their symbols, and room for a fit to each.
+struct fitting {
+    const array<sample>&symbols, &samples;
+    size_t bursts, count, num_taps;
+    array<sample> taps, signal, error;
+
+    fitting(const array<sample>& symbols_, const array<sample>& samples_)
+        : symbols(symbols_), samples(samples_) {
+        expect(symbols.ndim() == 2 && samples.ndim() == 2 && symbols.shape(0) == samples.shape(0) &&
+                   symbols.shape(1) >= samples.shape(1) && samples.shape(1) > 0,
+               "each row of samples needs a row of symbols, num_taps - 1 longer");
+        bursts = samples.shape(0);
+        count = samples.shape(1);
+        num_taps = symbols.shape(1) - count + 1;
+        taps = array<sample>({bursts, num_taps});
+        signal = array<sample>({bursts, count});
+        error = array<sample>({bursts, count});
+    }
+
+    decided_stretch stretch(size_t n) const {
+        return {symbols.data(n), samples.data(n), count, num_taps};
+    }
+    channel_fit fit(size_t n) {
+        return {taps.mutable_data(n), signal.mutable_data(n), error.mutable_data(n)};
+    }
+};
+
+py::tuple fit_channels(const array<sample>& symbols, const array<sample>& samples) {
+    fitting rows(symbols, samples);
+    array<double> noise_var(rows.bursts);
+    {
+        py::gil_scoped_release unlocked;
+        for (size_t n = 0; n < rows.bursts; ++n)
+            *noise_var.mutable_data(n) = fit_channel(rows.stretch(n), rows.fit(n));
+    }
+    return py::make_tuple(rows.taps, rows.signal, rows.error, noise_var);
+}
+
+py::tuple estimate_drifts(const array<sample>& symbols, const array<sample>& samples,
+                          size_t anchor_first, size_t anchor_count, const array<float>& pulse_slope,
+                          const array<double>& cfo_drift, const array<double>& stretching,
+                          const array<double>& noise_var) {
+    fitting rows(symbols, samples);
+    expect(anchor_first <= rows.count && anchor_count <= rows.count - anchor_first,
+           "the anchor must be inside the samples");
+    for (size_t size : {cfo_drift.size(), stretching.size(), noise_var.size()})
+        expect(size == rows.bursts, "each row needs a cfo_drift, stretching and noise_var");
+    const drift_setup setup{anchor_first, anchor_count, to_vector(pulse_slope)};
+    array<drift> found(rows.bursts);
+    array<sample> unturned({rows.bursts, rows.count});
+    {
+        py::gil_scoped_release unlocked;
+        for (size_t n = 0; n < rows.bursts; ++n) {
+            const drift removed{0, cfo_drift.data()[n], 0, stretching.data()[n],
+                                noise_var.data()[n]};
+            *found.mutable_data(n) = estimate_drift(rows.stretch(n), setup, removed, rows.fit(n),
+                                                    unturned.mutable_data(n));
+        }
+    }
+    return py::make_tuple(found, unturned, rows.taps, rows.signal, rows.error);
+}
+
 size_t remove_clicks(click_filter& filter, py::array_t<sample, py::array::c_style> samples,
                      size_t first, bool ended) {
     const size_t size = samples.size();
@@ -191,6 +254,7 @@ size_t remove_clicks(click_filter& filter, py::array_t<sample, py::array::c_styl
 
 PYBIND11_MODULE(_native, module) {
     PYBIND11_NUMPY_DTYPE(statistics, residual, energy, noise_var, snr_db, alpha, valid);
+    PYBIND11_NUMPY_DTYPE(drift, cfo, cfo_drift, delay, stretching, noise_var);
     module.attr("MAX_SYMBOLS") = max_symbols;
     module.attr("MAX_TAPS") = max_taps;
     module.attr("VERSION") = TWOPHASE_VERSION;
@@ -223,6 +287,8 @@ PYBIND11_MODULE(_native, module) {
         .def("__call__", &remove_clicks, py::arg("samples").noconvert(), py::arg("first"),
              py::arg("ended"));
 
+    module.def("fit_channels", &fit_channels);
+    module.def("estimate_drifts", &estimate_drifts);
     module.def("motion", &motion);
     module.def("detect", &detect_arrays);
     module.def("unexplained", &unexplained);

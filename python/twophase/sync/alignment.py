@@ -10,18 +10,17 @@ import math
 
 import numpy as np
 
-from ..burst_format import BurstFormat, convolution_matrix
+from .. import _native
+from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection.kernel import Kernel
 from ..detection.search import OffsetSearch
-from .drift import carrier_error, timing_error
-from .fit import Fit, fit_taps, power
+from .fit import Fit, power, reaching
 from .gain import Gain, gain_at
 from .interference import remove_dc, update_tones
 from .matched_filter import MatchedFilter
 from .sampling_phase import SamplingPhase
 from .scan import Scan
-from .tones import phasors
 from .tracks import TRACK, Sampler
 from .whitening import whiten
 
@@ -74,7 +73,7 @@ class Stretch:
         self.gain = Gain(self.rows, self.known)
         # The taps that the phase is measured against come from where the track is right already.
         start = max(min(self.known[0], len(self.rows) - _FIRST_STRETCH // 2), 0)
-        self._anchor = slice(start, start + _FIRST_STRETCH // 2)
+        self._anchor = start, min(_FIRST_STRETCH // 2, len(self.rows))
         self._tolerance = _SETTLED / whole.snr_gap
 
     def follow(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array]:
@@ -94,24 +93,22 @@ class Stretch:
 
     def _correct(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array, Array]:
         """One round. Also returns the power of the correction, as a share of the signal's."""
-        fmt, rows, anchor = self.fmt, self.rows, self._anchor
+        fmt, rows = self.fmt, self.rows
         samples = sampler(tracks, self.times)
         decided = self._kernel(samples)
         samples = np.where(decided.valid[:, None], samples[:, fmt.rows], 0)
         bursts = fmt.bursts(decided.symbols)
-        symbols = convolution_matrix(bursts, fmt.num_taps)[:, fmt.rows].copy()
-        taps = fit_taps(symbols[:, anchor], samples[:, anchor]).taps.astype(np.complex64)
-        signal = (symbols @ taps[..., None])[..., 0]
-        _, turn, bend = carrier_error(samples, signal, decided.noise_var, tracks["drift"]).T
-        middle = rows.mean()
-        cycles = (turn[:, None] + bend[:, None] * (rows - middle)) * (rows - middle)
-        turned = phasors(-cycles)
-        fit = fit_taps(symbols, samples * turned)
-        delay, growth = timing_error(symbols, fit, sampler.matched, tracks["stretching"])
-
-        lead = self.rows[0] - self.times[0]
-        rotation = sampler.rotation(tracks, self.times)[:, lead : lead + len(rows)]
-        error = fit.error * (turned * rotation).conj()
+        found, error, *fitted = _native.estimate_drifts(
+            reaching(fmt, bursts),
+            samples,
+            *self._anchor,
+            sampler.matched.slopes,
+            tracks["drift"],
+            tracks["stretching"],
+            decided.noise_var,
+        )
+        fit = Fit._make([*fitted, found["noise_var"]])
+        error *= sampler.rotation(tracks, self.times)[:, fmt.rows].conj()
         if tracks["settling"].any():
             error *= gain_at(tracks["gain"], rows)
         change = update_tones(sampler, tracks, rows, error) / power(fit.signal)
@@ -121,14 +118,23 @@ class Stretch:
             tracks["gain"][settling] *= factor
             change[settling] += gain_at(factor, rows).var(axis=1)
 
-        length = 1 + tracks["stretching"]
-        tracks["cfo"] += (turn - 2 * bend * middle) / length
-        tracks["drift"] += 2 * bend / length**2
-        tracks["start"] += (delay - growth * middle) * length * sampler.matched.sps
+        length, middle, growth = (
+            1 + tracks["stretching"],
+            (rows[0] + rows[-1]) / 2,
+            found["stretching"],
+        )
+        tracks["cfo"] += (found["cfo"] - found["cfo_drift"] * middle) / length
+        tracks["drift"] += found["cfo_drift"] / length**2
+        tracks["start"] += (found["delay"] - growth * middle) * length * sampler.matched.sps
         tracks["stretching"] = (length * (1 + growth) - 1).clip(-MAX_STRETCHING, MAX_STRETCHING)
-        # A signal with a flat spectrum changes in power by (pi^2 / 3) t^2 when delayed by t.
-        change += math.pi**2 / 3 * (delay**2 + (growth * len(rows)) ** 2 / 12)
-        return fit, bursts, change + (2 * math.pi) ** 2 * cycles.var(axis=1)
+        # Over n samples, a line of slope 1 has the variance n^2 / 12, and t^2 / 2 has n^4 / 720. A
+        # signal with a flat spectrum changes in power by (pi^2 / 3) t^2 when it is delayed by t.
+        line, parabola = len(rows) ** 2 / 12, len(rows) ** 4 / 720
+        change += math.pi**2 / 3 * (found["delay"] ** 2 + line * growth**2)
+        change += (2 * math.pi) ** 2 * (
+            line * found["cfo"] ** 2 + parabola * found["cfo_drift"] ** 2
+        )
+        return fit, bursts, change
 
 
 class Alignment:
@@ -152,13 +158,16 @@ class Alignment:
 
     def acquire(
         self, sampler: Sampler, starts: Array, cfo: Array, ends: Array
-    ) -> tuple[Array, Fit, Array]:
-        """Tracks for candidates near these starts and offsets; their first stretch's fit and symbols."""
+    ) -> tuple[Array, Array]:
+        """Tracks for candidates near these starts and offsets, by the grid search.
+
+        Also returns the share of the first stretch that each leaves unexplained.
+        """
         scan, first, slack = self._scan, self.first, self.slack
         tracks = np.zeros(len(starts), TRACK)
         tracks["start"], tracks["epoch"], tracks["cfo"], tracks["end"] = starts, starts, cfo, ends
         tracks["row"], tracks["level"], tracks["gain"] = np.arange(len(starts)), 1, 1
-        remove_dc(sampler, tracks, scan.coherent_rows, scan.coherent_symbols)
+        remove_dc(sampler, tracks, scan.coherent_rows, scan.complement)
 
         # All phases of each burst, one after another, so that a hypothesis is just an index.
         width = len(first.times) + 2 * slack
@@ -177,7 +186,7 @@ class Alignment:
         phase, symbol = np.divmod(best - base, width)
         tracks["start"] += (symbol + phase / _PHASES - slack) * sampler.matched.sps
         tracks["cfo"] += rest
-        return tracks, *first.follow(sampler, tracks)
+        return tracks, np.exp(self._search.score(stream, best, rest) / first.fmt.num_rows)
 
     def finish(self, sampler: Sampler, tracks: Array, snr: Array, bursts: Array) -> Array:
         """The whole bursts' samples, given the first stretch's SNR and symbols.

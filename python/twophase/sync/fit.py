@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _native
+from ..burst_format import BurstFormat
 from ..checks import Array
 
 
@@ -12,38 +14,25 @@ class Fit(NamedTuple):
     """A row per burst."""
 
     taps: Array
-    gram: Array  #: B^H B, for the matrix B of each sample's symbols
-    signal: Array  #: B taps
+    signal: Array  #: what they make of the symbols
     error: Array  #: the samples less that
     noise_var: Array
 
 
 def power(rows: Array) -> Array:
     """The mean power of each row."""
-    return np.asarray(np.mean(np.abs(rows) ** 2, axis=-1), float)
+    parts = np.ascontiguousarray(rows).view(rows.real.dtype)
+    return np.asarray(np.einsum("...n,...n->...", parts, parts), float) / rows.shape[-1]
 
 
-def correlate(symbols: Array, rows: Array) -> Array:
-    """B^H y for each burst's matrix B of shape (samples, taps), and its row y."""
-    return np.asarray((rows.conj()[:, None] @ symbols)[:, 0].conj(), complex)
-
-
-def solve(matrices: Array, vectors: Array) -> Array:
-    """Solves positive semidefinite systems. A singular one is loaded, and a spoilt one gives 0."""
-    size = matrices.shape[-1]
-    load = 1e-9 * np.einsum("bii->b", matrices).real[:, None, None] / size + 1e-30
-    usable = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
-    loaded = np.where(usable, matrices + load * np.eye(size), np.eye(size))
-    solved = np.linalg.solve(loaded, vectors[..., None])
-    return np.where(usable & np.isfinite(solved), solved, 0)[..., 0]
+def reaching(fmt: BurstFormat, bursts: Array) -> Array:
+    """The symbols that reach the format's usable samples, silence included."""
+    if not fmt.guard:
+        return bursts
+    silence = np.zeros((len(bursts), fmt.num_taps - 1), bursts.dtype)
+    return np.concatenate([silence, bursts, silence], axis=1)
 
 
 def fit_taps(symbols: Array, samples: Array) -> Fit:
-    """`symbols` has the shape (bursts, samples, taps), and `samples` the shape (bursts, samples)."""
-    gram = (symbols.conj().swapaxes(1, 2) @ symbols).astype(complex)
-    taps = solve(gram, correlate(symbols, samples))
-    signal = (symbols @ taps.astype(np.complex64)[..., None])[..., 0]
-    error, (_, rows, count) = samples - signal, symbols.shape
-    # Single precision leaves at least this much of samples that are scaled to about 1.
-    noise_var = np.maximum(power(error) * rows / max(rows - count, 1), 1e-12)
-    return Fit(taps, gram, signal, error, noise_var)
+    """Each row of `symbols` has all that reach its row of `samples`, and so num_taps - 1 more."""
+    return Fit(*_native.fit_channels(symbols, samples))

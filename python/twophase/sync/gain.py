@@ -8,7 +8,7 @@ exponential of any time constant.
 import numpy as np
 
 from ..checks import Array
-from .fit import Fit, power, solve
+from .fit import Fit, power
 
 KNOTS = np.array([0, 2, 4, 8, 16, 32, 64, 128, 256, 512])
 # The envelope alone shows a falling gain if the first known samples have this many times the power
@@ -63,7 +63,10 @@ class Gain:
         weights = np.abs(signal) ** 2 / power(signal)[:, None]
         excess = (signal.conj() * error).real / power(signal)[:, None]
         normal = (weights[:, None] * self._hats) @ self._hats.T + self._stiffness
-        change = solve(normal, np.einsum("bn,kn->bk", excess, self._hats))
+        pull = np.einsum("bn,kn->bk", excess, self._hats)
+        change = np.linalg.solve(
+            np.nan_to_num(normal) + 1e-6 * np.eye(len(KNOTS)), np.nan_to_num(pull)[..., None]
+        )[..., 0]
         return np.asarray((1 + change).clip(1 / _LARGEST_STEP, _LARGEST_STEP))
 
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ..checks import Array
-from .fit import fit_taps, power
+from .fit import power
 from .tones import MOST_TONES, phasors, strongest_tone
 from .tracks import Sampler
 
@@ -15,18 +15,24 @@ from .tracks import Sampler
 _EVIDENCE = 7.0
 
 
-def remove_dc(sampler: Sampler, tracks: Array, rows: Array, symbols: Array) -> None:
-    """Gives new tracks their level, and their DC if it shows on the known `symbols` at `rows`."""
+def remove_dc(sampler: Sampler, tracks: Array, rows: Array, complement: Array) -> None:
+    """Gives new tracks their level, and their DC if it shows on the known samples at `rows`.
+
+    The columns of `complement` are a basis of what no channel can make of the known symbols.
+    """
+
+    def outside(values: Array) -> Array:
+        return np.asarray((values[:, None] @ complement)[:, 0])
+
     samples = sampler(tracks, rows)
     level = np.abs(samples).mean(axis=1)
     tracks["level"] = np.where((level > 0) & np.isfinite(level), level, 1)
-    samples /= tracks["level"][:, None].astype(np.float32)
-    symbols = np.broadcast_to(symbols.astype(np.complex64), (len(tracks), *symbols.shape))
-    with_dc = np.concatenate([sampler.rotation(tracks, rows)[..., None], symbols], axis=2)
-    spare = len(rows) - with_dc.shape[2]
-    before, after = (power(fit_taps(model, samples).error) for model in (symbols, with_dc))
-    # On noise, spare * ln(before / after) is exponentially distributed.
-    if not len(found := np.flatnonzero(spare * np.log(before / after) > _EVIDENCE)):
+    rest = outside(samples / tracks["level"][:, None].astype(np.float32))
+    shape = outside(sampler.rotation(tracks, rows))
+    share = np.abs(np.mean(shape.conj() * rest, axis=1)) ** 2 / (power(shape) * power(rest))
+    # On noise this measure is exponentially distributed.
+    evidence = -(complement.shape[1] - 1) * np.log(np.maximum(1 - share, 1e-30))
+    if not len(found := np.flatnonzero(evidence > _EVIDENCE)):
         return
     # The input's mean takes out DC of any strength. It holds a little of the signal too, and what is
     # left for that reason is a tone at frequency 0.
@@ -34,7 +40,8 @@ def remove_dc(sampler: Sampler, tracks: Array, rows: Array, symbols: Array) -> N
     own["dc"] = sampler.glimpse(own["row"], own["start"], rows).mean(axis=1)
     level = np.abs(sampler(own, rows)).mean(axis=1)
     own["level"] *= np.where(level > 0, level, 1)
-    own["tone_amplitudes"][:, 0] = fit_taps(with_dc[found], sampler(own, rows)).taps[:, 0]
+    left = np.mean(shape[found].conj() * outside(sampler(own, rows)), axis=1)
+    own["tone_amplitudes"][:, 0] = left / power(shape[found])
     tracks[found] = own
 
 
@@ -43,7 +50,7 @@ def update_tones(sampler: Sampler, tracks: Array, times: Array, error: Array) ->
 
     `error` is what the burst's signal leaves of the samples at `times`, with the carrier on it.
     """
-    count, elapsed = len(times), sampler.since_epoch(tracks, times)
+    count, elapsed = len(times), sampler.since_epoch(tracks, times[:1])
     before = sampler.tones(tracks, times)
     whole = error + before
     frequencies, amplitudes = tracks["tone_frequencies"], tracks["tone_amplitudes"]

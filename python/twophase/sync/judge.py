@@ -29,6 +29,8 @@ from .tracks import Sampler
 
 #: Symbols that are waited for after a burst's last sample. The filter's tail beyond is 25 dB down.
 TAIL = 2
+# In nats on the first stretch. Noise gives about none, and a burst needs over 20 in the end.
+_PROMISING = 5.0
 _FAINTEST_PATH = 0.01  # of the strongest one's power
 # A burst is sound if its SNR is within this of the known symbols' own, which 10 of them measure to
 # 1.5 dB, or else so high that BPSK would not err.
@@ -108,23 +110,22 @@ class Judge:
             np.array, zip(*((c.position, c.cfo, c.end, c.sure) for c in candidates), strict=True)
         )
         stretch = self._alignment.first
-        tracks, fit, bursts = self._alignment.acquire(sampler, starts, cfo, ends)
+        tracks, unexplained = self._alignment.acquire(sampler, starts, cfo, ends)
+        promising = evidence_of_signal(stretch.fmt, unexplained, stretch.fmt.num_taps) > _PROMISING
+        for candidate in itertools.compress(candidates, ~(sure | promising)):
+            candidate.verdict = Verdict.NOISE
+        if not (candidates := list(itertools.compress(candidates, sure | promising))):
+            return
+        tracks, sure = tracks[sure | promising], sure[sure | promising]
+        fit, bursts = stretch.follow(sampler, tracks)
 
-        samples = fit.signal + fit.error
-        spoilt = ~samples.any(axis=1)
         known_evidence, known_fit = self.known.evidence(fit)
-        promising = (
-            evidence_of_signal(stretch.fmt, power(fit.error) / power(samples), stretch.fmt.num_taps)
-            > 0
-        )
+        foreign = ~known_fit | has_another_carrier(stretch.fmt, fit) | self.known.are_a_tone(fit)
         reasons = {
-            Verdict.NOISE: ~(sure | promising),
-            Verdict.PENDING: spoilt,  # detection will say so
+            Verdict.PENDING: ~fit.taps.any(axis=1),  # spoilt, as detection will say
             Verdict.FALSE_START: sure
             & self.known.broke_off(fit, gain_at(tracks["gain"], stretch.rows)),
-            Verdict.FOREIGN: ~known_fit
-            | has_another_carrier(stretch.fmt, fit)
-            | self.known.are_a_tone(fit),
+            Verdict.FOREIGN: foreign,
         }
         kept = []
         for n, holds in enumerate(np.transpose(list(reasons.values())).tolist()):

@@ -8,15 +8,14 @@ would give.
 
 import numpy as np
 
-from ..burst_format import convolution_matrix
 from ..checks import Array
-from .fit import fit_taps
+from .fit import fit_taps, power
 from .matched_filter import MatchedFilter
 from .tracks import Sampler
 
 _MARGIN = 2  # taps fitted on each side of the channel's window, for the pulse's tails
-# The delays that are tried, in symbols. The nearest one leaves interference 35 dB down.
-_DELAYS = np.linspace(-1, 1, 97)
+# The delays that are tried, in symbols. The nearest one leaves interference 30 dB down.
+_DELAYS = np.linspace(-1, 1, 49)
 _LONGEST = 2048  # more symbols would not sharpen the choice
 # In nats: what a tap must explain to be used, as in algorithm="auto", and the price of moving by a
 # whole symbol, which holds the phase where it is when all are alike.
@@ -40,20 +39,22 @@ class SamplingPhase:
         fitted = matched.response(lags[:, None] - paths)
         wanted = matched.response((_DELAYS[:, None] + lags[::2])[..., None] - paths)
         loaded = fitted @ fitted.T + 1e-3 * np.eye(len(lags))
-        self._interpolator = wanted @ fitted.T @ np.linalg.inv(loaded)
+        self._interpolator = (
+            (wanted @ fitted.T @ np.linalg.inv(loaded)).reshape(-1, len(lags)).astype(np.float32)
+        )
 
     def __call__(self, sampler: Sampler, tracks: Array, bursts: Array) -> tuple[Array, Array]:
         """By how many symbols to delay the tracks of these decided bursts, and their SNR."""
-        count, width = len(self._times), self._width
-        symbols = convolution_matrix(bursts[:, self._symbols], width)[
-            :, width - 1 : width - 1 + count
-        ].copy()
+        count, symbols = len(self._times), bursts[:, self._symbols]
         fits = [fit_taps(symbols, sampler(tracks, self._times + half)) for half in (0, 0.5)]
         response = np.stack([fit.taps for fit in fits], axis=2).reshape(len(tracks), -1)
         noise_var = (fits[0].noise_var + fits[1].noise_var) / 2
-        energy = fits[0].gram[:, 0, 0].real / count
+        energy = power(symbols)
+        taps = (self._interpolator @ response.view(np.float32).reshape(len(tracks), -1, 2)).view(
+            np.complex64
+        )
         snr = (
-            np.abs(np.einsum("dpl,bl->bdp", self._interpolator, response)) ** 2
+            np.abs(taps.reshape(len(tracks), len(_DELAYS), -1)) ** 2
             * (energy / noise_var)[:, None, None]
         )
         total = snr.sum(axis=2)

@@ -49,10 +49,10 @@ def _segments(rows: Array, num_taps: int) -> list[Array]:
 def _weakest_useful_share(fmt: BurstFormat, rows: int) -> float:
     """The share that 19 in 20 of the weakest bursts reach which their data could confirm.
 
-    Data confirms a burst from an SNR of points - 1, where the capacity reaches the uncoded rate. An
-    SNR that is measured on these rows has a relative variance of about 3 / rows.
+    Data confirms a burst from 1.5 dB above an SNR of points - 1, where the capacity reaches the
+    uncoded rate. An SNR that is measured on these rows has a relative variance of about 3 / rows.
     """
-    snr = (len(fmt.points) - 1) * math.exp(-1.64 * math.sqrt(3 / rows))
+    snr = 1.4 * (len(fmt.points) - 1) * math.exp(-1.64 * math.sqrt(3 / rows))
     return snr / (1 + snr)
 
 
@@ -62,6 +62,7 @@ class Scan:
     first, reach: the test at position j reads filter outputs j + first to j + first + reach.
     offsets, spacing: the grid of carrier offsets.
     coherent_rows: the longest run of samples that depend on known symbols alone.
+    complement: takes those samples to what no channel can make of their symbols.
     thresholds: for each tap count, the share that nominates a candidate.
     sure_share: the share with all taps, and `sure_score` the score, that noise passes at half of the
         false-alarm rate. The other half is left for bursts that their data confirms.
@@ -105,7 +106,9 @@ class Scan:
         turned = np.exp(2j * np.pi * (self.offsets[:, None, None] + carrier * sps) * rows[:, None])
         used = rows[np.concatenate(segments)]
         self.first, self.reach = self.density * int(used.min()), self.density * int(np.ptp(used))
-        self.coherent_rows, self.coherent_symbols = rows[segments[0]], symbols[segments[0]]
+        self.coherent_rows = rows[segments[0]]
+        basis = np.linalg.qr(symbols[segments[0]], "complete")[0]
+        self.complement = basis[:, fmt.num_taps :].conj().astype(np.complex64)
         columns = [turned[:, part] * symbols[part] for part in segments]
         bases = [np.linalg.qr(c - c.mean(axis=1, keepdims=True))[0].swapaxes(1, 2) for c in columns]
         self.places = [self.density * rows[part] - self.first for part in segments]

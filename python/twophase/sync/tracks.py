@@ -80,15 +80,13 @@ class Sampler:
 
     def tones(self, tracks: Array, times: Array) -> Array:
         """The sum of each track's tones, with the carrier still on them."""
-        elapsed, total = (
-            self.since_epoch(tracks, times),
-            np.zeros((len(tracks), len(times)), np.complex64),
-        )
+        total = np.zeros((len(tracks), len(times)), np.complex64)
         for frequency, amplitude in zip(
             tracks["tone_frequencies"].T, tracks["tone_amplitudes"].T, strict=True
         ):
-            if amplitude.any():
-                total += amplitude[:, None] * phasors(frequency[:, None] * elapsed)
+            if len(rows := np.flatnonzero(amplitude)):
+                elapsed = self.since_epoch(tracks[rows], times)
+                total[rows] += amplitude[rows, None] * phasors(frequency[rows, None] * elapsed)
         return total
 
     def rotation(self, tracks: Array, times: Array) -> Array:

@@ -3,9 +3,9 @@
 
 import numpy as np
 
-from ..burst_format import BurstFormat, convolution_matrix
+from ..burst_format import BurstFormat
 from ..checks import Array
-from .fit import fit_taps, power
+from .fit import fit_taps, power, reaching
 
 # Whitening must explain this many nats; white noise gets there once in 20000 bursts.
 _EVIDENCE = 10.0
@@ -17,7 +17,7 @@ def whiten(fmt: BurstFormat, samples: Array, bursts: Array) -> Array:
     `bursts` holds their decided symbols. The filter lengthens the channel by a tap at one end or the
     other, so it is tried both ways, and helps only if the format has a tap to spare there.
     """
-    symbols = convolution_matrix(bursts, fmt.num_taps)[:, fmt.rows].copy()
+    symbols = reaching(fmt, bursts)
     fit = fit_taps(symbols, samples[:, fmt.rows])
     correlation = np.mean(fit.error[:, 1:] * fit.error[:, :-1].conj(), axis=1) / power(fit.error)
     if not len(rows := np.flatnonzero(fmt.num_rows * np.abs(correlation) ** 2 > _EVIDENCE)):
