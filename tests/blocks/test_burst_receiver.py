@@ -4,6 +4,7 @@ import pmt
 import pytest
 from flowgraphs import collect
 from gnuradio import blocks, gr, twophase
+from radio_link import RadioLink
 from signals import RADIO, on_air
 
 
@@ -61,3 +62,60 @@ def test_the_stream_output_is_made_only_when_connected(connected, monkeypatch):
     assert np.array_equal([payload for _, payload in pdus()], bits)
     assert bool(written) == connected
     assert np.count_nonzero(sink.data()) == connected * 3 * RADIO.num_symbols
+
+
+def run(samples, *chain, chunk=10**6):
+    """The last block's PDUs, and the sink of its stream."""
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_c(samples), *chain, sink)
+    pdus = collect(graph, chain[-1])
+    graph.run(chunk)
+    return pdus(), sink
+
+
+@pytest.mark.parametrize("chunk", [70, 10**6])
+def test_it_is_sync_and_detector_in_one_and_the_array_receiver(chunk):
+    link = RadioLink(RADIO, paths={0: 1, 1: 0.6j})
+    samples, bits = link.send(8, ppm=4000, tail=300)
+    samples = (samples * link.tone(len(samples), 0.8)).conj()
+    options = {"carrier": 0.2, "conjugate": True}
+    receiver, detector = (
+        twophase.burst_receiver(RADIO, 4, **options),
+        twophase.burst_detector(RADIO, algorithm="auto"),
+    )
+    pdus, sink = run(samples, receiver, chunk=chunk)
+    expected, expected_sink = run(
+        samples, twophase.burst_sync(RADIO, 4, **options), detector, chunk=chunk
+    )
+
+    assert np.array_equal([payload for _, payload in pdus], bits)
+    for (ours, _), (theirs, _), burst in zip(
+        pdus, expected, link.receive(samples, **options), strict=True
+    ):
+        assert np.array_equal(ours.pop("taps"), theirs.pop("taps"))
+        assert ours == theirs
+        assert (ours["num_taps"], ours["moving"]) == (burst.num_taps, burst.moving)
+        assert ours["clock_ppm"] == pytest.approx(burst.clock_ppm)
+    assert np.array_equal(sink.data(), expected_sink.data())
+    tags, expected_tags = (
+        {(t.offset, str(t.key)) for t in s.tags()} for s in (sink, expected_sink)
+    )
+    assert tags == expected_tags
+    assert receiver.detector.delay() == detector.delay()
+    assert receiver.detector.counts() == detector.counts()
+    assert receiver.sync.counts() == {"found": 8, "cut_off": 0}
+
+
+def test_options_change_through_the_detector_attribute():
+    receiver = twophase.burst_receiver(RADIO, 4)
+    receiver.detector.set_options(algorithm="mlse")
+    ((metadata, _),), _ = run(RadioLink(RADIO).send(1)[0], receiver)
+    assert "num_taps" not in metadata
+
+
+@pytest.mark.parametrize(("sps", "said"), [(4, []), (9, ["No burst was found"])])
+def test_it_speaks_up_when_it_finds_nothing(sps, said):
+    receiver, warnings = twophase.burst_receiver(RADIO, sps), []
+    receiver.warn = lambda message, always: warnings.append(message[:18])
+    run(RadioLink(RADIO).send(10)[0], receiver)
+    assert warnings == said

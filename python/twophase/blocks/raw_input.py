@@ -19,6 +19,7 @@ from .radio_tags import BURST_INFO, RadioTags
 from .runtime import Block
 
 _SECONDS_BEFORE_ADVICE = 10.0
+_INPUT_FACTOR = 8  # a receiver that has fallen behind then takes 2^18 samples at a time
 
 
 def sync_metadata(found: Found) -> dict[str, Array]:
@@ -66,6 +67,11 @@ class RawInputBlock(Block, gr.basic_block):
             counts["cut_off"] += unfinished
             counts["rejected"] += len(candidates.waiting) - unfinished
         return counts
+
+    def ask_for_large_buffers(self, wanted: bool) -> None:
+        """The input's buffer is larger still, by the decimation: a call costs milliseconds."""
+        super().ask_for_large_buffers(wanted)
+        self.gateway.set_relative_rate(1, _INPUT_FACTOR if wanted else 1)
 
     def start(self) -> bool:
         self.ask_for_large_buffers(False)

@@ -26,9 +26,10 @@ from .result import CHOICES, Result
 # spare tap fit more noise than that. With 1 to 5 true taps of 6 and Barker-13 + 87, prices from 5
 # to 7 err alike, and 9 loses weak paths.
 _PRICE_OF_A_TAP = 7.0
-# A burst is usually tagged at its first path, so a window that opens later has a price too. It is
-# below a tap's, or a spare tap would stand in for the delay.
-_PRICE_OF_A_DELAY = 6.0
+# A burst is usually tagged at its first path, so a window that opens later has a price too. That
+# keeps weak bursts from slipping. It halves by the second figure, an SNR at which BPSK no longer
+# does, since a spare tap must not come cheaper than the delay.
+_PRICE_OF_A_DELAY, _FIRM_SNR_DB = 6.5, 9.0
 # Tracking takes ten times as long, so it is tried only this many standard deviations above the
 # mean of Nyblom's statistic. One still channel in four gets there.
 _SIGN_OF_MOTION = 0.5
@@ -48,6 +49,9 @@ class _Contest:
         self.best = kernel(stream, starts, cfo)
         self.best.choices = self.choices = np.zeros(len(starts), CHOICES)
         self.choices["num_taps"] = self.fmt.num_taps
+        self.delay_price = _PRICE_OF_A_DELAY / (
+            1 + 10 ** ((self.best.snr_db - _FIRM_SNR_DB) / 10) / self.fmt.snr_gap
+        )
         self._costs = self._cost(self.best, self.fmt.num_taps, False)
 
     def _cost(self, result: Result, num_taps: int, moving: bool) -> Array:
@@ -85,7 +89,7 @@ class _Contest:
         if again:
             found.choices["refinements"] = self.choices["refinements"][bursts] + changed
 
-        costs = self._cost(found, count, moving) + _PRICE_OF_A_DELAY * (first_taps > 0)
+        costs = self._cost(found, count, moving) + self.delay_price[bursts] * (first_taps > 0)
         better = costs < self._costs[bursts]
         self.best[bursts[better]], self._costs[bursts[better]] = found[better], costs[better]
         return np.asarray(bursts[better & changed])
@@ -117,7 +121,7 @@ class Auto:
         if not len(starts):
             return best
         trained, training_noise = self._train(stream, starts, best.cfo)
-        windows = self._windows(best, trained)
+        windows = self._windows(best, trained, contest.delay_price)
         for count, first_taps, wanted in windows:
             if len(bursts := np.flatnonzero(wanted)):
                 contest.enter(self._kernels[count, False], bursts, first_taps[bursts])
@@ -150,7 +154,9 @@ class Auto:
         errors = known - np.einsum("bp,rp->br", taps, self._training)
         return taps, np.sum(np.abs(errors) ** 2, axis=1) / max(len(rows) - self._fmt.num_taps, 1)
 
-    def _windows(self, full: Result, trained: Array) -> list[tuple[int, Array, Array]]:
+    def _windows(
+        self, full: Result, trained: Array, delay_price: Array
+    ) -> list[tuple[int, Array, Array]]:
         """Windows of fewer taps: the length, each burst's first tap, and the bursts to try it.
 
         They come from the taps that fit the decisions, and from those that fit the known symbols,
@@ -163,7 +169,7 @@ class Auto:
         windows = []
         for count in range(fmt.num_taps - 1, 0, -1):
             left_out = sums[..., -1:] - (sums[..., count:] - sums[..., :-count])
-            left_out[..., 1:] += _PRICE_OF_A_DELAY / samples[..., None]
+            left_out[..., 1:] += (delay_price / samples)[..., None]
             delays = left_out.argmin(axis=2)
             # Taps that together are stronger than the noise, and than their price, are needed.
             spare = left_out.min(axis=2) < 1 + _PRICE_OF_A_TAP * (fmt.num_taps - count) / samples

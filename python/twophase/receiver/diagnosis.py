@@ -13,7 +13,7 @@ from ..sync.finder import BurstFinder
 from ..sync.judge import Found
 
 _USABLE_SNR_DB = 3.0  # below this BPSK has over 2% bit errors
-_BINS = 256  # of the spectrum that a signal is looked for in
+_AVERAGED = 16  # spectra, at least; after smoothing, noise then varies by a sixth
 
 
 def _occupied_band(samples: Array) -> tuple[float, float] | None:
@@ -21,10 +21,8 @@ def _occupied_band(samples: Array) -> tuple[float, float] | None:
 
     A root-raised-cosine signal's half-power width is its symbol rate.
     """
-    bins = max(_BINS, 2 ** int(math.log2(max(len(samples), 1)) - 6))
+    bins = max(2 ** int(math.log2(len(samples) / _AVERAGED)), 16)
     frames = (samples - samples.mean())[: len(samples) // bins * bins].reshape(-1, bins)
-    if len(frames) < 4:
-        return None
     spectrum = np.mean(np.abs(np.fft.fft(frames.astype(complex) * np.hanning(bins))) ** 2, axis=0)
     spectrum = np.mean([np.roll(spectrum, shift) for shift in range(-2, 3)], axis=0)
     floor, peak = np.quantile(spectrum, 0.1), spectrum.max()
@@ -125,7 +123,7 @@ class Diagnosis:
                 f"The strongest signal is centred at {centre:.4f} cycles per sample{hertz}, beyond "
                 f"max_cfo={finder.max_cfo:g}: set carrier to that."
             )
-        if not 0.75 < width * finder.sps < 1.33:
+        if self._misfits >= self._weak and not 0.75 < width * finder.sps < 1.33:
             lines.append(
                 f"The strongest signal's bandwidth suggests about {1 / width:.3g} samples per "
                 f"symbol, not {finder.sps:g}: check sps."

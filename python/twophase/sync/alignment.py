@@ -32,16 +32,17 @@ _FIRST_STRETCH, _LEAST_DATA = 128, 24
 # Stretches double while a weak burst's clock and drift are too unsure to reach further, and then
 # grow fourfold.
 _SURE_STRETCH = 2048
-_PHASES = 4  # per symbol in the grid search; decisions take the timing from there
+# Timing phases per symbol in the grid search. Half a step off, 4 leave interference 14 dB down, which
+# BPSK and QPSK bear; constellations with a wider gap to BPSK's SNR get twice as many.
+_PHASES, _DENSE_GAP = 4, 4.0
 # Per-survivor LMS keeps decisions right where the track is still off, or the channel fades. This
 # step follows 0.002 cycles per symbol, and adds 1.5% to the noise for each tap.
 _LMS_STEP = 0.03
 # A stretch is detected again while its correction is large enough to have changed decisions: in
 # power, this share of a BPSK signal's.
 _SETTLED, _ROUNDS = 0.03, 5
-# The best sampling phase and whitening gain a little, which matters only below this SNR for BPSK. A
-# burst that has lost half of its first stretch's SNR is fading, and a still fit cannot guide them.
-_CLEAN_SNR, _FADED = 10**1.5, 0.5
+# BPSK makes no errors from this SNR on, so whitening and a finer sampling phase have nothing to gain.
+_CLEAN_SNR = 10**1.5
 
 
 def _spans(fmt: BurstFormat, known: Array) -> list[tuple[int, int]]:
@@ -153,7 +154,10 @@ class Alignment:
                 stretches.append(Stretch(fmt, part, first, scan.coherent_rows, kernel))
         self.first, *self._later = stretches
         self._search = OffsetSearch(self.first.fmt, threads=threads)
-        self._phase = SamplingPhase(matched, fmt.num_taps, fmt.num_symbols, scan.coherent_rows[0])
+        self._phases = [
+            SamplingPhase(matched, fmt.num_taps, s.first, s.fmt.num_symbols, s.known[0])
+            for s in (stretches[0], stretches[-1])
+        ]
         self._clean_snr = _CLEAN_SNR * fmt.snr_gap
 
     def acquire(
@@ -164,6 +168,7 @@ class Alignment:
         Also returns the share of the first stretch that each leaves unexplained.
         """
         scan, first, slack = self._scan, self.first, self.slack
+        phases = _PHASES * (2 if self._fmt.snr_gap > _DENSE_GAP else 1)
         tracks = np.zeros(len(starts), TRACK)
         tracks["start"], tracks["epoch"], tracks["cfo"], tracks["end"] = starts, starts, cfo, ends
         tracks["row"], tracks["level"], tracks["gain"] = np.arange(len(starts)), 1, 1
@@ -171,20 +176,20 @@ class Alignment:
 
         # All phases of each burst, one after another, so that a hypothesis is just an index.
         width = len(first.times) + 2 * slack
-        times = first.first - slack + np.arange(width * _PHASES) / _PHASES
+        times = first.first - slack + np.arange(width * phases) / phases
         fine = sampler(tracks, times)
         tracks["gain"] = first.gain.from_envelope(
-            fine[:, (first.rows - first.first + slack) * _PHASES]
+            fine[:, (first.rows - first.first + slack) * phases]
         )
         tracks["settling"] = (tracks["gain"] != 1).any(axis=1)
         if len(settling := np.flatnonzero(tracks["settling"])):
             fine[settling] /= gain_at(tracks["gain"][settling], times)
-        stream = fine.reshape(-1, width, _PHASES).swapaxes(1, 2).ravel()
-        base, ticks = width * _PHASES * np.arange(len(starts)), np.arange(2 * slack * _PHASES + 1)
-        hypotheses = base[:, None] + ticks % _PHASES * width + ticks // _PHASES
-        best, rest = self._search(stream, hypotheses, scan.spacing)
+        stream = fine.reshape(-1, width, phases).swapaxes(1, 2).ravel()
+        base, ticks = width * phases * np.arange(len(starts)), np.arange(2 * slack * phases + 1)
+        hypotheses = base[:, None] + ticks % phases * width + ticks // phases
+        best, rest = self._search(stream, hypotheses, scan.cfo_error)
         phase, symbol = np.divmod(best - base, width)
-        tracks["start"] += (symbol + phase / _PHASES - slack) * sampler.matched.sps
+        tracks["start"] += (symbol + phase / phases - slack) * sampler.matched.sps
         tracks["cfo"] += rest
         return tracks, np.exp(self._search.score(stream, best, rest) / first.fmt.num_rows)
 
@@ -193,15 +198,23 @@ class Alignment:
 
         The tracks are carried on to both ends, in place.
         """
+        # The grid search can choose the wrong window of taps, where its steps are too coarse for the
+        # SNR. So the sampling phase is settled on the first stretch, and again on the whole burst.
+        expected = np.minimum(snr, self._clean_snr)
+        starts = tracks["start"].copy()
+        steady = self._phases[0](sampler, tracks, bursts, expected)
+        if len(moved := np.flatnonzero(np.abs(tracks["start"] - starts) > sampler.matched.sps / 2)):
+            own = tracks[moved]
+            _, bursts[moved] = self.first.follow(sampler, own)
+            tracks[moved] = own
         for stretch in self._later:
             _, bursts = stretch.follow(sampler, tracks)
-        weak = np.flatnonzero((snr < self._clean_snr) & self._phase.is_possible)
-        if len(weak):
-            delay, whole_snr = self._phase(sampler, tracks[weak], bursts[weak])
-            steady = whole_snr > _FADED * snr[weak]
-            weak = weak[steady]
-            tracks["start"][weak] += delay[steady] * sampler.matched.sps
+        weak = np.flatnonzero(snr < self._clean_snr)
+        if self._later and len(weak):
+            own = tracks[weak]
+            steady[weak] = self._phases[1](sampler, own, bursts[weak], snr[weak])
+            tracks[weak] = own
         samples = sampler(tracks, np.arange(self._fmt.num_samples))
-        if len(weak):
+        if len(weak := weak[steady[weak]]):
             samples[weak] = whiten(self._fmt, samples[weak], bursts[weak])
         return np.asarray(samples * tracks["level"].astype(np.float32)[:, None])

@@ -45,12 +45,17 @@ class Candidate:
     verdict: Verdict = Verdict.PENDING
     evidence: float = 0.0  # of the whole burst against noise
     distinct: bool = False  # random data hardly ever matches the known symbols as well
-    sound: bool = False  # the data fits about as well as the known symbols do
+    sound: bool = False  # the data has no gap, and fits about as well as the known symbols do
+    enclosed: bool = False  # it starts within a sound burst, and so may be no more than its data
     found: Any = None  # its batch of detected bursts, and its row there
 
     def outscores(self, other: "Candidate") -> bool:
         """Whether this scores higher by more than noise and the scan's grid account for."""
         return self.score - other.score > max(_MARGIN, _GRID_LOSS * self.score)
+
+    def explains(self, inner: "Candidate") -> bool:
+        """Whether a chance match in this burst's data would look like `inner`."""
+        return inner.power < _ROOM_FOR_ANOTHER * self.power and not inner.outscores(self)
 
 
 class Candidates:
@@ -116,18 +121,20 @@ class Candidates:
                     other.sure
                     and other.position < candidate.position
                     and self._holds(other, candidate)
-                    and not (candidate.sure and distinct_format)
-                    and candidate.power < _ROOM_FOR_ANOTHER * other.power
-                    and not candidate.outscores(other)
                 ):
                     hosts.append(other)
-            if candidate.verdict is Verdict.PENDING and all(
-                h.verdict is not Verdict.PENDING for h in hosts
+            if candidate.verdict is Verdict.MERGED or any(
+                h.verdict is Verdict.PENDING for h in hosts
             ):
-                if any(host.sound for host in hosts):
-                    candidate.verdict = Verdict.MERGED
-                else:
-                    due.append(candidate)
+                continue
+            hosts = [host for host in hosts if host.sound and not host.enclosed]
+            candidate.enclosed = bool(hosts)
+            if not (candidate.sure and distinct_format) and any(
+                h.explains(candidate) for h in hosts
+            ):
+                candidate.verdict = Verdict.MERGED
+            else:
+                due.append(candidate)
         return due
 
     def _may_beat(self, other: Candidate, burst: Candidate) -> bool:

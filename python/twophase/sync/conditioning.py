@@ -59,7 +59,7 @@ class Conditioner:
     Attributes:
         received: how many samples have been pushed.
         ready: how many of those are conditioned. It lags only while a click is in doubt.
-        loudest: the frame with the most power so far, for a diagnosis.
+        loudest: the frame with the most energy so far, for a diagnosis.
     """
 
     def __init__(self, fmt: BurstFormat, matched: MatchedFilter, conjugate: bool) -> None:
@@ -73,7 +73,7 @@ class Conditioner:
             for symbols in (_FIRST_FRAME_SYMBOLS, _FRAME_SYMBOLS)
         )
         self._tones: deque[_Tone] = deque()
-        self.loudest, self._loudest_power = self._samples, 0.0
+        self.loudest, self._loudest_energy = self._samples, 0.0
 
     def push(self, samples: Array, ended: bool = False) -> None:
         """Takes more input."""
@@ -128,9 +128,9 @@ class Conditioner:
         length, tones, numbers = frames.shape[1], [], np.arange(len(frames))
         rest = frames - frames.mean(axis=1, keepdims=True)
         parts = rest.view(np.float32)
-        powers = np.nan_to_num(np.einsum("fn,fn->f", parts, parts), posinf=0) / length
-        if powers.max() > self._loudest_power:
-            self.loudest, self._loudest_power = frames[powers.argmax()].copy(), powers.max()
+        energies = np.nan_to_num(np.einsum("fn,fn->f", parts, parts), posinf=0)
+        if energies.max() > self._loudest_energy:
+            self.loudest, self._loudest_energy = frames[energies.argmax()].copy(), energies.max()
         for _ in range(MOST_TONES):
             found, frequency, amplitude = strongest_tone(rest, _TONE_HEIGHT, *self._band)
             if not len(found):

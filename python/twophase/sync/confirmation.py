@@ -27,7 +27,7 @@ _SILENCE, _DATA_BESIDE = 0.25, 24
 _CANCELLED = 3.0  # two measures of the same noise, from 10 and 24 samples, differ less than this
 # BPSK that turns past the decisions still seems to have an SNR of up to 6 dB. Noise gives its square
 # a line of this height over the mean in one stretch of 100.
-_POOR_SNR, _LINE_HEIGHT = 4.0, 10.0
+_POOR_SNR, _LINE_HEIGHT = 4.0, 6.5
 _TONAL = 0.7  # a tone has this share of the energy from an SNR of 4 dB
 # Timing, offset, drift and clock are four real parameters, fitted besides the taps.
 _TRACK_PARAMETERS = 2
@@ -60,8 +60,10 @@ def has_another_carrier(fmt: BurstFormat, fit: Fit) -> Array:
     poor = np.flatnonzero(power(fit.signal) < _POOR_SNR * fit.noise_var)
     if len(fmt.points) == 2 and len(poor):
         turn = phasors(-fmt.rotation * np.arange(fmt.num_rows))
-        squares = ((fit.signal[poor] + fit.error[poor]) * turn) ** 2
-        lines = np.abs(np.fft.fft(squares, 2 * fmt.num_rows)) ** 2
+        samples = (fit.signal[poor] + fit.error[poor]) * turn
+        # Paths can cancel in the square, and then show in the product of neighbours.
+        products = samples**2, math.sqrt(2) * samples[:, 1:] * samples[:, :-1]
+        lines = np.sum([np.abs(np.fft.fft(row, 2 * fmt.num_rows)) ** 2 for row in products], axis=0)
         rival = lines[:, 2:-1].max(axis=1)
         other[poor] = (rival > _LINE_HEIGHT * lines.mean(axis=1)) & (rival > 2 * lines[:, 0])
     return other
@@ -95,7 +97,8 @@ class KnownSymbols:
             np.isin(stretch.rows - stretch.first - fmt.num_taps // 2, fmt.data_positions)
         )
         self._beside = data[np.argsort(distance[data], kind="stable")[:_DATA_BESIDE]]
-        self._fmt = fmt
+        both = np.concatenate([self._rows, self._beside])
+        self._fmt, self._around = fmt, slice(both.min(), both.max() + 1)
         self._is_tonal = _share_of_a_tone(fmt.template[places]) > _TONAL / 2
         self._loudness = fmt.point_energy / float(power(fmt.template[places]))
 
@@ -120,10 +123,10 @@ class KnownSymbols:
         return evidence, present & (evidence >= np.minimum(_SHARE_OF_USUAL * usual, DISTINCT))
 
     def are_a_tone(self, fit: Fit) -> Array:
-        """Whether the stretch is a bare tone, which some channel makes of any periodic symbols."""
+        """Whether they and the data beside them are a bare tone, as periodic symbols can be."""
         samples = fit.signal + fit.error
         tone = (_share_of_a_tone(samples[:, self._rows]) > _TONAL) & ~self._is_tonal
-        tone[tone] = _share_of_a_tone(samples[tone]) > _TONAL
+        tone[tone] = _share_of_a_tone(samples[tone, self._around]) > _TONAL
         return np.asarray(tone)
 
     def snr_db(self, fit: Fit) -> Array:

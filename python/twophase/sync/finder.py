@@ -18,7 +18,7 @@ from .scan import Scan
 
 # Input is taken in pieces, and candidates in batches, of about this many samples. That bounds the
 # memory, and is enough to spread Python's cost per call.
-_PIECE = 1 << 17
+_PIECE = 1 << 18
 
 
 class BurstFinder:

@@ -32,12 +32,14 @@ def remove_dc(sampler: Sampler, tracks: Array, rows: Array, complement: Array) -
     share = np.abs(np.mean(shape.conj() * rest, axis=1)) ** 2 / (power(shape) * power(rest))
     # On noise this measure is exponentially distributed.
     evidence = -(complement.shape[1] - 1) * np.log(np.maximum(1 - share, 1e-30))
-    if not len(found := np.flatnonzero(evidence > _EVIDENCE)):
+    # DC outside the filter's band does not show, but would leak in where the input is cut off.
+    mean = sampler.glimpse(tracks["row"], tracks["start"], rows).mean(axis=1)
+    if not len(found := np.flatnonzero((evidence > _EVIDENCE) | (np.abs(mean) > 2 * level))):
         return
     # The input's mean takes out DC of any strength. It holds a little of the signal too, and what is
     # left for that reason is a tone at frequency 0.
     own = tracks[found]
-    own["dc"] = sampler.glimpse(own["row"], own["start"], rows).mean(axis=1)
+    own["dc"] = mean[found]
     level = np.abs(sampler(own, rows)).mean(axis=1)
     own["level"] *= np.where(level > 0, level, 1)
     left = np.mean(shape[found].conj() * outside(sampler(own, rows)), axis=1)

@@ -35,6 +35,8 @@ _FAINTEST_PATH = 0.01  # of the strongest one's power
 # A burst is sound if its SNR is within this of the known symbols' own, which 10 of them measure to
 # 1.5 dB, or else so high that BPSK would not err.
 _SOUND_WITHIN_DB, _SOUND_FROM_DB = 4.0, 15.0
+# A block of symbols is silent below this share of the mean power. That of 24 varies by a fifth.
+_SILENT, _BLOCK = 0.25, 24
 
 
 class Found(NamedTuple):
@@ -105,7 +107,12 @@ class Judge:
                 raw, origin = source.read(own[0].position - lead, last, without_tones)
                 self._judge(own, Sampler(matched, raw, np.full(len(own), origin)), detector)
 
-    def _judge(self, candidates: list[Candidate], sampler: Sampler, detector: Detector) -> None:
+    def _judge(
+        self,
+        candidates: list[Candidate],
+        sampler: Sampler,
+        detector: Detector,
+    ) -> None:
         starts, cfo, ends, sure = map(
             np.array, zip(*((c.position, c.cfo, c.end, c.sure) for c in candidates), strict=True)
         )
@@ -161,6 +168,10 @@ class Judge:
         evidence = evidence_of_burst(fmt, samples, result)
         clean_db = _SOUND_FROM_DB + 10 * math.log10(fmt.snr_gap)
         sound = result.snr_db >= np.minimum(known_snr_db - _SOUND_WITHIN_DB, clean_db)
+        # Tracking fits a candidate that runs through silence too, as a channel that fades away.
+        blocks = np.arange(0, max(fmt.num_symbols - _BLOCK, 0) + 1, _BLOCK)
+        powers = np.add.reduceat(np.abs(samples.astype(complex)) ** 2, blocks, axis=1)
+        unbroken = powers.min(axis=1) > _SILENT * powers.mean(axis=1)
         # Noise that is followed by someone's symbols fits the other way round.
         misplaced = known_snr_db < np.minimum(result.snr_db, clean_db) - _SOUND_WITHIN_DB
 
@@ -188,5 +199,5 @@ class Judge:
                 candidate.verdict = Verdict.FOREIGN
             else:
                 candidate.verdict = Verdict.BURST if result.valid[n] else Verdict.INVALID
-                candidate.evidence, candidate.sound = evidence[n], sound[n]
+                candidate.evidence, candidate.sound = evidence[n], sound[n] and unbroken[n]
                 candidate.found = found, n

@@ -9,33 +9,34 @@ would give.
 import numpy as np
 
 from ..checks import Array
+from ..detection.search import vertex
 from .fit import fit_taps, power
 from .matched_filter import MatchedFilter
 from .tracks import Sampler
 
-_MARGIN = 2  # taps fitted on each side of the channel's window, for the pulse's tails
-# The delays that are tried, in symbols. The nearest one leaves interference 30 dB down.
-_DELAYS = np.linspace(-1, 1, 49)
+_MARGIN = 3  # taps fitted on each side of the channel's window, for the pulse's tails
+# The delays that are tried, in symbols. A parabola through the best three gives those between.
+_DELAYS = np.linspace(-1.5, 1.5, 49)
 _LONGEST = 2048  # more symbols would not sharpen the choice
-# In nats: what a tap must explain to be used, as in algorithm="auto", and the price of moving by a
-# whole symbol, which holds the phase where it is when all are alike.
+# In nats: what a tap must explain to be used, as in algorithm="auto", and what a move must gain. Noise
+# alone offers that much once in 20 times.
 _PRICE_OF_A_TAP, _PRICE_OF_MOVING = 7.0, 2.0
 
 
 class SamplingPhase:
-    """For bursts of `num_symbols` whose known symbols are around sample `anchor`."""
+    """For a burst's `num_symbols` from symbol `start` on, with known ones at `anchor` among those."""
 
     def __init__(
-        self, matched: MatchedFilter, num_taps: int, num_symbols: int, anchor: int
+        self, matched: MatchedFilter, num_taps: int, start: int, num_symbols: int, anchor: int
     ) -> None:
         self._width, count = num_taps + 2 * _MARGIN, min(num_symbols, _LONGEST)
         first = min(max(anchor - count // 2, 0), num_symbols - count)
         self._symbols = slice(first, first + count)
-        self._times = np.arange(first + self._width - 1, first + count) - _MARGIN
-        self.is_possible = len(self._times) >= 4 * self._width
+        self._times = np.arange(first + self._width - 1, first + count) + start - _MARGIN
+        self._is_possible = len(self._times) >= 4 * self._width
         # Wiener interpolation from the half-symbol lags, for paths anywhere in the window.
         lags = np.arange(2 * self._width) / 2 - _MARGIN
-        paths = np.arange(-1, num_taps, 0.125)
+        paths = np.arange(-1.5, num_taps + 0.5, 0.125)
         fitted = matched.response(lags[:, None] - paths)
         wanted = matched.response((_DELAYS[:, None] + lags[::2])[..., None] - paths)
         loaded = fitted @ fitted.T + 1e-3 * np.eye(len(lags))
@@ -43,8 +44,16 @@ class SamplingPhase:
             (wanted @ fitted.T @ np.linalg.inv(loaded)).reshape(-1, len(lags)).astype(np.float32)
         )
 
-    def __call__(self, sampler: Sampler, tracks: Array, bursts: Array) -> tuple[Array, Array]:
-        """By how many symbols to delay the tracks of these decided bursts, and their SNR."""
+    def __call__(
+        self, sampler: Sampler, tracks: Array, bursts: Array, expected_snr: Array
+    ) -> Array:
+        """Moves the tracks of these decided bursts to their best phase, in place.
+
+        That takes a channel which is still: one that fits with half of `expected_snr` or more. Returns which
+        bursts have one.
+        """
+        if not self._is_possible:
+            return np.zeros(len(tracks), bool)
         count, symbols = len(self._times), bursts[:, self._symbols]
         fits = [fit_taps(symbols, sampler(tracks, self._times + half)) for half in (0, 0.5)]
         response = np.stack([fit.taps for fit in fits], axis=2).reshape(len(tracks), -1)
@@ -59,8 +68,13 @@ class SamplingPhase:
         )
         total = snr.sum(axis=2)
         used = np.maximum(snr[..., _MARGIN:-_MARGIN] - _PRICE_OF_A_TAP / count, 0).sum(axis=2)
-        likelihood = (
-            count * np.log((1 + total) / (1 + total - used)) - _PRICE_OF_MOVING * _DELAYS**2
+        left = 1 - used / (1 + total)
+        rows, best = np.arange(len(tracks)), left[:, 1:-1].argmin(axis=1) + 1
+        between = vertex(*(left[rows, best + side] for side in (-1, 0, 1)))
+        gain = count * np.log(left[:, len(_DELAYS) // 2] / left[rows, best])
+        delay = _DELAYS[best] + between * (_DELAYS[1] - _DELAYS[0])
+        still = total.max(axis=1) > expected_snr / 2
+        tracks["start"] += (
+            np.where(still & (gain > _PRICE_OF_MOVING), delay, 0) * sampler.matched.sps
         )
-        spoilt = ~np.isfinite(likelihood).all(axis=1)
-        return np.where(spoilt, 0, _DELAYS[likelihood.argmax(axis=1)]), total.max(axis=1)
+        return np.asarray(still)

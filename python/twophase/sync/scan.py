@@ -28,6 +28,9 @@ _UNREACHABLE_SHARE = 0.9  # and one above this none for the fine grid's, below 1
 # At most this many candidates in noise per stretch of symbols that it takes to refute one. Judging
 # them then costs about as much as the scan.
 _CANDIDATES_IN_NOISE, _SYMBOLS_TO_REFUTE = 0.5, 128
+# The Cramer-Rao bound on an offset from n samples at 0 dB is 0.39 / n^1.5. Spare taps mimic an offset,
+# so this allows six times that; with Barker-13 and 4 taps, a quarter of it lost one burst in 12.
+_CFO_ERROR = 2.4
 
 
 def _segments(rows: Array, num_taps: int) -> list[Array]:
@@ -60,7 +63,8 @@ class Scan:
     """Attributes:
     density: positions per symbol.
     first, reach: the test at position j reads filter outputs j + first to j + first + reach.
-    offsets, spacing: the grid of carrier offsets.
+    offsets: the grid of carrier offsets.
+    cfo_error: how far the best of those may be from a burst's.
     coherent_rows: the longest run of samples that depend on known symbols alone.
     complement: takes those samples to what no channel can make of their symbols.
     thresholds: for each tap count, the share that nominates a candidate.
@@ -99,8 +103,9 @@ class Scan:
                 "use more known symbols or a smaller max_cfo",
                 stacklevel=2,
             )
-        self.spacing = 2 * max_cfo / count
-        self.offsets = self.spacing * (np.arange(count) - (count - 1) / 2)
+        spacing = 2 * max_cfo / count
+        self.cfo_error = min(max(spacing, _CFO_ERROR / len(segments[0]) ** 1.5), 2 * max_cfo)
+        self.offsets = spacing * (np.arange(count) - (count - 1) / 2)
 
         # The samples keep their carrier, so that the radio's DC is their mean.
         turned = np.exp(2j * np.pi * (self.offsets[:, None, None] + carrier * sps) * rows[:, None])

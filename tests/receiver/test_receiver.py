@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import functools
+import tracemalloc
+
+import numpy as np
+import pytest
+from gnuradio import twophase
+from gnuradio.twophase import BurstFormat, Receiver
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from radio_link import RadioLink
+
+FMT = BurstFormat("mseq31", 120, 3)
+
+
+def outcome(fmt, sps, pieces):
+    receiver = Receiver(fmt, sps, soft=True)
+    bursts = [burst for piece in pieces for burst in receiver.push(piece)] + receiver.flush()
+    return bursts, receiver.counts()
+
+
+@functools.cache
+def rough_input(preamble, sps):
+    """Weak bursts, a collision, clicks, a slow clock, a tone that starts late, and clipping."""
+    link = RadioLink(BurstFormat(preamble, 250, 3), sps, {0: 1, 1.3: 0.6j}, 7)
+    samples = link.send(12, ppm=-5000, tail=10)[0]
+    samples[1500:] += 3 * np.resize(link.clean(link.bits(1), tail=3000), len(samples) - 1500)
+    samples[::997] += 40
+    samples[5000:] += link.tone(len(samples) - 5000, 0.2)
+    samples[-2500:] = samples[-2500:].view(float).clip(-0.8, 0.8).view(complex)
+    return link.fmt, samples, outcome(link.fmt, sps, [samples])
+
+
+@pytest.mark.parametrize(("preamble", "sps"), [("mseq31", 4), ("barker13", 2.7)])
+@settings(max_examples=10)
+@given(sizes=st.lists(st.integers(0, 3000), min_size=1, max_size=5).filter(lambda s: sum(s) > 20))
+def test_results_do_not_depend_on_how_the_input_is_cut(preamble, sps, sizes):
+    fmt, samples, (expected, counts) = rough_input(preamble, sps)
+    cuts = np.cumsum(np.resize(sizes, len(samples)))
+    bursts, own_counts = outcome(fmt, sps, np.split(samples, cuts[cuts < len(samples)]))
+    assert own_counts == counts
+    assert len(bursts) >= 4
+    for burst, other in zip(bursts, expected, strict=True):
+        assert np.array_equal(burst.bits, other.bits)
+        assert np.allclose(burst.llrs, other.llrs, rtol=1e-3, atol=1e-2)
+        assert burst.radio_offset == pytest.approx(other.radio_offset, abs=1e-3)
+
+
+def test_memory_stays_flat():
+    link = RadioLink(FMT)
+    samples, receiver, held = link.send(40)[0], Receiver(FMT, 4), []
+    samples += link.tone(len(samples), 0.3)
+    tracemalloc.start()
+    for _ in range(30):
+        receiver.push(samples)
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert max(held[20:]) < max(held[5:10]) + 50_000
+
+
+def test_a_burst_says_what_was_found():
+    link = RadioLink(BurstFormat("mseq31", 120, 4), paths={0: 1, 1: 0.5j})
+    samples, bits = link.send(1, cfo=0.02)
+    (burst,) = link.receive(samples, soft=True)
+    assert burst.data == np.packbits(bits).tobytes()
+    assert np.array_equal(burst.llrs > 0, bits[0])
+    assert 120 <= burst.radio_offset <= 124
+    assert burst.cfo == pytest.approx(0.02, abs=1e-4)
+    assert burst.snr_db == pytest.approx(20, abs=1)
+    assert (len(burst.taps), burst.num_taps, burst.moving) == (4, 2, False)
+    assert link.receive(samples, algorithm="mlse")[0].num_taps is None
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 3e38, -3e38j])
+@pytest.mark.parametrize("width", [1, 300])
+def test_bad_samples_harm_no_other_burst(bad, width):
+    link = RadioLink(FMT)
+    samples, bits = link.send(12)
+    for slot, place in zip(samples.reshape(12, -1)[::3], (100, 200, 300, 500), strict=True):
+        slot[place : place + width] = bad
+    assert link.right(samples, np.delete(bits, np.s_[::3], axis=0)) == 8
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"carrier": 0.6}, "carrier=0.6 must be a finite number from -0.5 to 0.5"),
+        ({"conjugate": "no"}, "conjugate='no' must be True or False"),
+        ({"false_alarm_rate": 0}, "false_alarm_rate=0"),
+        ({"algorithm": "best"}, "algorithm='best'"),
+    ],
+)
+def test_bad_options(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        twophase.receive([], FMT, 4, **options)
+
+
+def advice(samples, fmt=FMT, sps=4, **options):
+    receiver = Receiver(fmt, sps, **options)
+    receiver.push(samples)
+    receiver.flush()
+    return receiver.diagnosis(48000)
+
+
+def test_the_diagnosis_names_the_cause():
+    link = RadioLink(FMT)
+    samples, _ = link.send(20, cfo=0.0)
+    assert advice(samples) is None
+    assert "input is constant" in advice(np.zeros(9000))
+    assert "No signal stands out" in advice(link.noisy(np.zeros(20000)))
+    hertz = advice(samples * link.tone(len(samples), 1.3)).split(" Hz")[0].rpartition("(")[2]
+    assert float(hertz) == pytest.approx(15600, abs=400)
+    sps = advice(samples, sps=8).split(" samples per")[0].split()[-1]
+    assert float(sps) == pytest.approx(4, abs=0.5)
+
+    turning = BurstFormat("mseq31", 120, 3, rotation=0.25)
+    assert "change conjugate" in advice(RadioLink(turning).send(20)[0].conj(), turning)
+    qpsk = RadioLink(BurstFormat("mseq31", 120, 3, "qpsk")).send(20)[0]
+    assert "Check the constellation" in advice(qpsk)
+    assert "too weak" in advice(RadioLink(FMT, snr_db=1).send(20)[0])
