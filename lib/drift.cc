@@ -20,6 +20,8 @@ constexpr double odds_of_none = 20;
 constexpr size_t phase_block = 16;
 // The timing is measured in this many blocks, long enough that their scatter shows any fading.
 constexpr size_t timing_blocks = 8;
+// Over fewer symbols than this, scatter comes from the very errors that are being estimated.
+constexpr double shortest_fade = 128;
 constexpr double largest_step = 0.5; // in symbols; the timing error is linear no further than this
 // A tap is taken for absent while it explains under this many nats, about ln(samples), so that the
 // timing prefers the place where the channel is shortest.
@@ -58,8 +60,8 @@ std::vector<double> polynomial(const std::vector<measurement>& blocks, size_t si
             fitted = fitted * block.time + found[p];
         scatter += block.weight * (block.error - fitted) * (block.error - fitted);
     }
-    noise_var =
-        std::fmax(noise_var, 2 * scatter / std::max(double(blocks.size()) - double(size), 1.0));
+    if (2 * blocks.back().time > shortest_fade)
+        noise_var = std::fmax(noise_var, 2 * scatter / double(blocks.size() - size));
 
     last.back() = 1;
     const std::vector<double> covariance = solve(normal, last);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Seeded random formats, options and hostile samples, to run under sanitizers.
 #include <gnuradio/twophase/detect.h>
+#include <gnuradio/twophase/drift.h>
 #include <gnuradio/twophase/front_end.h>
 
 #include <algorithm>
@@ -59,12 +60,17 @@ bool detect_at_random(const burst_format& format) {
     std::vector<float> llrs(count * bits);
     std::vector<sample> found(count * taps);
     std::vector<statistics> stats(count);
+    const uint8_t nothing = 0;
     const bool known = how.method == algorithm::mlse && below(2);
     detect(format, how,
            {samples.data(), count, nullptr, below(2) ? cfo.data() : nullptr,
             known ? channel.data() : nullptr, bool(below(2)), below(2) ? previous.data() : nullptr},
            {symbols.data(), unpacked.data(), below(2) ? llrs.data() : nullptr, found.data(),
             stats.data()});
+    channel_motion(format,
+                   {samples.data(), count, nullptr, nullptr, nullptr, false,
+                    count ? symbols.data() : &nothing},
+                   llrs.data());
     return std::all_of(symbols.begin(), symbols.end(),
                        [&](uint8_t index) { return index >> format.bits_per_symbol() == 0; });
 }
@@ -76,20 +82,38 @@ bool scan_at_random() {
     const auto raw = random_samples(below(200), true);
     std::vector<sample> filtered(count + 7);
     const filter_run run{double(below(3000)) / 10 - 50, 0.01 * below(2), 1, int64_t(below(300))};
-    filter_at({taps.data(), phases, length}, raw.data(), raw.size(), run, 0.1 * (1 + below(40)),
-              filtered.size(), filtered.data());
-    std::vector<float> share(count);
-    std::vector<int32_t> best(count);
-    scan({{{0, 2, 7}, random_samples(9, false)}}, 3, filtered.data(), count, share.data(),
-         best.data());
+    filter_at({taps.data(), phases, length}, raw.data(), raw.size(), run, 1e-4 * below(2),
+              0.1 * (1 + below(40)), filtered.size(), filtered.data());
+    std::vector<float> share(2 * count);
+    std::vector<int32_t> best(2 * count);
+    scan({{{0, 2, 7}, random_samples(18, false)}}, 3, 1 + below(2), filtered.data(), count,
+         share.data(), best.data());
     return std::none_of(share.begin(), share.end(), [](float value) { return std::isnan(value); });
+}
+
+/// Whether the click filter gets to the end, and the timing's corrections are bounded.
+bool follow_at_random() {
+    const size_t count = 1 + below(300), taps = 1 + below(5), anchor = below(count);
+    auto samples = random_samples(count, true);
+    samples[anchor] *= 100;
+    click_filter clicks{12, 1 + below(9), 1 + below(30), random_samples(1 + 2 * below(9), false)};
+    const size_t done = clicks.run(samples.data(), 0, count, false);
+
+    const auto symbols = random_samples(count + taps - 1, false);
+    std::vector<sample> channel(taps), signal(count), error(count), unturned(count);
+    const drift found =
+        estimate_drift({symbols.data(), samples.data(), count, taps},
+                       {anchor, below(count - anchor + 1), {-0.9f, 0.3f}}, {0, 0, 0, 0, 0.1},
+                       {channel.data(), signal.data(), error.data()}, unturned.data());
+    return clicks.run(samples.data(), done, count, true) == count && std::abs(found.delay) <= 1 &&
+           std::abs(found.stretching) <= 1;
 }
 
 int main() {
     int detected = 0;
     for (int round = 0; round < 3000; ++round) {
         try {
-            if (!scan_at_random() || !detect_at_random(random_format())) {
+            if (!scan_at_random() || !follow_at_random() || !detect_at_random(random_format())) {
                 std::cerr << "round " << round << " gave a result out of range\n";
                 return 1;
             }

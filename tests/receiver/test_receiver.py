@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import functools
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
 from gnuradio import twophase
 from gnuradio.twophase import BurstFormat, Receiver
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from radio_link import RadioLink
 
@@ -118,3 +119,52 @@ def test_the_diagnosis_names_the_cause():
     qpsk = RadioLink(BurstFormat("mseq31", 120, 3, "qpsk")).send(20)[0]
     assert "Check the constellation" in advice(qpsk)
     assert "too weak" in advice(RadioLink(FMT, snr_db=1).send(20)[0])
+
+
+@st.composite
+def formats(draw):
+    name, most_taps = draw(st.sampled_from([("bpsk", 6), ("qpsk", 3), ("8psk", 2), ("16qam", 2)]))
+    before, after = (draw(st.sampled_from([0, 1, 5, 40, 300])) for _ in "12")
+    parts = [f"data*{before}"] * bool(before) + [draw(st.sampled_from(["mseq31", "mseq127"]))]
+    parts += [f"data*{after}"] * bool(after) + draw(
+        st.sampled_from([[], ["0j, 1"], ["barker13, data*9"] * 3])
+    )
+    assume(before or after)
+    taps, guard, rotation = (
+        draw(st.integers(1, most_taps)),
+        draw(st.booleans()),
+        draw(st.sampled_from([0, 0.25])),
+    )
+    return BurstFormat.from_template(", ".join(parts), taps, name, guard, rotation)
+
+
+@settings(max_examples=60)
+@given(formats(), st.floats(1.8, 12))
+def test_any_layout_arrives_at_any_rate(fmt, sps):
+    link = RadioLink(fmt, sps, snr_db=32)
+    samples, bits = link.send(3)
+    assert np.array_equal([burst.bits for burst in link.receive(samples)], bits)
+
+
+@settings(max_examples=30)
+@given(
+    formats(), st.lists(st.sampled_from([0, 1e-40, 1e-20, 1e19, 1e38, np.nan, np.inf]), max_size=3)
+)
+def test_no_input_raises_or_warns(fmt, factors):
+    link = RadioLink(fmt, 2)
+    samples, _ = link.send(4)
+    for factor in factors:
+        first = link.rng.integers(len(samples))
+        with np.errstate(all="ignore"):
+            samples[first : first + link.rng.integers(1, 700)] *= factor
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        receiver = Receiver(fmt, 2, false_alarm_rate=0.01)
+        bursts = receiver.push(samples) + receiver.flush()
+        receiver.diagnosis()
+    assert len(bursts) == receiver.counts()["detected"]
+
+
+def test_a_hopeless_preamble_warns():
+    with pytest.warns(UserWarning, match="preamble is too short"):
+        Receiver(BurstFormat("paper5", 300, 2), 4)

@@ -46,7 +46,7 @@ class burst_sync(RawInputBlock):
         super().__init__("burst_sync", [np.complex64], receiver, samp_rate, tag_key)
 
     def counts(self) -> dict[str, int]:
-        """The counts of `Receiver`, with the detected and the invalid bursts together as `found`."""
+        """The counts of `Receiver`, with detected and invalid bursts together as `found`."""
         counts = super().counts()
         counts["cut_off"] += 0 if self._running else len(self._unsent)
         return {"found": counts.pop("detected") + counts.pop("invalid"), **counts}

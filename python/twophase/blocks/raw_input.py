@@ -35,8 +35,8 @@ def sync_metadata(found: Found) -> dict[str, Array]:
 class RawInputBlock(Block, gr.basic_block):
     """Feeds a `Receiver`, and lays its bursts into a stream at one sample per symbol.
 
-    A subclass takes each batch of bursts in `_deliver`, and gives them their `_places` and `_queue`s
-    them for the stream, which is `delay` samples late.
+    A subclass takes each batch of bursts in `_deliver`, and gives them their `_places` and
+    `_queue`s them for the stream, which is `delay` samples late.
     """
 
     def __init__(
@@ -122,7 +122,7 @@ class RawInputBlock(Block, gr.basic_block):
         raise NotImplementedError
 
     def _places(self, found: Found, length: int) -> Array:
-        """Where bursts of this length stand in the stream: at their time, or after the one before."""
+        """Where bursts of this length stand in the stream: at their time, or after the last."""
         steps = length * np.arange(len(found.position))
         wanted = np.rint(found.position / self._finder.sps).astype(np.int64)
         earliest = max(self._free, self._sent - self._delay)

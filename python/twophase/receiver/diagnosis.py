@@ -34,7 +34,7 @@ def _occupied_band(samples: Array) -> tuple[float, float] | None:
 
 
 class Diagnosis:
-    """Watches what a finder gives. `mirrored` makes one like it with I and Q the other way round."""
+    """Watches what a finder gives. `mirrored` makes one like it with I and Q swapped."""
 
     def __init__(self, finder: BurstFinder, mirrored: Callable[[], BurstFinder]) -> None:
         self._finder, self._mirrored = finder, mirrored
@@ -75,8 +75,8 @@ class Diagnosis:
         finder, counts = self._finder, self._finder.candidates.counts
         best, needed = finder.nominator.best_share, finder.scan.sure_share
         lines = [
-            f"No burst was found in {finder.source.received} samples. The best match with the known "
-            f"symbols scored {best:.2f}, and {needed:.2f} is a sure one."
+            f"No burst was found in {finder.source.received} samples. The best match with the "
+            f"known symbols scored {best:.2f}, and {needed:.2f} is a sure one."
         ]
         cut_off = counts[Verdict.CUT_OFF] + len(finder.candidates.unfinished())
         seen = {

@@ -2,8 +2,8 @@
 """From a candidate to a burst's exact timing and carrier, all along it.
 
 A grid search settles timing and offset on a short stretch around the known symbols. From there on
-decisions do the work: a stretch is detected, the track is corrected by what the decisions leave, and
-the corrected track reaches far enough for a longer stretch.
+decisions do the work: a stretch is detected, the track is corrected by what the decisions leave,
+and the corrected track reaches far enough for a longer stretch.
 """
 
 import math
@@ -32,8 +32,8 @@ _FIRST_STRETCH, _LEAST_DATA = 128, 24
 # Stretches double while a weak burst's clock and drift are too unsure to reach further, and then
 # grow fourfold.
 _SURE_STRETCH = 2048
-# Timing phases per symbol in the grid search. Half a step off, 4 leave interference 14 dB down, which
-# BPSK and QPSK bear; constellations with a wider gap to BPSK's SNR get twice as many.
+# Timing phases per symbol in the grid search. Half a step off, 4 leave interference 14 dB down,
+# which BPSK and QPSK bear; constellations with a wider gap to BPSK's SNR get twice as many.
 _PHASES, _DENSE_GAP = 4, 4.0
 # Per-survivor LMS keeps decisions right where the track is still off, or the channel fades. This
 # step follows 0.002 cycles per symbol, and adds 1.5% to the noise for each tap.
@@ -41,7 +41,8 @@ _LMS_STEP = 0.03
 # A stretch is detected again while its correction is large enough to have changed decisions: in
 # power, this share of a BPSK signal's.
 _SETTLED, _ROUNDS = 0.03, 5
-# BPSK makes no errors from this SNR on, so whitening and a finer sampling phase have nothing to gain.
+# BPSK makes no errors from this SNR on, so whitening and a finer sampling phase have nothing to
+# gain.
 _CLEAN_SNR = 10**1.5
 
 
@@ -78,7 +79,7 @@ class Stretch:
         self._tolerance = _SETTLED / whole.snr_gap
 
     def follow(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array]:
-        """Corrects `tracks` in place to suit this stretch. Returns the last fit, and its symbols."""
+        """Corrects `tracks` in place to suit this stretch. Returns the last fit and symbols."""
         fit, bursts, change = self._correct(sampler, tracks)
         unsettled = np.flatnonzero(change > self._tolerance)
         for _ in range(_ROUNDS - 1):
@@ -112,7 +113,10 @@ class Stretch:
         error *= sampler.rotation(tracks, self.times)[:, fmt.rows].conj()
         if tracks["settling"].any():
             error *= gain_at(tracks["gain"], rows)
-        change = update_tones(sampler, tracks, rows, error) / power(fit.signal)
+        # A tone tips decisions even when it is well below the noise.
+        change = update_tones(sampler, tracks, rows, error) / np.minimum(
+            power(fit.signal), fit.noise_var
+        )
         tracks["settling"] |= self.gain.falls(fit)
         if len(settling := np.flatnonzero(tracks["settling"])):
             factor = self.gain.correction(fit.signal[settling], fit.error[settling])
@@ -198,8 +202,9 @@ class Alignment:
 
         The tracks are carried on to both ends, in place.
         """
-        # The grid search can choose the wrong window of taps, where its steps are too coarse for the
-        # SNR. So the sampling phase is settled on the first stretch, and again on the whole burst.
+        # The grid search can choose the wrong window of taps, where its steps are too coarse for
+        # the SNR. So the sampling phase is settled on the first stretch, and again on the whole
+        # burst.
         expected = np.minimum(snr, self._clean_snr)
         starts = tracks["start"].copy()
         steady = self._phases[0](sampler, tracks, bursts, expected)

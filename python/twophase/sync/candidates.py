@@ -177,7 +177,7 @@ class Candidates:
         return released
 
     def unfinished(self) -> list[Candidate]:
-        """The waiting candidates that are bursts by all that is known, should the input end here."""
+        """The waiting candidates that seem to be bursts, should the input end here."""
         likely = (Verdict.PENDING, Verdict.BURST, Verdict.INVALID)
         return [
             candidate

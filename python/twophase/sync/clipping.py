@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Restoring I and Q where a converter has clipped them.
 
-A clipped value says only that the truth lies beyond the rail. It is taken from the smoothest waveform
-that agrees with all samples.
+A clipped value says only that the truth lies beyond the rail. It is taken from the smoothest
+waveform that agrees with all samples.
 """
 
 import numpy as np
@@ -11,8 +11,8 @@ from ..checks import Array
 from .matched_filter import MatchedFilter
 from .tones import phasors
 
-# Restoring pays from this share of values at the rails, where Gaussian samples are distorted to 15 dB.
-# Beyond the second too little is left to go by, as with rectangular pulses.
+# Restoring pays from this share of values at the rails, where Gaussian samples are distorted to 15
+# dB. Beyond the second too little is left to go by, as with rectangular pulses.
 _CLIPPED_SHARE = 0.15, 0.95
 # Smoothing is a Wiener filter for this much noise, taken in turn with the rails this many times. In
 # trials with 10 dB of clipping, less noise or more turns amplified the samples' own noise.

@@ -23,7 +23,8 @@ _LEVEL_SYMBOLS = 6  # enough to span a fade of the envelope between symbols
 _NEIGHBOURS, _NOISE_FLOOR = 8, 0.03
 
 # Tones are learnt from one frame and cancelled in the next. With a signal present that errs by
-# 7.5 / symbols of its power: 21 dB down. Frames grow from a short one, to learn soon after the start.
+# 7.5 / symbols of its power: 21 dB down. Frames grow from a short one, to learn soon after the
+# start.
 _FIRST_FRAME_SYMBOLS, _FRAME_SYMBOLS, _LONGEST_FRAME = 128, 1024, 1 << 21
 # A signal fills 70% of the band that is searched, so it gets this high in one frame of 1000.
 _TONE_HEIGHT = 20.0

@@ -25,8 +25,8 @@ DISTINCT = 12.0
 # decisions explain no more of it than of noise.
 _SILENCE, _DATA_BESIDE = 0.25, 24
 _CANCELLED = 3.0  # two measures of the same noise, from 10 and 24 samples, differ less than this
-# BPSK that turns past the decisions still seems to have an SNR of up to 6 dB. Noise gives its square
-# a line of this height over the mean in one stretch of 100.
+# BPSK that turns past the decisions still seems to have an SNR of up to 6 dB. Noise gives its
+# square a line of this height over the mean in one stretch of 100.
 _POOR_SNR, _LINE_HEIGHT = 4.0, 6.5
 _TONAL = 0.7  # a tone has this share of the energy from an SNR of 4 dB
 # Timing, offset, drift and clock are four real parameters, fitted besides the taps.
@@ -36,8 +36,8 @@ _TRACK_PARAMETERS = 2
 def evidence_of_signal(fmt: BurstFormat, unexplained: Array, num_taps: Array | int) -> Array:
     """Minus the log of a bound on the chance that noise leaves so small a share unexplained.
 
-    The bound is the union over all payloads, so it holds for any detector. It is positive from about
-    the SNR at which the channel's capacity reaches the uncoded rate.
+    The bound is the union over all payloads, so it holds for any detector. It is positive from
+    about the SNR at which the channel's capacity reaches the uncoded rate.
     """
     fit = significance(1 - unexplained, fmt.num_rows, num_taps + _TRACK_PARAMETERS)
     return fit - fmt.payload_bits * math.log(2)
@@ -105,8 +105,8 @@ class KnownSymbols:
     def evidence(self, fit: Fit) -> tuple[Array, Array]:
         """For the known symbols against random ones in their place, and whether that is enough.
 
-        Changing one symbol by c lowers the residual by 2 Re(conj(c) z) - |c|^2 |h|^2, where z is the
-        error after a filter matched to the taps h.
+        Changing one symbol by c lowers the residual by 2 Re(conj(c) z) - |c|^2 |h|^2, where z is
+        the error after a filter matched to the taps h.
         """
         matched = np.einsum("bkp,bp->bk", fit.error[:, self._reached] * self._seen, fit.taps.conj())
         gains = np.einsum("kp,bp->bk", self._seen, np.abs(fit.taps) ** 2)

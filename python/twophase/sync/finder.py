@@ -56,7 +56,7 @@ class BurstFinder:
         return (waiting[0].position if waiting else self.nominator.decided) - self._judge.lead
 
     def push(self, samples: Array) -> list[Found]:
-        """Takes more input, and returns the bursts that it completes, invalid ones too, in order."""
+        """Takes more input, and returns the bursts that it completes, invalid ones too."""
         pieces = (samples[first : first + _PIECE] for first in range(0, len(samples), _PIECE))
         return [found for piece in pieces for found in self._advance(piece, ended=False)]
 
@@ -68,10 +68,12 @@ class BurstFinder:
     def _advance(self, samples: Array, ended: bool) -> list[Found]:
         source, candidates = self.source, self.candidates
         source.push(samples, ended)
-        for position, score, *more in self.nominator(source, ended).tolist():
+        for position, score, cfo, power, without_tones in self.nominator(source, ended).tolist():
             end = math.ceil(position + (self.fmt.num_samples + TAIL) * self.sps)
             sure = score >= self.scan.sure_score
-            candidates.waiting.append(Candidate(position, score, *more, sure, end))  # type: ignore[call-arg]
+            candidates.waiting.append(
+                Candidate(position, score, cfo, power, without_tones, sure, end)
+            )
 
         before, ready = self.nominator.decided - candidates.look, source.ready
         if ended:  # a burst may lack its tail, and as many samples as spare taps can account for

@@ -21,7 +21,7 @@ _LARGEST_STEP = 3.0  # as a factor, since the decisions behind a step were made 
 
 
 class Gain:
-    """For the samples `rows` of a burst, of which those at `known` depend on known symbols alone."""
+    """For the samples `rows` of a burst, of which those at `known` hold known symbols alone."""
 
     def __init__(self, rows: Array, known: Array) -> None:
         self._known = known

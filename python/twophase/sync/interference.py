@@ -15,36 +15,37 @@ from .tracks import Sampler
 _EVIDENCE = 7.0
 
 
+def _fit_dc(sampler: Sampler, tracks: Array, rows: Array, complement: Array) -> Array:
+    """Sets the tracks' level. Returns the DC that shows on their known samples, or 0."""
+    samples = sampler(tracks, rows)
+    level = np.abs(samples).mean(axis=1, keepdims=True)
+    level = np.where((level > 0) & np.isfinite(level), level, 1)
+    tracks["level"] *= level[:, 0]
+    rest, shape = (
+        (x[:, None] @ complement)[:, 0] for x in (samples / level, sampler.rotation(tracks, rows))
+    )
+    dc = np.mean(shape.conj() * rest, axis=1) / power(shape)
+    # On noise this measure is exponentially distributed.
+    left = power(rest - dc[:, None] * shape) / power(rest)
+    shows = -(complement.shape[1] - 1) * np.log(left) > _EVIDENCE
+    return np.where(shows & sampler.matched.passes_dc, dc, 0)
+
+
 def remove_dc(sampler: Sampler, tracks: Array, rows: Array, complement: Array) -> None:
     """Gives new tracks their level, and their DC if it shows on the known samples at `rows`.
 
-    The columns of `complement` are a basis of what no channel can make of the known symbols.
+    `complement` takes those samples to what no channel can make of the known symbols.
     """
-
-    def outside(values: Array) -> Array:
-        return np.asarray((values[:, None] @ complement)[:, 0])
-
-    samples = sampler(tracks, rows)
-    level = np.abs(samples).mean(axis=1)
-    tracks["level"] = np.where((level > 0) & np.isfinite(level), level, 1)
-    rest = outside(samples / tracks["level"][:, None].astype(np.float32))
-    shape = outside(sampler.rotation(tracks, rows))
-    share = np.abs(np.mean(shape.conj() * rest, axis=1)) ** 2 / (power(shape) * power(rest))
-    # On noise this measure is exponentially distributed.
-    evidence = -(complement.shape[1] - 1) * np.log(np.maximum(1 - share, 1e-30))
-    # DC outside the filter's band does not show, but would leak in where the input is cut off.
+    shows = _fit_dc(sampler, tracks, rows, complement) != 0
+    # The input's mean takes out DC of any strength, even outside the filter's band, from where it
+    # would leak in at the input's end. It holds a little of the signal too, and what is left for
+    # that reason is a tone at frequency 0.
     mean = sampler.glimpse(tracks["row"], tracks["start"], rows).mean(axis=1)
-    if not len(found := np.flatnonzero((evidence > _EVIDENCE) | (np.abs(mean) > 2 * level))):
-        return
-    # The input's mean takes out DC of any strength. It holds a little of the signal too, and what is
-    # left for that reason is a tone at frequency 0.
-    own = tracks[found]
-    own["dc"] = mean[found]
-    level = np.abs(sampler(own, rows)).mean(axis=1)
-    own["level"] *= np.where(level > 0, level, 1)
-    left = np.mean(shape[found].conj() * outside(sampler(own, rows)), axis=1)
-    own["tone_amplitudes"][:, 0] = left / power(shape[found])
-    tracks[found] = own
+    if len(found := np.flatnonzero(shows | (np.abs(mean) > tracks["level"]))):
+        own = tracks[found]
+        own["dc"] = mean[found]
+        own["tone_amplitudes"][:, 0] = _fit_dc(sampler, own, rows, complement)
+        tracks[found] = own
 
 
 def update_tones(sampler: Sampler, tracks: Array, times: Array, error: Array) -> Array:
@@ -59,7 +60,7 @@ def update_tones(sampler: Sampler, tracks: Array, times: Array, error: Array) ->
     amplitudes[:] = 0
     dc = whole.mean(axis=1)
     shows = (count * np.abs(dc) ** 2 > _EVIDENCE * power(whole)) | (tracks["dc"] != 0)
-    amplitudes[shows, 0] = dc[shows]
+    amplitudes[:, 0] = np.where(shows & sampler.matched.passes_dc, dc, 0)
     rest, rows = whole - amplitudes[:, :1], np.arange(len(tracks))
     for slot in range(1, 1 + MOST_TONES):
         found, frequency, amplitude = strongest_tone(rest, _EVIDENCE + math.log(count))

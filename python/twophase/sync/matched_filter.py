@@ -23,6 +23,7 @@ class MatchedFilter:
         self.carrier = checks.number("carrier", carrier, -0.5, 0.5)
         self.reach = math.ceil(half_span(rolloff) * self.sps / 4) * 4
         self.rolloff = float(rolloff)
+        self.passes_dc = abs(self.carrier) * self.sps < (1 + self.rolloff) / 2
         phases = math.ceil(PHASES_PER_SYMBOL / self.sps)
         times = np.arange(-self.reach, self.reach) - np.arange(phases)[:, None] / phases
         bank = rrc(times / self.sps, rolloff)

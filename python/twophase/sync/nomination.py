@@ -117,7 +117,7 @@ class Nominator:
         count: int,
         without_tones: bool,
     ) -> Array:
-        """The matched filter's output at `count` steps from step `first`, with the carrier on it."""
+        """The filter's output at `count` steps from step `first`, with the carrier on it."""
         samples, origin = source.read(*span, without_tones)
         lead, total = 0, count
         if self._context:  # the limiter's blocks are counted from the input's start

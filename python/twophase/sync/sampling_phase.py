@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The sampling phase at which a multipath channel leaves the detector the highest SNR.
 
-One sample per symbol folds the pulse's roll-off onto its band, so paths add or cancel there according
-to the phase. The impulse response at two samples per symbol is free of that, and says what any phase
-would give.
+One sample per symbol folds the pulse's roll-off onto its band, so paths add or cancel there
+according to the phase. The impulse response at two samples per symbol is free of that, and says
+what any phase would give.
 """
 
 import numpy as np
@@ -18,13 +18,13 @@ _MARGIN = 3  # taps fitted on each side of the channel's window, for the pulse's
 # The delays that are tried, in symbols. A parabola through the best three gives those between.
 _DELAYS = np.linspace(-1.5, 1.5, 49)
 _LONGEST = 2048  # more symbols would not sharpen the choice
-# In nats: what a tap must explain to be used, as in algorithm="auto", and what a move must gain. Noise
-# alone offers that much once in 20 times.
+# In nats: what a tap must explain to be used, as in algorithm="auto", and what a move must gain.
+# Noise alone offers that much once in 20 times.
 _PRICE_OF_A_TAP, _PRICE_OF_MOVING = 7.0, 2.0
 
 
 class SamplingPhase:
-    """For a burst's `num_symbols` from symbol `start` on, with known ones at `anchor` among those."""
+    """For a burst's `num_symbols` from symbol `start` on, with known ones at `anchor` in those."""
 
     def __init__(
         self, matched: MatchedFilter, num_taps: int, start: int, num_symbols: int, anchor: int
@@ -49,13 +49,14 @@ class SamplingPhase:
     ) -> Array:
         """Moves the tracks of these decided bursts to their best phase, in place.
 
-        That takes a channel which is still: one that fits with half of `expected_snr` or more. Returns which
-        bursts have one.
+        That takes a channel which is still: one that fits with half of `expected_snr` or more.
+        Returns which bursts have one.
         """
         if not self._is_possible:
             return np.zeros(len(tracks), bool)
         count, symbols = len(self._times), bursts[:, self._symbols]
-        fits = [fit_taps(symbols, sampler(tracks, self._times + half)) for half in (0, 0.5)]
+        samples = sampler(tracks, self._times[0] + np.arange(2 * count) / 2)
+        fits = [fit_taps(symbols, samples[:, half::2]) for half in (0, 1)]
         response = np.stack([fit.taps for fit in fits], axis=2).reshape(len(tracks), -1)
         noise_var = (fits[0].noise_var + fits[1].noise_var) / 2
         energy = power(symbols)

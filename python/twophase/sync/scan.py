@@ -3,8 +3,8 @@
 
 It measures the share of the samples' energy that some channel can explain, at the best of a grid of
 carrier offsets. That gathers all paths and ignores level and DC. Each tap count up to num_taps is
-tested, so that spare taps cost no sensitivity. On noise a share has a Beta distribution, which turns
-a rate of false alarms into a threshold.
+tested, so that spare taps cost no sensitivity. On noise a share has a Beta distribution, which
+turns a rate of false alarms into a threshold.
 """
 
 import math
@@ -28,8 +28,9 @@ _UNREACHABLE_SHARE = 0.9  # and one above this none for the fine grid's, below 1
 # At most this many candidates in noise per stretch of symbols that it takes to refute one. Judging
 # them then costs about as much as the scan.
 _CANDIDATES_IN_NOISE, _SYMBOLS_TO_REFUTE = 0.5, 128
-# The Cramer-Rao bound on an offset from n samples at 0 dB is 0.39 / n^1.5. Spare taps mimic an offset,
-# so this allows six times that; with Barker-13 and 4 taps, a quarter of it lost one burst in 12.
+# The Cramer-Rao bound on an offset from n samples at 0 dB is 0.39 / n^1.5. Spare taps mimic an
+# offset, so this allows six times that; with Barker-13 and 4 taps, a quarter of it lost one burst
+# in 12.
 _CFO_ERROR = 2.4
 
 
@@ -68,7 +69,8 @@ class Scan:
     coherent_rows: the longest run of samples that depend on known symbols alone.
     complement: takes those samples to what no channel can make of their symbols.
     thresholds: for each tap count, the share that nominates a candidate.
-    sure_share: the share with all taps, and `sure_score` the score, that noise passes at half of the
+    sure_share: the share with all taps, and `sure_score` the score, that noise passes at half of
+    the
         false-alarm rate. The other half is left for bursts that their data confirms.
     """
 
@@ -99,8 +101,8 @@ class Scan:
         if (least := float(self.thresholds[0])) > _UNREACHABLE_SHARE:
             snr_db = 10 * math.log10(least / max(1 - least, 1e-12))
             warnings.warn(
-                f"the preamble is too short: bursts below about {snr_db:.0f} dB SNR will be missed; "
-                "use more known symbols or a smaller max_cfo",
+                f"the preamble is too short: bursts below about {snr_db:.0f} dB SNR will be "
+                "missed; use more known symbols or a smaller max_cfo",
                 stacklevel=2,
             )
         spacing = 2 * max_cfo / count

@@ -24,7 +24,7 @@ class SyncedBursts(NamedTuple):
 
 
 class Synchronizer:
-    """Finds the bursts that a `twophase.Receiver` with these arguments would, and gives their samples."""
+    """Gives the samples of the bursts that a `twophase.Receiver` with these arguments finds."""
 
     def __init__(
         self,

@@ -31,7 +31,7 @@ TRACK = np.dtype(
 
 
 class Sampler:
-    """Takes bursts at the times of their tracks. For row n, `raw` starts at input sample `origins[n]`."""
+    """Takes bursts along their tracks. For row n, `raw` starts at input sample `origins[n]`."""
 
     def __init__(self, matched: MatchedFilter, raw: Array, origins: Array) -> None:
         self.matched, self.raw, self.origins = matched, raw, origins

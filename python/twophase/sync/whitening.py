@@ -14,8 +14,8 @@ _EVIDENCE = 10.0
 def whiten(fmt: BurstFormat, samples: Array, bursts: Array) -> Array:
     """`samples` through a prediction-error filter of first order, where that helps.
 
-    `bursts` holds their decided symbols. The filter lengthens the channel by a tap at one end or the
-    other, so it is tried both ways, and helps only if the format has a tap to spare there.
+    `bursts` holds their decided symbols. The filter lengthens the channel by a tap at one end or
+    the other, so it is tried both ways, and helps only if the format has a tap to spare there.
     """
     symbols = reaching(fmt, bursts)
     fit = fit_taps(symbols, samples[:, fmt.rows])
