@@ -142,8 +142,7 @@ def formats(draw):
 @given(formats(), st.floats(1.8, 12))
 def test_any_layout_arrives_at_any_rate(fmt, sps):
     link = RadioLink(fmt, sps, snr_db=32)
-    samples, bits = link.send(3)
-    assert np.array_equal([burst.bits for burst in link.receive(samples)], bits)
+    assert link.right(*link.send(3)) == 3
 
 
 @settings(max_examples=30)

@@ -15,7 +15,7 @@ from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection.kernel import Kernel
 from ..detection.search import OffsetSearch
-from .fit import Fit, power, reaching
+from .fit import Fit, noise_by_blocks, power, reaching
 from .gain import Gain, gain_at
 from .interference import remove_dc, update_tones
 from .matched_filter import MatchedFilter
@@ -44,6 +44,10 @@ _SETTLED, _ROUNDS = 0.03, 5
 # BPSK makes no errors from this SNR on, so whitening and a finer sampling phase have nothing to
 # gain.
 _CLEAN_SNR = 10**1.5
+# Taps are taken to hold for this many symbols, and to fade if one set for the whole stretch leaves
+# this much more noise; on a still channel the two differ by a few percent. A new timing must then
+# explain this many nats, far more than its two parameters do by chance.
+_STILL_BLOCK, _FADING, _PROOF_OF_TIMING = 64, 1.2, 20.0
 
 
 def _spans(fmt: BurstFormat, known: Array) -> list[tuple[int, int]]:
@@ -93,6 +97,29 @@ class Stretch:
             unsettled = unsettled[change > self._tolerance]
         return fit, bursts
 
+    def extend(self, sampler: Sampler, tracks: Array) -> Array:
+        """As `follow`, for tracks that suit a shorter stretch. Returns the symbols.
+
+        Paths that fade in and out look like a clock error to a still fit. So on a fading channel
+        the new timing stays only if it also suits taps that are fitted block by block.
+        """
+        timing, before = ["start", "stretching"], tracks.copy()
+        fit, bursts = self.follow(sampler, tracks)
+        if len(self.rows) < 3 * _STILL_BLOCK:
+            return bursts
+        symbols = reaching(self.fmt, bursts)
+        local = noise_by_blocks(symbols, fit.signal + fit.error, _STILL_BLOCK)
+        if len(fading := np.flatnonzero(fit.noise_var > _FADING * local)):
+            old = tracks[fading]
+            old[timing] = before[fading][timing]
+            new_noise, old_noise = (
+                noise_by_blocks(symbols[fading], sampler(own, self.rows), _STILL_BLOCK)
+                for own in (tracks[fading], old)
+            )
+            unproven = len(self.rows) * np.log(old_noise / new_noise) < _PROOF_OF_TIMING
+            tracks[fading[unproven]] = old[unproven]
+        return bursts
+
     def _correct(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array, Array]:
         """One round. Also returns the power of the correction, as a share of the signal's."""
         fmt, rows = self.fmt, self.rows
@@ -123,11 +150,8 @@ class Stretch:
             tracks["gain"][settling] *= factor
             change[settling] += gain_at(factor, rows).var(axis=1)
 
-        length, middle, growth = (
-            1 + tracks["stretching"],
-            (rows[0] + rows[-1]) / 2,
-            found["stretching"],
-        )
+        length, growth = 1 + tracks["stretching"], found["stretching"]
+        middle = (rows[0] + rows[-1]) / 2
         tracks["cfo"] += (found["cfo"] - found["cfo_drift"] * middle) / length
         tracks["drift"] += found["cfo_drift"] / length**2
         tracks["start"] += (found["delay"] - growth * middle) * length * sampler.matched.sps
@@ -203,8 +227,7 @@ class Alignment:
         The tracks are carried on to both ends, in place.
         """
         # The grid search can choose the wrong window of taps, where its steps are too coarse for
-        # the SNR. So the sampling phase is settled on the first stretch, and again on the whole
-        # burst.
+        # the SNR. So the sampling phase is settled on the first stretch, and again on the last.
         expected = np.minimum(snr, self._clean_snr)
         starts = tracks["start"].copy()
         steady = self._phases[0](sampler, tracks, bursts, expected)
@@ -213,7 +236,7 @@ class Alignment:
             _, bursts[moved] = self.first.follow(sampler, own)
             tracks[moved] = own
         for stretch in self._later:
-            _, bursts = stretch.follow(sampler, tracks)
+            bursts = stretch.extend(sampler, tracks)
         weak = np.flatnonzero(snr < self._clean_snr)
         if self._later and len(weak):
             own = tracks[weak]

@@ -2,6 +2,7 @@
 """Whether a candidate is a burst. Evidence is a log-likelihood ratio, in nats."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +22,11 @@ _WRONG_SYMBOL = 6.0
 _SHARE_OF_USUAL = 0.35
 #: Random symbols give this much evidence for the known ones at most once in 160000 places.
 DISTINCT = 12.0
-# After a false start, the data beside the known symbols has under this share of their power, and
-# decisions explain no more of it than of noise.
-_SILENCE, _DATA_BESIDE = 0.25, 24
+# A block of samples is silent below this share of the burst's power. That of 24 varies by a fifth.
+_SILENCE, _BLOCK = 0.25, 24
+# A burst is sound if its SNR is within this of the known symbols' own, which 10 of them measure to
+# 1.5 dB, or else so high that BPSK would not err.
+_SOUND_WITHIN_DB, _SOUND_FROM_DB = 4.0, 15.0
 _CANCELLED = 3.0  # two measures of the same noise, from 10 and 24 samples, differ less than this
 # BPSK that turns past the decisions still seems to have an SNR of up to 6 dB. Noise gives its
 # square a line of this height over the mean in one stretch of 100.
@@ -43,11 +46,38 @@ def evidence_of_signal(fmt: BurstFormat, unexplained: Array, num_taps: Array | i
     return fit - fmt.payload_bits * math.log(2)
 
 
-def evidence_of_burst(fmt: BurstFormat, samples: Array, result: Result) -> Array:
-    """`evidence_of_signal` for whole bursts that have been detected."""
-    energy = np.sum(np.abs(samples[:, fmt.rows].astype(complex)) ** 2, axis=1)
-    num_taps = fmt.num_taps if result.num_taps is None else result.num_taps.astype(int)
-    return evidence_of_signal(fmt, result.residual / energy, num_taps)
+class WholeBurst(NamedTuple):
+    """What detected bursts show, a value each."""
+
+    evidence: Array  #: against noise
+    sound: Array  #: the data fits about as well as the known symbols do
+    misplaced: Array  #: it fits far better, as when someone's symbols follow noise
+    unbroken: Array  #: no part is silent; tracking would take silence for a fade
+    hollow: Array  #: the known run is silent, and other known symbols have scored in its place
+
+    @classmethod
+    def of(
+        cls,
+        fmt: BurstFormat,
+        samples: Array,
+        result: Result,
+        known_rows: Array,
+        known_snr_db: Array,
+    ) -> "WholeBurst":
+        """`known_rows` are the samples of the known run, whose own SNR is given."""
+        powers = np.abs(samples.astype(complex)) ** 2
+        num_taps = fmt.num_taps if result.num_taps is None else result.num_taps.astype(int)
+        clean_db = _SOUND_FROM_DB + 10 * math.log10(fmt.snr_gap)
+        starts = np.arange(0, max(fmt.num_symbols - _BLOCK, 0) + 1, _BLOCK)
+        blocks = np.add.reduceat(powers, starts, axis=1) / np.diff(starts, append=fmt.num_samples)
+        silence = _SILENCE * powers.mean(axis=1)
+        return cls(
+            evidence_of_signal(fmt, result.residual / powers[:, fmt.rows].sum(axis=1), num_taps),
+            result.snr_db >= np.minimum(known_snr_db - _SOUND_WITHIN_DB, clean_db),
+            known_snr_db < np.minimum(result.snr_db, clean_db) - _SOUND_WITHIN_DB,
+            blocks.min(axis=1) > silence,
+            powers[:, known_rows].mean(axis=1) < silence,
+        )
 
 
 def has_another_carrier(fmt: BurstFormat, fit: Fit) -> Array:
@@ -96,7 +126,7 @@ class KnownSymbols:
         data = np.flatnonzero(
             np.isin(stretch.rows - stretch.first - fmt.num_taps // 2, fmt.data_positions)
         )
-        self._beside = data[np.argsort(distance[data], kind="stable")[:_DATA_BESIDE]]
+        self._beside = data[np.argsort(distance[data], kind="stable")[:_BLOCK]]
         both = np.concatenate([self._rows, self._beside])
         self._fmt, self._around = fmt, slice(both.min(), both.max() + 1)
         self._is_tonal = _share_of_a_tone(fmt.template[places]) > _TONAL / 2
@@ -137,8 +167,11 @@ class KnownSymbols:
         return np.asarray(10 * np.log10(explained / np.maximum(power(samples) - explained, 1e-12)))
 
     def broke_off(self, fit: Fit, gain: Array) -> Array:
-        """Whether no data follows. `gain` is what the stretch's samples were divided by."""
-        if len(self._beside) < _DATA_BESIDE // 3:
+        """Whether the data beside them is silent, and fits decisions no better than noise does.
+
+        `gain` is what the stretch's samples were divided by.
+        """
+        if len(self._beside) < _BLOCK // 3:
             return np.zeros(len(gain), bool)
         samples = fit.signal + fit.error
         known, data = (

@@ -36,3 +36,11 @@ def reaching(fmt: BurstFormat, bursts: Array) -> Array:
 def fit_taps(symbols: Array, samples: Array) -> Fit:
     """Each row of `symbols` has all that reach its row of `samples`, and so num_taps - 1 more."""
     return Fit(*_native.fit_channels(symbols, samples))
+
+
+def noise_by_blocks(symbols: Array, samples: Array, length: int) -> Array:
+    """The noise power that `fit_taps` leaves when each whole block of `length` has its own taps."""
+    blocks, width = samples.shape[1] // length, length + symbols.shape[1] - samples.shape[1]
+    own = np.lib.stride_tricks.sliding_window_view(symbols, width, axis=1)[:, ::length][:, :blocks]
+    fit = fit_taps(own.reshape(-1, width), samples[:, : blocks * length].reshape(-1, length))
+    return np.asarray(fit.noise_var.reshape(-1, blocks).mean(axis=1))

@@ -20,6 +20,9 @@ from .significance import significance
 # Longer runs of known symbols are tested in parts, since the grid of offsets grows with a part's
 # length. Beyond 256 samples the threshold lies far below any SNR that decodes.
 _COHERENT_ROWS, _ENOUGH_ROWS = 64, 256
+_FARTHEST = (
+    200  # symbols from the longest part; at 5000 ppm one further off has slipped by a symbol
+)
 # Positions per symbol, and the cycles over a part between neighbouring offsets. At worst the first
 # grid loses 0.9 dB to timing and 0.45 dB to the offset, and the second a quarter of that.
 _COARSE_GRID, _FINE_GRID = (2, 0.35), (4, 0.18)
@@ -40,7 +43,8 @@ def _segments(rows: Array, num_taps: int) -> list[Array]:
     segments: list[Array] = []
     for run in sorted(runs, key=len, reverse=True):
         for part in np.array_split(run, math.ceil(len(run) / _COHERENT_ROWS)):
-            if len(part) >= num_taps + 3 and sum(map(len, segments)) < _ENOUGH_ROWS:
+            near = not segments or abs(rows[part].mean() - rows[segments[0]].mean()) <= _FARTHEST
+            if near and len(part) >= num_taps + 3 and sum(map(len, segments)) < _ENOUGH_ROWS:
                 segments.append(part)
     if not segments:
         raise ValueError(
