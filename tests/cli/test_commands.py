@@ -70,6 +70,20 @@ def test_decode_reads_what_generate_wrote(run, file):
     assert "9 bursts" in messages
 
 
+def test_decode_says_what_to_try_and_that_works(run):
+    wave = f"a.cf32 {FORMAT} --sample-rate 48k --sps 8"
+    sent = run(f"generate {wave} --bursts 20 --ebn0 20 --carrier 9k")[1]
+    np.fromfile("a.cf32", np.complex64).conj().tofile("a.cf32")
+    status, _, messages = run(f"decode {wave}")
+    assert status == 1
+    assert int(re.search(r"(-?\d+) Hz", messages)[1]) == pytest.approx(-9000, abs=300)
+    status, output, messages = run(f"decode {wave} --carrier 9k --conjugate")
+    assert (status, payloads(output)) == (0, payloads(sent))
+    assert "Check" not in messages
+    status, _, messages = run(f"decode {wave} --carrier 9k --conjugate --constellation bpsk")
+    assert "probably wrong" in messages
+
+
 def test_standard_input_cut_short(run, monkeypatch):
     sent = run(f"generate a.cs16 {FORMAT} --sps 4 --bursts 3")[1]
     monkeypatch.setattr(

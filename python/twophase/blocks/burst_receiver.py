@@ -104,7 +104,7 @@ class burst_receiver(RawInputBlock):
             self.report_invalid(round(found.position[~valid][0]), self.counts()["invalid"])
             if not valid.any():
                 return
-            found = found.rows(np.flatnonzero(valid).tolist())
+            found = found.rows(valid)
         fmt = self._finder.fmt
         places = self._places(found, fmt.num_symbols)
         if streaming:

@@ -137,7 +137,7 @@ class RawInputBlock(Block, gr.basic_block):
 
     def _queue(self, found: Found, places: Array, rows: Array) -> None:
         infos = map(self._annotate, make_dicts(sync_metadata(found)), found.position.tolist())
-        self._unsent.extend(zip((places + self._delay).tolist(), rows, infos, strict=True))
+        self._unsent.extend(zip(map(int, places + self._delay), rows, infos, strict=True))
 
     def _write(self, out: Array) -> int:
         first = self._sent

@@ -112,9 +112,12 @@ class Auto:
         self._training_rows, self._training = fmt.training()
         self._estimator = np.linalg.pinv(self._training)
 
-    @np.errstate(all="ignore")  # an invalid burst's figures are NaN, so it tries no other model
     def __call__(self, stream: Array, starts: Array, cfo: Array | None) -> Result:
         """Detects the bursts at `starts` in `stream`."""
+        with np.errstate(all="ignore"):  # an invalid burst's figures are NaN, and win no contest
+            return self._detect(stream, starts, cfo)
+
+    def _detect(self, stream: Array, starts: Array, cfo: Array | None) -> Result:
         fmt, most = self._fmt, self._fmt.num_taps
         contest = _Contest(self._kernels[most, False], stream, starts, cfo)
         best = contest.best

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,10 @@ class Burst:
         result, none = found.result, [None] * len(found.position)
         figures = found.position, result.snr_db, found.cfo, found.cfo_drift, found.clock_ppm
         choices = result.num_taps, result.moving, result.refinements
-        columns = [result.bits, none if result.llrs is None else result.llrs, result.taps]
+        columns: list[Any] = [
+            result.bits,
+            none if result.llrs is None else result.llrs,
+            result.taps,
+        ]
         columns += [none if column is None else column.tolist() for column in (*figures, *choices)]
         return [cls(*row) for valid, *row in zip(result.valid, *columns, strict=True) if valid]

@@ -72,7 +72,7 @@ class Candidates:
     def __init__(self, fmt: BurstFormat, scan: Scan, sps: float, visible: float) -> None:
         """Candidates up to `visible` symbols after a burst's start are known by its end."""
         self._length = max(fmt.num_symbols - 2 * fmt.num_taps, fmt.num_taps + 1) * sps
-        self._known = scan.coherent_rows[0] * sps, scan.coherent_rows[-1] * sps
+        self._known = scan.coherent_rows[0] * sps
         self._rivalry = min(scan.reach / scan.density * sps, self._length)
         self.look = min(max(visible, len(scan.coherent_rows)) * sps, self._length)
         self.waiting: list[Candidate] = []
@@ -98,7 +98,7 @@ class Candidates:
 
     def _holds(self, outer: Candidate, inner: Candidate) -> bool:
         """Whether the known symbols of `inner` start within `outer`."""
-        return 0 <= inner.position + self._known[0] - outer.position < self._length
+        return 0 <= inner.position + self._known - outer.position < self._length
 
     def due(self, before: float, ready: int, distinct_format: bool) -> list[Candidate]:
         """The candidates to judge next, of those before this position whose samples are `ready`.

@@ -126,7 +126,8 @@ class Conditioner:
 
     def _tones_after(self, frames: Array, first: int) -> list[_Tone]:
         """The steady tones of consecutive frames, each carried on into the next frame."""
-        length, tones, numbers = frames.shape[1], [], np.arange(len(frames))
+        length, tones = frames.shape[1], []
+        numbers: Array = np.arange(len(frames))
         rest = frames - frames.mean(axis=1, keepdims=True)
         parts = rest.view(np.float32)
         energies = np.nan_to_num(np.einsum("fn,fn->f", parts, parts), posinf=0)

@@ -3,6 +3,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -58,17 +59,19 @@ class BurstFinder:
     def push(self, samples: Array) -> list[Found]:
         """Takes more input, and returns the bursts that it completes, invalid ones too."""
         pieces = (samples[first : first + _PIECE] for first in range(0, len(samples), _PIECE))
-        return [found for piece in pieces for found in self._advance(piece, ended=False)]
+        with np.errstate(all="ignore"):  # spoilt samples give NaN, which fails every test
+            return [found for piece in pieces for found in self._advance(piece, ended=False)]
 
     def flush(self) -> list[Found]:
         """Ends the input, and returns the bursts that only waited for what follows them."""
-        return self._advance(np.empty(0, np.complex64), ended=True)
+        with np.errstate(all="ignore"):
+            return self._advance(np.empty(0, np.complex64), ended=True)
 
-    @np.errstate(all="ignore")  # spoilt samples give NaN, which fails every test for a burst
     def _advance(self, samples: Array, ended: bool) -> list[Found]:
         source, candidates = self.source, self.candidates
         source.push(samples, ended)
-        for position, score, cfo, power, without_tones in self.nominator(source, ended).tolist():
+        peaks: Any = self.nominator(source, ended).tolist()
+        for position, score, cfo, power, without_tones in peaks:
             end = math.ceil(position + (self.fmt.num_samples + TAIL) * self.sps)
             sure = score >= self.scan.sure_score
             candidates.waiting.append(

@@ -61,7 +61,8 @@ def update_tones(sampler: Sampler, tracks: Array, times: Array, error: Array) ->
     dc = whole.mean(axis=1)
     shows = (count * np.abs(dc) ** 2 > _EVIDENCE * power(whole)) | (tracks["dc"] != 0)
     amplitudes[:, 0] = np.where(shows & sampler.matched.passes_dc, dc, 0)
-    rest, rows = whole - amplitudes[:, :1], np.arange(len(tracks))
+    rest = whole - amplitudes[:, :1]
+    rows: Array = np.arange(len(tracks))
     for slot in range(1, 1 + MOST_TONES):
         found, frequency, amplitude = strongest_tone(rest, _EVIDENCE + math.log(count))
         if not len(found):

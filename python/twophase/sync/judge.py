@@ -46,7 +46,7 @@ class Found(NamedTuple):
     known_snr_db: Array  #: the SNR on the known symbols alone
     sound: Array  #: whether the data fits about as well as those
 
-    def rows(self, rows: list[int]) -> "Found":
+    def rows(self, rows: list[int] | Array) -> "Found":
         """Some of the bursts."""
         return Found(self.result[rows], *(column[rows] for column in self[1:]))
 

@@ -53,7 +53,7 @@ class Nominator:
         # Each path of a burst gives a peak. They are one candidate, as alignment tries them all.
         self._radius = scan.density * fmt.num_taps
         self._scanned = self._decided = -self._radius
-        self._hits = np.empty(0, PEAK)
+        self._hits: Array = np.empty(0, PEAK)
         self.best_share = 0.0
         self.lag = (
             (scan.first + scan.reach) / scan.density
