@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Small flowgraphs for the block tests."""
 
+import time
+
 import numpy as np
 import pmt
+import pytest
 from gnuradio import blocks, gr
 
 
@@ -31,3 +34,11 @@ def run_detector(detector, samples, offsets, chunk=10**7):
     pdus = collect(graph, detector)
     graph.run(chunk)
     return pdus(), sink
+
+
+def wait_until(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("the flowgraph hangs")

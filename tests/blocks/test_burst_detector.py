@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import gc
 import threading
-import time
 
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import collect, run_detector, tagged_source
+from flowgraphs import collect, run_detector, tagged_source, wait_until
 from gnuradio import blocks, fec, gr
 from gnuradio.twophase import BurstFormat, burst_detector, burst_source, detect
 from hypothesis import given, settings
@@ -14,14 +13,6 @@ from hypothesis import strategies as st
 from signals import PAPER, outside_folder, receive
 
 SHORT = BurstFormat("paper5", 6, 2)
-
-
-def wait_until(condition):
-    for _ in range(6000):
-        if condition():
-            return
-        time.sleep(0.01)
-    pytest.fail("the flowgraph hangs")
 
 
 @settings(max_examples=40)

@@ -2,7 +2,7 @@
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import collect
+from flowgraphs import collect, wait_until
 from gnuradio import blocks, gr, twophase
 from radio_link import RadioLink
 from signals import RADIO, on_air
@@ -119,3 +119,27 @@ def test_it_speaks_up_when_it_finds_nothing(sps, said):
     receiver.warn = lambda message, always: warnings.append(message[:18])
     run(RadioLink(RADIO).send(10)[0], receiver)
     assert warnings == said
+
+
+@pytest.mark.parametrize("connected", [False, True])
+def test_it_goes_on_after_a_lock_and_a_restart(connected):
+    samples, bits = RadioLink(RADIO).send(20)
+    graph, receiver = gr.top_block(), twophase.burst_receiver(RADIO, 4)
+    source = blocks.vector_source_c(samples, repeat=True)
+    graph.connect(source, blocks.throttle(8, 3e5), receiver, *[blocks.null_sink(8)] * connected)
+    pdus = collect(graph, receiver)
+
+    def progress():
+        before = len(pdus())
+        wait_until(lambda: len(pdus()) > before + 20)
+
+    for _ in range(2):
+        graph.start(4000)
+        progress()
+        graph.lock()
+        graph.unlock()
+        progress()
+        graph.stop()
+        graph.wait()
+    # Samples go missing upstream at each lock and restart, which may spoil a burst.
+    assert sum(not (payload == bits).all(axis=1).any() for _, payload in pdus()) <= 3

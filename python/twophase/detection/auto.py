@@ -38,7 +38,7 @@ _SIGN_OF_MOTION = 0.5
 _SIGN_OF_LOST_TRACK = 0.5
 # Refinement changes nothing where errors are rare: BPSK errs once in 10^8 at this SNR.
 _CLEAN_SNR_DB = 12.0
-_REFINEMENTS = 3  # further passes gain under 0.01 dB
+_REFINEMENTS = 3  # at most; passes end when one changes nothing, usually the first
 
 
 class _Contest:

@@ -41,8 +41,7 @@ _LMS_STEP = 0.03
 # A stretch is detected again while its correction is large enough to have changed decisions: in
 # power, this share of a BPSK signal's.
 _SETTLED, _ROUNDS = 0.03, 5
-# BPSK makes no errors from this SNR on, so whitening and a finer sampling phase have nothing to
-# gain.
+# BPSK makes no errors from this SNR on, so whitening and a finer sampling phase gain nothing.
 _CLEAN_SNR = 10**1.5
 # Taps are taken to hold for this many symbols, and to fade if one set for the whole stretch leaves
 # this much more noise; on a still channel the two differ by a few percent. A new timing must then
@@ -69,9 +68,7 @@ class Stretch:
         known: where among those the scan's run of known samples is.
     """
 
-    def __init__(
-        self, whole: BurstFormat, fmt: BurstFormat, first: int, known: Array, kernel: Kernel
-    ) -> None:
+    def __init__(self, fmt: BurstFormat, first: int, known: Array, kernel: Kernel) -> None:
         self.fmt, self.first, self._kernel = fmt, first, kernel
         self.times = first + np.arange(fmt.num_samples)
         self.rows = self.times[fmt.rows]
@@ -80,7 +77,7 @@ class Stretch:
         # The taps that the phase is measured against come from where the track is right already.
         start = max(min(self.known[0], len(self.rows) - _FIRST_STRETCH // 2), 0)
         self._anchor = start, min(_FIRST_STRETCH // 2, len(self.rows))
-        self._tolerance = _SETTLED / whole.snr_gap
+        self._tolerance = _SETTLED / fmt.snr_gap
 
     def follow(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array]:
         """Corrects `tracks` in place to suit this stretch. Returns the last fit and symbols."""
@@ -167,9 +164,11 @@ class Stretch:
 
 
 class Alignment:
-    """Attributes:
-    first: the stretch on which candidates are acquired.
-    slack: by how many symbols the scan may be off. Weak outer paths leave it unsure of the first.
+    """Gives candidates their tracks, and bursts their samples.
+
+    Attributes:
+        first: the stretch on which candidates are acquired.
+        slack: by how many symbols the scan may be off, as weak paths leave it unsure of the first.
     """
 
     def __init__(self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan, threads: int) -> None:
@@ -179,7 +178,7 @@ class Alignment:
             if part := fmt.stretch(first, end):
                 algorithm = "mlse_lms" if stretches else "two_phase"
                 kernel = Kernel(part, algorithm, step=_LMS_STEP, threads=threads)
-                stretches.append(Stretch(fmt, part, first, scan.coherent_rows, kernel))
+                stretches.append(Stretch(part, first, scan.coherent_rows, kernel))
         self.first, *self._later = stretches
         self._search = OffsetSearch(self.first.fmt, threads=threads)
         self._phases = [

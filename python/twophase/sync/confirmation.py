@@ -17,8 +17,8 @@ from .tones import phasors
 # A known symbol that is plainly another counts this much against a candidate, as if one in 400 were
 # damaged. Barker-13 may then have none wrong, and 31 symbols two.
 _WRONG_SYMBOL = 6.0
-# The known symbols must give this share of the evidence that is usual at their SNR, by the cut-off
-# rate. That turns away under 1% of true bursts, at any SNR.
+# The known symbols must give this share of the evidence that is usual at their SNR. Usual is the
+# cut-off rate, which true bursts exceed on average.
 _SHARE_OF_USUAL = 0.35
 #: Random symbols give this much evidence for the known ones at most once in 160000 places.
 DISTINCT = 12.0
@@ -27,6 +27,7 @@ _SILENCE, _BLOCK = 0.25, 24
 # A burst is sound if its SNR is within this of the known symbols' own, which 10 of them measure to
 # 1.5 dB, or else so high that BPSK would not err.
 _SOUND_WITHIN_DB, _SOUND_FROM_DB = 4.0, 15.0
+_BEYOND_NOISE_DB = 6.0  # noise shows this SNR on 10 known symbols about once in 10^6 tries
 _CANCELLED = 3.0  # two measures of the same noise, from 10 and 24 samples, differ less than this
 # BPSK that turns past the decisions still seems to have an SNR of up to 6 dB. Noise gives its
 # square a line of this height over the mean in one stretch of 100.
@@ -74,7 +75,7 @@ class WholeBurst(NamedTuple):
         return cls(
             evidence_of_signal(fmt, result.residual / powers[:, fmt.rows].sum(axis=1), num_taps),
             result.snr_db >= np.minimum(known_snr_db - _SOUND_WITHIN_DB, clean_db),
-            known_snr_db < np.minimum(result.snr_db, clean_db) - _SOUND_WITHIN_DB,
+            known_snr_db < np.minimum(result.snr_db - _SOUND_WITHIN_DB, _BEYOND_NOISE_DB),
             blocks.min(axis=1) > silence,
             powers[:, known_rows].mean(axis=1) < silence,
         )

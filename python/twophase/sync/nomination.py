@@ -41,8 +41,10 @@ def _limit_overshoot(samples: Array, block: int) -> None:
 
 
 class Nominator:
-    """Attributes:
-    best_share: the highest share so far that all taps explain, peak or not.
+    """Scans a conditioner's input as it grows.
+
+    Attributes:
+        best_share: the highest share so far that all taps explain, peak or not.
         lag: by how many symbols a peak is certain after its position.
     """
 
@@ -55,12 +57,8 @@ class Nominator:
         self._scanned = self._decided = -self._radius
         self._hits: Array = np.empty(0, PEAK)
         self.best_share = 0.0
-        self.lag = (
-            (scan.first + scan.reach) / scan.density
-            + matched.reach / matched.sps
-            + fmt.num_taps
-            + 2
-        )
+        read = (scan.first + scan.reach) / scan.density + matched.reach / matched.sps
+        self.lag = read + fmt.num_taps + 2  # the radius, and rounding to the grid
         # The limiter looks ahead, so it is left out where a burst would be over by then.
         self._block = scan.density * _BLOCK_SYMBOLS
         self._context = 3 * self._block if fmt.num_symbols > self.lag + 4 * _BLOCK_SYMBOLS else 0
@@ -74,26 +72,17 @@ class Nominator:
     @property
     def needed(self) -> float:
         """The first input sample that the scan still has to read."""
-        return (
-            (self._scanned + self._scan.first - self._context) * self._step
-            - self._matched.reach
-            - 1
-        )
+        first = self._scanned + self._scan.first - self._context
+        return first * self._step - self._matched.reach - 1
 
     def __call__(self, source: Conditioner, ended: bool) -> Array:
         """Scans what is new in `source`, and returns the peaks that are now certain."""
         scan, reach = self._scan, self._matched.reach + 1
         first, context = self._scanned + scan.first, self._context
-        count = (
-            math.floor((source.ready - (0 if ended else reach)) / self._step)
-            - first
-            - (0 if ended else context)
-        )
+        last = math.floor((source.ready - (0 if ended else reach)) / self._step)
+        count = last - first - (0 if ended else context)
         if count > scan.reach:
-            span = (
-                (first - context) * self._step - reach,
-                (first + count + context) * self._step + reach,
-            )
+            span = self.needed, source.ready
             plain = self._filter(source, span, first, count, without_tones=False)
             self._hits = np.concatenate([self._hits, self._scan_samples(plain)])
             if source.has_tones(*span):

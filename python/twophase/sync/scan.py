@@ -65,17 +65,19 @@ def _weakest_useful_share(fmt: BurstFormat, rows: int) -> float:
 
 
 class Scan:
-    """Attributes:
-    density: positions per symbol.
-    first, reach: the test at position j reads filter outputs j + first to j + first + reach.
-    offsets: the grid of carrier offsets.
-    cfo_error: how far the best of those may be from a burst's.
-    coherent_rows: the longest run of samples that depend on known symbols alone.
-    complement: takes those samples to what no channel can make of their symbols.
-    thresholds: for each tap count, the share that nominates a candidate.
-    sure_share: the share with all taps, and `sure_score` the score, that noise passes at half of
-    the
-        false-alarm rate. The other half is left for bursts that their data confirms.
+    """The test for a format, with `rate` as the false-alarm rate per input sample.
+
+    Attributes:
+        density: positions per symbol.
+        first, reach: the test at position j reads filter outputs j + first to j + first + reach.
+        offsets: the grid of carrier offsets.
+        cfo_error: how far the best of those may be from a burst's.
+        coherent_rows: the longest run of samples that depend on known symbols alone.
+        complement: takes those samples to what no channel can make of their symbols.
+        thresholds: for each tap count, the share that nominates a candidate.
+        sure_score: the score that noise passes at half of the false-alarm rate. The other half is
+            left for bursts that their data confirms.
+        sure_share: the share that gives that score with all taps.
     """
 
     def __init__(
