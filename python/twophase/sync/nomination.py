@@ -59,9 +59,11 @@ class Nominator:
         self.best_share = 0.0
         read = (scan.first + scan.reach) / scan.density + matched.reach / matched.sps
         self.lag = read + fmt.num_taps + 2  # the radius, and rounding to the grid
-        # The limiter looks ahead, so it is left out where a burst would be over by then.
-        self._block = scan.density * _BLOCK_SYMBOLS
-        self._context = 3 * self._block if fmt.num_symbols > self.lag + 4 * _BLOCK_SYMBOLS else 0
+        # The limiter looks ahead, so it is left out where that would delay a burst. Rivals within a
+        # known run's length must be seen by the burst's end too.
+        self._block, spare = scan.density * _BLOCK_SYMBOLS, fmt.num_samples - self.lag
+        has_time = spare >= 3 * _BLOCK_SYMBOLS + len(scan.coherent_rows)
+        self._context = 3 * self._block if has_time else 0
         self.lag += self._context / scan.density
 
     @property
