@@ -13,7 +13,7 @@ from ..checks import Array
 from ..detection import Detector
 from ..detection.result import Result
 from ..detection.soft_values import LLR_CLIP, LLR_SCALE
-from .framing import MAX_TIMING_SEARCH, Framer, Overlay
+from .framing import Framer, Overlay
 from .pdus import ResultPdus
 from .radio_tags import BURST_INFO, CFO, RadioTags
 from .runtime import PDUS, Block, optional_last
@@ -52,9 +52,9 @@ class burst_detector(Block, gr.sync_block):
         self._detector = Detector(fmt, algorithm, **options)
         self._key = pmt.intern(checks.text("tag_key", tag_key))
         self._pdus = ResultPdus(self._detector.soft, packed, llr_scale, llr_clip)
-        self._search = search = checks.whole("timing_search", timing_search, 0, MAX_TIMING_SEARCH)
-        self._framer = Framer(fmt, search)
-        self._overlay = Overlay(fmt.num_symbols + 2 * search)
+        self._framer = Framer(fmt, timing_search)
+        self._search = self._framer.search
+        self._overlay = Overlay(fmt.num_symbols + 2 * self._search)
         self._detected = self._invalid = self._abandoned = 0
         self._radio, self._info = RadioTags(), dict[int, Any]()
         self._running = False

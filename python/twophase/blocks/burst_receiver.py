@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import checks
 from ..burst_format import BurstFormat
 from ..detection.soft_values import LLR_CLIP, LLR_SCALE
 from ..receiver import Receiver
 from ..sync.judge import Found
-from .framing import MAX_TIMING_SEARCH, Framer
+from .framing import Framer
 from .pdus import ResultPdus
 from .raw_input import RawInputBlock, sync_metadata
 from .runtime import PDUS, optional_last
@@ -57,9 +56,7 @@ class burst_receiver(RawInputBlock):
         **options: Any,
     ) -> None:
         receiver = Receiver(fmt, sps, rolloff, max_cfo, algorithm, **options)
-        delay = Framer(
-            fmt, checks.whole("timing_search", timing_search, 0, MAX_TIMING_SEARCH)
-        ).delay
+        delay = Framer(fmt, timing_search).delay
         super().__init__(
             "burst_receiver", optional_last(np.complex64), receiver, samp_rate, tag_key, delay
         )

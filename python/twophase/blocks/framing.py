@@ -5,16 +5,16 @@ from typing import cast
 
 import numpy as np
 
+from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
-
-MAX_TIMING_SEARCH = 256
 
 
 class Framer:
     """Holds samples until a tagged burst is complete, with `search` more on each side."""
 
     def __init__(self, fmt: BurstFormat, search: int) -> None:
+        self.search = search = checks.whole("timing_search", search, 0, 256)
         self._shifts = np.arange(-search, search + 1)
         self._wait = fmt.num_samples + search
         # Tags this close to a burst's first are of the same burst, each perhaps of another path.

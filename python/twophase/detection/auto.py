@@ -25,7 +25,7 @@ from .result import CHOICES, Result
 # In nats. The Bayesian information criterion gives ln(samples), about 5; wrong decisions let a
 # spare tap fit more noise than that. With 1 to 5 true taps of 6 and Barker-13 + 87, prices from 5
 # to 7 err alike, and 9 loses weak paths.
-_PRICE_OF_A_TAP = 7.0
+PRICE_OF_A_TAP = 7.0
 # A burst is usually tagged at its first path, so a window that opens later has a price too. That
 # keeps weak bursts from slipping. It halves by the second figure, an SNR at which BPSK no longer
 # does, since a spare tap must not come cheaper than the delay.
@@ -56,7 +56,7 @@ class _Contest:
 
     def _cost(self, result: Result, num_taps: int, moving: bool) -> Array:
         rows = self.fmt.num_rows
-        price = _PRICE_OF_A_TAP
+        price = PRICE_OF_A_TAP
         if moving:  # tracking's residual holds the price that its prior puts on a tap
             price -= np.log1p(rows * 10 ** (result.snr_db / 10))
         return np.asarray(rows * np.log(result.residual / rows) + price * num_taps)
@@ -175,7 +175,7 @@ class Auto:
             left_out[..., 1:] += (delay_price / samples)[..., None]
             delays = left_out.argmin(axis=2)
             # Taps that together are stronger than the noise, and than their price, are needed.
-            spare = left_out.min(axis=2) < 1 + _PRICE_OF_A_TAP * (fmt.num_taps - count) / samples
+            spare = left_out.min(axis=2) < 1 + PRICE_OF_A_TAP * (fmt.num_taps - count) / samples
             windows.append((count, delays[0], spare[0]))
             windows.append((count, delays[1], spare[1] & ~(spare[0] & (delays[0] == delays[1]))))
         return windows

@@ -61,7 +61,7 @@ class Link:
 
     def noise_var(self, ebn0_db: float) -> float:
         """The noise power for an Eb/N0 per channel bit."""
-        energy = float(np.mean(np.abs(self.fmt.points) ** 2))
+        energy = self.fmt.point_energy
         return energy * noise_variance(ebn0_db, self.fmt.bits_per_symbol)
 
     def draw(self, rng: np.random.Generator, count: int) -> Bursts:

@@ -105,7 +105,7 @@ class Stretch:
         if len(self.rows) < 3 * _STILL_BLOCK:
             return bursts
         symbols = reaching(self.fmt, bursts)
-        local = noise_by_blocks(symbols, fit.signal + fit.error, _STILL_BLOCK)
+        local = noise_by_blocks(symbols, fit.samples, _STILL_BLOCK)
         if len(fading := np.flatnonzero(fit.noise_var > _FADING * local)):
             old = tracks[fading]
             old[timing] = before[fading][timing]

@@ -91,7 +91,7 @@ def has_another_carrier(fmt: BurstFormat, fit: Fit) -> Array:
     poor = np.flatnonzero(power(fit.signal) < _POOR_SNR * fit.noise_var)
     if len(fmt.points) == 2 and len(poor):
         turn = phasors(-fmt.rotation * np.arange(fmt.num_rows))
-        samples = (fit.signal[poor] + fit.error[poor]) * turn
+        samples = fit.samples[poor] * turn
         # Paths can cancel in the square, and then show in the product of neighbours.
         products = samples**2, math.sqrt(2) * samples[:, 1:] * samples[:, :-1]
         lines = np.sum([np.abs(np.fft.fft(row, 2 * fmt.num_rows)) ** 2 for row in products], axis=0)
@@ -149,21 +149,19 @@ class KnownSymbols:
             for ratios in (pulls - distances, -distances / 4)
         )
         # Silence is nearer to no symbol than to another, so it needs a test of its own.
-        error = fit.error[:, self._rows]
-        present = power(error) < power(error + fit.signal[:, self._rows])
+        present = power(fit.error[:, self._rows]) < power(fit.samples[:, self._rows])
         return evidence, present & (evidence >= np.minimum(_SHARE_OF_USUAL * usual, DISTINCT))
 
     def are_a_tone(self, fit: Fit) -> Array:
         """Whether they and the data beside them are a bare tone, as periodic symbols can be."""
-        samples = fit.signal + fit.error
+        samples = fit.samples
         tone = (_share_of_a_tone(samples[:, self._rows]) > _TONAL) & ~self._is_tonal
         tone[tone] = _share_of_a_tone(samples[tone, self._around]) > _TONAL
         return np.asarray(tone)
 
     def snr_db(self, fit: Fit) -> Array:
         """The SNR on the known symbols alone, with an amplitude and phase of their own."""
-        signal = fit.signal[:, self._rows]
-        samples = signal + fit.error[:, self._rows]
+        signal, samples = fit.signal[:, self._rows], fit.samples[:, self._rows]
         explained = np.abs(np.mean(samples * signal.conj(), axis=1)) ** 2 / power(signal)
         return np.asarray(10 * np.log10(explained / np.maximum(power(samples) - explained, 1e-12)))
 
@@ -174,7 +172,7 @@ class KnownSymbols:
         """
         if len(self._beside) < _BLOCK // 3:
             return np.zeros(len(gain), bool)
-        samples = fit.signal + fit.error
+        samples = fit.samples
         known, data = (
             power(samples[:, rows] * gain[:, rows]) for rows in (self._rows, self._beside)
         )

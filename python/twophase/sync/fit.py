@@ -18,6 +18,11 @@ class Fit(NamedTuple):
     error: Array  #: the samples less that
     noise_var: Array
 
+    @property
+    def samples(self) -> Array:
+        """What was fitted."""
+        return np.asarray(self.signal + self.error)
+
 
 def power(rows: Array) -> Array:
     """The mean power of each row."""

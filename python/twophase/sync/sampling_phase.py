@@ -9,6 +9,7 @@ what any phase would give.
 import numpy as np
 
 from ..checks import Array
+from ..detection.auto import PRICE_OF_A_TAP
 from ..detection.search import vertex
 from .fit import fit_taps, power
 from .matched_filter import MatchedFilter
@@ -18,9 +19,8 @@ _MARGIN = 3  # taps fitted on each side of the channel's window, for the pulse's
 # The delays that are tried, in symbols. A parabola through the best three gives those between.
 _DELAYS = np.linspace(-1.5, 1.5, 49)
 _LONGEST = 2048  # more symbols would not sharpen the choice
-# In nats: what a tap must explain to be used, as in algorithm="auto", and what a move must gain.
-# Noise alone offers that much once in 20 times.
-_PRICE_OF_A_TAP, _PRICE_OF_MOVING = 7.0, 2.0
+# In nats, what a move must gain. Noise alone offers that much once in 20 times.
+_PRICE_OF_MOVING = 2.0
 
 
 class SamplingPhase:
@@ -29,13 +29,13 @@ class SamplingPhase:
     def __init__(
         self, matched: MatchedFilter, num_taps: int, start: int, num_symbols: int, anchor: int
     ) -> None:
-        self._width, count = num_taps + 2 * _MARGIN, min(num_symbols, _LONGEST)
+        width, count = num_taps + 2 * _MARGIN, min(num_symbols, _LONGEST)
         first = min(max(anchor - count // 2, 0), num_symbols - count)
         self._symbols = slice(first, first + count)
-        self._times = np.arange(first + self._width - 1, first + count) + start - _MARGIN
-        self._is_possible = len(self._times) >= 4 * self._width
+        self._times = np.arange(first + width - 1, first + count) + start - _MARGIN
+        self._is_possible = len(self._times) >= 4 * width
         # Wiener interpolation from the half-symbol lags, for paths anywhere in the window.
-        lags = np.arange(2 * self._width) / 2 - _MARGIN
+        lags = np.arange(2 * width) / 2 - _MARGIN
         paths = np.arange(-1.5, num_taps + 0.5, 0.125)
         fitted = matched.response(lags[:, None] - paths)
         wanted = matched.response((_DELAYS[:, None] + lags[::2])[..., None] - paths)
@@ -68,7 +68,7 @@ class SamplingPhase:
             * (energy / noise_var)[:, None, None]
         )
         total = snr.sum(axis=2)
-        used = np.maximum(snr[..., _MARGIN:-_MARGIN] - _PRICE_OF_A_TAP / count, 0).sum(axis=2)
+        used = np.maximum(snr[..., _MARGIN:-_MARGIN] - PRICE_OF_A_TAP / count, 0).sum(axis=2)
         left = 1 - used / (1 + total)
         rows, best = np.arange(len(tracks)), left[:, 1:-1].argmin(axis=1) + 1
         between = vertex(*(left[rows, best + side] for side in (-1, 0, 1)))
