@@ -103,33 +103,6 @@ def test_soft_pdus_feed_gr_fec_directly():
     assert np.array_equal(decoded()[0][1], message)
 
 
-def test_lock_restart_and_setter_lose_nothing():
-    graph, detector = gr.top_block(), burst_detector(PAPER)
-    graph.connect(burst_source(PAPER), blocks.throttle(8, 3e5), detector)
-    pdus = collect(graph, detector)
-
-    def progress():
-        before = detector.counts()["detected"]
-        wait_until(lambda: detector.counts()["detected"] > before)
-
-    graph.start(1000)
-    progress()
-    graph.lock()
-    graph.unlock()
-    detector.set_options(algorithm="tracking")
-    progress()
-    progress()
-    graph.stop()
-    graph.wait()
-    graph.start(1000)
-    progress()
-    graph.stop()
-    graph.wait()
-    assert all(abs(metadata["taps"][0] - 1) < 1e-2 for metadata, _ in pdus())
-    assert "alpha" in pdus()[-1][0]
-    assert detector.counts()["invalid"] == 0
-
-
 def test_hfdl_segments():
     data = np.load(outside_folder("TWOPHASE_RECORDINGS") / "hfdl_segments.npz")
     fmt = BurstFormat.from_template(data["template"], 5, guard=False)

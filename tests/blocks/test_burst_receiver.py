@@ -5,7 +5,7 @@ import pytest
 from flowgraphs import collect, wait_until
 from gnuradio import blocks, gr, twophase
 from radio_link import RadioLink
-from signals import RADIO, on_air
+from signals import RADIO, on_air, receive
 
 
 def tag(offset, key, value):
@@ -42,6 +42,25 @@ def test_packets_carry_the_radios_time_and_tuning(chunk):
     assert column["rx_freq"] == [433e6] * 4 + [868e6]
     assert column["discontinuity"] == [False, False, True, True, False]
     assert receiver.counts()["cut_off"] == 1
+
+
+@pytest.mark.parametrize(
+    ("timed", "late", "flagged"), [(False, 0, True), (True, 0, False), (True, 37, True)]
+)
+@pytest.mark.parametrize("raw", [False, True])
+def test_tags_that_come_again_mean_an_overflow_unless_the_clock_runs_on(raw, timed, late, flagged):
+    samples = RadioLink(RADIO).send(3)[0] if raw else receive(RADIO, 3, 30)[0].ravel()
+    tags = [tag(n * len(samples) // 3, "burst_start", pmt.PMT_T) for n in range(3)]
+    for place, slip in (0, 0), (len(samples) // 2, late):
+        tags += [tag(place, "rx_rate", pmt.from_double(1e6))]
+        tags += [tag(place, "rx_freq", pmt.from_double(433e6))]
+        tags += [tag(place, "rx_time", clock(5, (place + slip) / 1e6))] * timed
+    graph = gr.top_block()
+    block = twophase.burst_receiver(RADIO, 4) if raw else twophase.burst_detector(RADIO)
+    graph.connect(blocks.vector_source_c(samples, tags=tags), block)
+    pdus = collect(graph, block)
+    graph.run()
+    assert [metadata["discontinuity"] for metadata, _ in pdus()] == [False, flagged, False]
 
 
 @pytest.mark.parametrize("connected", [False, True])

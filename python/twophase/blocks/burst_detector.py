@@ -14,12 +14,13 @@ from ..detection import Detector
 from ..detection.result import Result
 from ..detection.soft_values import LLR_CLIP, LLR_SCALE
 from .framing import Framer, Overlay
+from .losses import report_cut_off, report_invalid
 from .pdus import ResultPdus
 from .radio_tags import BURST_INFO, CFO, RadioTags
-from .runtime import PDUS, Block, optional_last
+from .runtime import PDUS, StreamBlock, optional_last
 
 
-class burst_detector(Block, gr.sync_block):
+class burst_detector(StreamBlock, gr.sync_block):
     """Detects tagged bursts at one sample per symbol.
 
     The optional stream output has each burst's decided symbols `delay()` samples after the input,
@@ -57,10 +58,9 @@ class burst_detector(Block, gr.sync_block):
         self._overlay = Overlay(fmt.num_symbols + 2 * self._search)
         self._detected = self._invalid = self._abandoned = 0
         self._radio, self._info = RadioTags(), dict[int, Any]()
-        self._running = False
         self.message_port_register_out(PDUS)
         self.declare_sample_delay(self._framer.delay)
-        self.ask_for_large_buffers(True)
+        self.ask_for_pieces(1 << 15)
 
     def delay(self) -> int:
         """Samples from the input to the stream output: num_samples - 1 + 2 * timing_search."""
@@ -68,7 +68,7 @@ class burst_detector(Block, gr.sync_block):
 
     def counts(self) -> dict[str, int]:
         """What became of the tags so far. Once the flowgraph has stopped, each is in one count."""
-        unfinished = 0 if self._running else len(self._framer.pending)
+        unfinished = 0 if self.running else len(self._framer.pending)
         return {
             "detected": self._detected,
             "invalid": self._invalid,
@@ -80,16 +80,9 @@ class burst_detector(Block, gr.sync_block):
         """Changes `algorithm` or other options of `detect`, from the next burst on."""
         self._detector = self._detector.with_options(**changes)
 
-    def start(self) -> bool:
-        self.ask_for_large_buffers(False)
-        self._running = True
-        return True
-
     def stop(self) -> bool:
-        self.ask_for_large_buffers(True)
-        self._running = False
-        self.report_cut_off(len(self._framer.pending))
-        return True
+        report_cut_off(self, len(self._framer.pending))
+        return super().stop()
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         samples, framer, detector = input_items[0], self._framer, self._detector
@@ -98,15 +91,14 @@ class burst_detector(Block, gr.sync_block):
             self._abandoned += len(framer.pending)
             framer.restart(position)
             self._radio, self._info = RadioTags(), {}
-        # The scheduler shows tags where they will stand in the output.
-        tags = self.tag_offsets(self._key, position + framer.delay, len(samples))
+        tags = self.tag_offsets(self._key, len(samples))
         stream, first, candidates = framer.push(samples, tags)
         result, starts = detector.at(stream, candidates)
         offsets = starts + first
         if not result.valid.all():
             bad = offsets[~result.valid]
             self._invalid += len(bad)
-            self.report_invalid(bad[0], self._invalid)
+            report_invalid(self, bad[0], self._invalid)
             offsets, result = offsets[result.valid], result[result.valid]
         self._detected += len(offsets)
         if output_items:
@@ -117,17 +109,15 @@ class burst_detector(Block, gr.sync_block):
             if len(offsets):
                 self._publish(detector, result, offsets)
             oldest = framer.position - framer.delay
-            self._radio.forget(oldest)
+            self._radio.timeline.forget(oldest)
             self._info = {place: info for place, info in self._info.items() if place >= oldest}
         return len(samples)
 
     def _read_metadata(self, position: int, count: int) -> None:
-        delay = self._framer.delay
-        self._radio.read(self.gateway, position, count, delay)
-        first = position + delay
-        for tag in self.gateway.get_tags_in_range(0, first, first + count, BURST_INFO):
-            if pmt.is_dict(tag.value) and not pmt.is_null(tag.value):
-                self._info[tag.offset - delay] = tag.value
+        self._radio.read(self, position, count)
+        for index, info in self.tags(BURST_INFO, count):
+            if pmt.is_dict(info) and not pmt.is_null(info):
+                self._info[position + index] = info
 
     def _annotate(self, pdu: Any, offset: int, cfo: float) -> Any:
         """Adds what burst_sync or the radio said of a burst."""

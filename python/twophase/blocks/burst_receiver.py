@@ -12,6 +12,7 @@ from ..detection.soft_values import LLR_CLIP, LLR_SCALE
 from ..receiver import Receiver
 from ..sync.judge import Found
 from .framing import Framer
+from .losses import report_invalid
 from .pdus import ResultPdus
 from .raw_input import RawInputBlock, sync_metadata
 from .runtime import PDUS, optional_last
@@ -98,7 +99,7 @@ class burst_receiver(RawInputBlock):
 
     def _deliver(self, found: Found, streaming: bool) -> None:
         if not (valid := found.result.valid).all():
-            self.report_invalid(round(found.position[~valid][0]), self.counts()["invalid"])
+            report_invalid(self, round(found.position[~valid][0]), self.counts()["invalid"])
             if not valid.any():
                 return
             found = found.rows(valid)
@@ -109,6 +110,6 @@ class burst_receiver(RawInputBlock):
         if self.has_listeners(PDUS):
             pdus = self._pdus(self._finder.detector, found.result, places, sync_metadata(found))
             for pdu, position in zip(pdus, found.position.tolist(), strict=True):
-                if self._radio.seen:
+                if self._radio.seen or self._restarted:
                     pdu = pmt.cons(self._annotate(pmt.car(pdu), position), pmt.cdr(pdu))
                 self.gateway.message_port_pub(PDUS, pdu)

@@ -48,7 +48,7 @@ class burst_sync(RawInputBlock):
     def counts(self) -> dict[str, int]:
         """The counts of `Receiver`, with detected and invalid bursts together as `found`."""
         counts = super().counts()
-        counts["cut_off"] += 0 if self._running else len(self._unsent)
+        counts["cut_off"] += 0 if self.running else len(self._unsent)
         return {"found": counts.pop("detected") + counts.pop("invalid"), **counts}
 
     def _deliver(self, found: Found, streaming: bool) -> None:

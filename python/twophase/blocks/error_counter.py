@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bit and burst error rates of a link."""
 
-import threading
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -12,17 +11,22 @@ from gnuradio import gr
 from .. import checks
 from ..checks import Array
 from .pdus import read_pdu
-from .runtime import PDUS, SYSTEM, Block
+from .runtime import PDUS, MessageBlock
 
 _REFERENCE, _RATES, _OFFSET = map(pmt.intern, ("reference", "rates", "offset"))
 _MOST_WAITING = 1 << 16
 _LOOK_AHEAD = 32
 _PATIENCE_SECONDS = 2.0
 _COUNTS = ("bursts", "wrong_bursts", "bits", "wrong_bits", "lost", "unmatched")
-_Burst = tuple[int | None, Array]
 
 
-class error_counter(Block, gr.basic_block):
+class _Burst(NamedTuple):
+    offset: int | None
+    run: int  # how often the offsets at its port have started again, as they do after unlock()
+    bits: Array
+
+
+class error_counter(MessageBlock, gr.basic_block):
     """Compares the PDUs at port `pdus` with those that were sent, at port `reference`.
 
     PDUs are paired by their `offset`, or by their bits where one side has none. A lost burst is a
@@ -42,13 +46,10 @@ class error_counter(Block, gr.basic_block):
         self._sent: deque[_Burst] = deque()
         self._received: deque[_Burst] = deque()
         self._totals, self._reported, self._at_reset = (dict.fromkeys(_COUNTS, 0) for _ in "abc")
-        self._timer: threading.Timer | None = None
-        self._senders_done = self._bursts_at_timer = 0
+        self._latest = {port: _Burst(0, 0, np.empty(0)) for port in (_REFERENCE, PDUS)}
+        self._bursts_at_reminder = 0
         self.message_port_register_out(_RATES)
-        for port, handler in (_REFERENCE, self._take_sent), (PDUS, self._take_received):
-            self.message_port_register_in(port)
-            self.set_msg_handler(port, handler)
-        self.set_msg_handler(SYSTEM, self._sender_finished)
+        self.open_inputs({_REFERENCE: self._take_sent, PDUS: self._take_received})
 
     def counts(self) -> dict[str, int]:
         """bursts, wrong_bursts, bits, wrong_bits, lost and unmatched, since the last reset."""
@@ -66,32 +67,18 @@ class error_counter(Block, gr.basic_block):
         """Starts counting afresh."""
         self._at_reset = dict(self._totals)
 
-    def start(self) -> bool:
-        self._senders_done = 0
-        return True
-
-    def stop(self) -> bool:
-        if self._timer:
-            self._timer.cancel()
-        return True
-
     def _since(self, earlier: dict[str, int]) -> dict[str, int]:
         return {name: self._totals[name] - earlier[name] for name in _COUNTS}
 
     def _take_sent(self, message: Any) -> None:
-        self._take(message, self._sent)
-        self._take_waiting()
+        self._take(message, _REFERENCE, self._sent)
+        self.drain()
 
     def _take_received(self, message: Any) -> None:
-        self._take(message, self._received)
-        self._take_waiting()
+        self._take(message, PDUS, self._received)
+        self.drain()
 
-    def _take_waiting(self) -> None:
-        """Empties both ports at one go, which saves taking Python's lock for every message."""
-        self.drain(_REFERENCE, lambda message: self._take(message, self._sent))
-        self.drain(PDUS, lambda message: self._take(message, self._received))
-
-    def _take(self, message: Any, queue: deque[_Burst]) -> None:
+    def _take(self, message: Any, port: Any, queue: deque[_Burst]) -> None:
         pdu = read_pdu(message)
         if pdu is None:
             self._totals["unmatched"] += 1
@@ -100,16 +87,21 @@ class error_counter(Block, gr.basic_block):
         place, values = pmt.dict_ref(pdu[0], _OFFSET, pmt.PMT_NIL), pdu[1]
         known = pmt.is_uint64(place) or pmt.is_integer(place)
         bits = np.unpackbits(values) if self._packed and values.dtype == np.uint8 else values
-        queue.append((pmt.to_python(place) if known else None, bits > 0))
+        offset, last = pmt.to_python(place) if known else None, self._latest[port]
+        again = offset is not None and offset < (last.offset or 0) - self._tolerance
+        self._latest[port] = burst = _Burst(offset, last.run + again, bits > 0)
+        queue.append(burst)
         while self._sent and self._received:
             self._pair()
         self._give_up(_MOST_WAITING)
 
     def _pair(self) -> None:
-        (sent_at, _), (received_at, bits) = self._sent[0], self._received[0]
-        if sent_at is None or received_at is None:
+        (sent_at, sent_run, _), (received_at, run, bits) = self._sent[0], self._received[0]
+        if sent_run < run <= self._sent[-1].run:
+            return self._settle(None)
+        if sent_at is None or received_at is None or sent_run != run:
             ahead = range(min(len(self._sent), _LOOK_AHEAD))
-            alike = (n for n in ahead if _distance(self._sent[n][1], bits) < len(bits) / 5)
+            alike = (n for n in ahead if _distance(self._sent[n].bits, bits) < len(bits) / 5)
             for _ in range(next(alike, 0)):
                 self._settle(None)
         elif received_at > sent_at + self._tolerance:
@@ -118,11 +110,11 @@ class error_counter(Block, gr.basic_block):
             self._received.popleft()
             self._totals["unmatched"] += 1
             return None
-        return self._settle(self._received.popleft()[1])
+        return self._settle(self._received.popleft().bits)
 
     def _settle(self, received: Array | None) -> None:
         """Counts the oldest sent burst."""
-        sent, totals = self._sent.popleft()[1], self._totals
+        sent, totals = self._sent.popleft().bits, self._totals
         wrong = 0 if received is None else _distance(sent, received)
         totals["bursts"] += 1
         totals["lost"] += received is None
@@ -141,21 +133,14 @@ class error_counter(Block, gr.basic_block):
             self._received.popleft()
             self._totals["unmatched"] += 1
 
-    def _sender_finished(self, message: Any) -> None:
-        """GNU Radio's own handler would end the block with the source, ahead of the detector."""
-        self._take_waiting()
-        timed_out = pmt.is_symbol(message)
-        self._senders_done += not timed_out
-        stalled = timed_out and self._totals["bursts"] == self._bursts_at_timer
-        self.stop()
-        if self._senders_done > 1 or stalled or not (self._sent or self._received):
+    def sender_finished(self, reminded: bool) -> None:
+        stalled = reminded and self._totals["bursts"] == self._bursts_at_reminder
+        if self.senders_done > 1 or stalled or not (self._sent or self._received):
             self._give_up(0)
-            self.system_handler(pmt.cons(pmt.intern("done"), pmt.from_long(1)))
-            return
-        # The other port may be fed by a sender that never says that it has finished.
-        self._bursts_at_timer = self._totals["bursts"]
-        self._timer = threading.Timer(_PATIENCE_SECONDS, self.gateway._post, (SYSTEM, SYSTEM))
-        self._timer.start()
+            self.finish()
+        else:  # the other port may be fed by a sender that never says that it has finished
+            self._bursts_at_reminder = self._totals["bursts"]
+            self.remind(_PATIENCE_SECONDS)
 
 
 def _distance(sent: Array, received: Array) -> int:

@@ -75,7 +75,7 @@ class fading_channel(Block, gr.sync_block):
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         count, num_taps, alpha = len(input_items[0]), len(self._amplitudes), self._alpha
-        starts = np.unique(self.tag_offsets(self._key, self.nitems_read(0), count)).tolist()
+        starts = np.unique(self.tag_offsets(self._key, count)).tolist()
         taps = np.empty((count, num_taps), np.complex64)
         for burst, (first, end) in enumerate(itertools.pairwise([0, *starts, count])):
             if burst:

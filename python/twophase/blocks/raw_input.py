@@ -14,12 +14,12 @@ from .. import checks
 from ..checks import Array
 from ..receiver import Receiver
 from ..sync.judge import Found
+from .losses import report_cut_off
 from .pdus import make_dicts
 from .radio_tags import BURST_INFO, RadioTags
-from .runtime import Block
+from .runtime import StreamBlock
 
 _SECONDS_BEFORE_ADVICE = 10.0
-_INPUT_FACTOR = 8  # a receiver that has fallen behind then takes 2^18 samples at a time
 
 
 def sync_metadata(found: Found) -> dict[str, Array]:
@@ -32,7 +32,7 @@ def sync_metadata(found: Found) -> dict[str, Array]:
     }
 
 
-class RawInputBlock(Block, gr.basic_block):
+class RawInputBlock(StreamBlock, gr.basic_block):
     """Feeds a `Receiver`, and lays its bursts into a stream at one sample per symbol.
 
     A subclass takes each batch of bursts in `_deliver`, and gives them their `_places` and
@@ -55,33 +55,29 @@ class RawInputBlock(Block, gr.basic_block):
         self._key = pmt.intern(checks.text("tag_key", tag_key))
         self._unsent: deque[tuple[int, Array, Any]] = deque()  # place, samples and tag of a burst
         self._sent = self._free = 0  # the stream's next sample, and its first that no burst has
-        self._running, self._advice_due = False, math.inf
+        self._restarted, self._advice_due = False, math.inf
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.ask_for_large_buffers(True)
+        self.ask_for_pieces(1 << 18)  # a call that holds a burst costs milliseconds
 
     def counts(self) -> dict[str, int]:
         """What became of the candidates so far. Once the flowgraph has stopped, each is in one."""
         counts, candidates = self._receiver.counts(), self._finder.candidates
-        if not self._running:
+        if not self.running:
             unfinished = len(candidates.unfinished())
             counts["cut_off"] += unfinished
             counts["rejected"] += len(candidates.waiting) - unfinished
         return counts
 
-    def ask_for_large_buffers(self, wanted: bool) -> None:
-        """The input's buffer is larger still, by the decimation: a call costs milliseconds."""
-        super().ask_for_large_buffers(wanted)
-        self.gateway.set_relative_rate(1, _INPUT_FACTOR if wanted else 1)
-
     def start(self) -> bool:
-        self.ask_for_large_buffers(False)
-        self._running, self._advice_due = True, time.monotonic() + _SECONDS_BEFORE_ADVICE
-        return True
+        if received := self._finder.source.received:  # samples may be missing, or another source's
+            self._radio.timeline.restart(received)
+            self._restarted = True
+        self._advice_due = time.monotonic() + _SECONDS_BEFORE_ADVICE
+        return super().start()
 
     def stop(self) -> bool:
-        self.ask_for_large_buffers(True)
-        self._running = False
-        self.report_cut_off(self.counts()["cut_off"])
+        super().stop()
+        report_cut_off(self, self.counts()["cut_off"])
         self._advise()
         return True
 
@@ -109,12 +105,10 @@ class RawInputBlock(Block, gr.basic_block):
         return self._write(output_items[0])
 
     def _take(self, samples: Array, streaming: bool) -> None:
-        # After a restart the scheduler may count from zero again, while the receiver goes on.
-        received = self._finder.source.received
-        self._radio.read(self.gateway, received, len(samples), self.nitems_read(0) - received)
+        self._radio.read(self, self._finder.source.received, len(samples))
         for found in self._receiver.push_batches(samples):
             self._deliver(found, streaming)
-        self._radio.forget(self._finder.settled)
+        self._radio.timeline.forget(self._finder.settled)
         if time.monotonic() > self._advice_due:
             self._advise()
 

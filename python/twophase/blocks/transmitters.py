@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Blocks that send tagged bursts: of random bits, and of the bits in PDUs."""
 
-import time
 from collections import deque
 from typing import Any
 
@@ -13,7 +12,7 @@ from .. import checks
 from ..burst_format import BurstFormat, check_format
 from ..checks import Array
 from .pdus import make_pdus, read_pdu
-from .runtime import PDUS, SYSTEM, Block
+from .runtime import PDUS, Block, MessageBlock
 
 _WORK_DONE = -1
 
@@ -95,7 +94,7 @@ class burst_source(_Transmitter):
         return bits
 
 
-class burst_modulator(_Transmitter):
+class burst_modulator(MessageBlock, _Transmitter):
     """A burst for each PDU at port `pdus`. Others than of one payload are counted and dropped.
 
     Args:
@@ -116,18 +115,11 @@ class burst_modulator(_Transmitter):
         self._packed = checks.flag("packed", packed)
         self._queue: deque[Array] = deque()
         self._dropped = 0
-        self._sender_done = False
-        self.message_port_register_in(PDUS)
-        self.set_msg_handler(PDUS, self._take)
-        self.set_msg_handler(SYSTEM, self._finish_when_sent)
+        self.open_inputs({PDUS: self._take})
 
     def dropped(self) -> int:
         """How many messages were not a payload."""
         return self._dropped
-
-    def start(self) -> bool:
-        self._sender_done = False
-        return True
 
     def _take(self, message: Any) -> None:
         bits = self._fmt.payload_bits
@@ -143,15 +135,10 @@ class burst_modulator(_Transmitter):
             f"{length} bytes from 0 to {top} ({self._dropped} so far)"
         )
 
-    def _finish_when_sent(self, _: Any) -> None:
-        """GNU Radio's own handler would end the block with bursts still queued."""
-        self.drain(PDUS, self._take)
-        self._sender_done = True
-
     def _payloads(self, most: int) -> Array | None:
         if not self._queue:
-            if self._sender_done:
+            if self.senders_done:
                 return None
-            time.sleep(0.002)  # the scheduler calls an idle source again at once
+            self.idle()
         rows = [self._queue.popleft() for _ in range(min(most, len(self._queue)))]
         return np.array(rows, np.uint8).reshape(len(rows), self._fmt.payload_bits)

@@ -1,0 +1,15 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How the receiving blocks report the bursts that they cannot deliver."""
+
+from .runtime import Block
+
+
+def report_cut_off(block: Block, count: int) -> None:
+    """Logs the bursts that a stop left unfinished, however recent the last warning."""
+    if count:
+        block.warn(f"{count} burst(s) cut off by the stream's end", always=True)
+
+
+def report_invalid(block: Block, sample: int, count: int) -> None:
+    """Logs a burst that cannot be detected, and how many there have been."""
+    block.warn(f"dropped the burst at sample {sample}: NaN, infinity or all zeros ({count} so far)")
