@@ -6,6 +6,9 @@
 #include <algorithm>
 #include <cmath>
 #include <future>
+#include <new>
+#include <system_error>
+#include <thread>
 
 namespace gr::twophase {
 
@@ -58,6 +61,22 @@ void run(job& work) {
     }
 }
 
+/// Returns false if the system had no memory for that many threads.
+bool run_on_threads(job& work, size_t threads) {
+    try {
+        std::vector<std::future<void>> helpers; // each waits for its thread when it is destroyed
+        for (size_t n = 1; n < threads; ++n)
+            helpers.push_back(std::async(std::launch::async, run, std::ref(work)));
+        run(work);
+        for (auto& helper : helpers)
+            helper.get();
+        return true;
+    } catch (const std::system_error&) {
+    } catch (const std::bad_alloc&) {
+    }
+    return false;
+}
+
 } // namespace
 
 void detect(const burst_format& format, const options& how, const bursts& in, const results& out) {
@@ -67,14 +86,13 @@ void detect(const burst_format& format, const options& how, const bursts& in, co
     if (in.count == 0)
         return;
     const size_t branches = in.count * (work.format.nodes << work.format.bits);
-    const size_t threads =
-        std::min({size_t(how.threads), in.count, branches / branches_per_thread});
-    std::vector<std::future<void>> helpers;
-    for (size_t n = 1; n < threads; ++n)
-        helpers.push_back(std::async(std::launch::async, run, std::ref(work)));
+    static const size_t cores = std::max(std::thread::hardware_concurrency(), 2u);
+    size_t threads =
+        std::min({size_t(how.threads), in.count, branches / branches_per_thread, cores});
+    for (; threads > 1; threads /= 2, work.unclaimed = 0)
+        if (run_on_threads(work, threads))
+            return;
     run(work);
-    for (auto& helper : helpers)
-        helper.get();
 }
 
 void channel_motion(const burst_format& format, const bursts& in, float* motion) {

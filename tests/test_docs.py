@@ -20,7 +20,13 @@ def test_examples_run_and_links_lead_somewhere(page):
 
 @pytest.mark.parametrize(
     "name",
-    ["burst_format.layout", "burst_format.sequences", "detection.detector", "receiver.receiver"],
+    [
+        "burst_format.layout",
+        "burst_format.sequences",
+        "detection.detector",
+        "files.names",
+        "receiver.receiver",
+    ],
 )
 def test_docstring_examples(name):
     outcome = doctest.testmod(importlib.import_module(f"gnuradio.twophase.{name}"))

@@ -3,12 +3,15 @@ import csv
 import io
 import json
 import re
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio.twophase import BurstFormat, save_format
+from gnuradio.twophase.cli import soak
 from gnuradio.twophase.cli.main import main
+from gnuradio.twophase.files.names import TYPES
 from signals import outside_folder
 
 FORMAT = "--preamble mseq31 --payload-len 64 --taps 2 --constellation QPSK"
@@ -33,6 +36,16 @@ def test_demo_and_soak(run):
     assert "2000 bursts sent, 0 lost" in run("soak --bursts 2k")[1]
 
 
+def test_soak_counts_what_the_receiver_loses(run, monkeypatch):
+    monkeypatch.setattr("gnuradio.twophase.cli.soak._BURSTS_PER_SOURCE", 50)
+    monkeypatch.setattr("gnuradio.twophase.cli.soak._PATIENCE_SECONDS", 1)
+    assert "170 bursts sent, 0 lost" in run("soak --raw --bursts 170")[1]
+    radio = soak._radio
+    monkeypatch.setattr(soak, "_radio", lambda rng, fmt, bits: radio(rng, fmt, bits[2:]))
+    status, output, _ = run("soak --raw --bursts 100")
+    assert (status, output.splitlines()[0]) == (1, "100 bursts sent, 4 lost")
+
+
 def test_doctor(run, monkeypatch):
     monkeypatch.setenv("GRC_BLOCKS_PATH", str(Path(__file__).parents[2] / "grc"))
     monkeypatch.setattr("gnuradio.twophase.cli.doctor.kernel", lambda: "SLOW")
@@ -53,13 +66,31 @@ def test_ber_writes_its_files(run):
     assert "gain of two_phase over mlse at BER 0.05: 0." in output
 
 
-def test_paper(run):
-    assert "N=70: two-phase gains 0.7 dB" in run("paper --max-bursts 200")[1]
+def test_paper_measures_its_claims(run):
+    output = run("paper --max-bursts 6000")[1]
+    measured = dict((line[:52].strip(), line[52:]) for line in output.splitlines())
+    gains = [float(text.split()[0]) for text in list(measured.values())[1:5]]
+    assert gains == pytest.approx([0.75, 0.05, 0, 0.61], abs=0.3)  # an independent model's
+    floors = re.findall(r"\d\.\de-\d+", measured["alpha=0.999: an error floor appears"])
+    assert [float(floors[0]), float(floors[2])] == pytest.approx([5.5e-3, 2.7e-3], rel=0.25)
     assert len(list(Path("paper").glob("*.png"))) == 4
 
 
 @pytest.mark.parametrize(
-    "file", ["a.cf32", "a.cs16", "a.cs8", "a.cu8", "a.sigmf-meta", "a.wav", "a.wav --carrier 6k"]
+    "file",
+    [
+        *(f"a.{kind}" for kind in TYPES),
+        *(f"a.sigmf{rest}" for rest in ("-meta", "-data", ".gz", ".xz", ".zip")),
+        *(f"a.{kind} --carrier 6k" for kind in ("wav", "flac", "ogg", "sdriq")),
+        "a.b.SIGMF",
+        "a --type sigmf",
+        "a.bin --type sigmf",
+        "a.complex16s",
+        "a.cs16.gz",
+        "a.cu8.zip",
+        "a.coco",
+        "gqrx_20240101_120000_433920000_48000_fc.raw",
+    ],
 )
 def test_decode_reads_what_generate_wrote(run, file):
     wave = f"{file} --sample-rate 48k --symbol-rate 5000"
@@ -68,6 +99,46 @@ def test_decode_reads_what_generate_wrote(run, file):
     assert (status, payloads(output)) == (0, payloads(sent))
     assert json.loads(output.splitlines()[0])["cfo_hz"] == pytest.approx(-150, abs=2)
     assert "9 bursts" in messages
+
+
+def test_flags_overrule_the_name(run):
+    name = "g001_433.92M_250k.cu8"
+    run(f"generate {name} {FORMAT} --symbol-rate 50k --bursts 1")
+    for flags, rate, frequency in (
+        ("--symbol-rate 50k", 250e3, 433.92e6),
+        ("--symbol-rate 2k --sample-rate 10k --frequency 1G", 10e3, 1e9),
+        ("--symbol-rate 2k --sps 5", 10e3, 433.92e6),
+    ):
+        line = json.loads(run(f"decode {name} {FORMAT} {flags}")[1])
+        assert (line["time"], line["rx_freq"]) == (pytest.approx(30 / rate, rel=0.02), frequency)
+
+
+def test_bursts_are_timed_across_the_gaps_of_a_recording(run):
+    wave = f"a.sigmf-meta {FORMAT} --sps 4 --sample-rate 1k"
+    sent = [json.loads(line) for line in run(f"generate {wave} --bursts 3")[1].splitlines()]
+    metadata = json.loads(Path("a.sigmf-meta").read_text())
+    gap = int(sent[1]["radio_offset"]) + 100
+    metadata["captures"] = [
+        {"core:sample_start": 0, "core:global_index": 50, "core:datetime": "2024-01-01T23:59:50Z"},
+        {"core:sample_start": gap, "core:global_index": gap + 20050},
+    ]
+    Path("a.sigmf-meta").write_text(json.dumps(metadata))
+    lines = [json.loads(line) for line in run(f"decode {wave}")[1].splitlines()]
+    times = np.array([line["time"] for line in sent]) + np.array([0, 0, 20])
+    assert [line["time"] for line in lines] == pytest.approx(times, abs=1e-3)
+    assert [line["global_index"] for line in lines] == pytest.approx(50 + 1000 * times, abs=1)
+    stamps = [datetime.fromisoformat(line["datetime"]).timestamp() for line in lines]
+    assert stamps == pytest.approx(1704153590 + times, rel=0, abs=1e-3)
+    assert [line.get("discontinuity") for line in lines] == [None, True, None]
+
+
+def test_generate_does_not_depend_on_its_pieces(run, monkeypatch):
+    line = f"{FORMAT} --sps 7.3 --bursts 3 --ebn0 10 --cfo 0.01 --profile 1,1"
+    whole = run(f"generate a.cf32 {line}")
+    monkeypatch.setattr("gnuradio.twophase.cli.generate._PIECE", 100)
+    assert run(f"generate b.cf32 {line}") == whole
+    assert np.allclose(np.fromfile("a.cf32", "c8"), np.fromfile("b.cf32", "c8"), atol=5e-3)
+    assert "clipped" in run(f"generate a.cu8 {line} --level 2")[2]
 
 
 def test_decode_says_what_to_try_and_that_works(run):

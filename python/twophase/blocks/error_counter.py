@@ -92,6 +92,8 @@ class error_counter(MessageBlock, gr.basic_block):
         self._latest[port] = burst = _Burst(offset, last.run + again, bits > 0)
         queue.append(burst)
         while self._sent and self._received:
+            if self._sent[-1].run < self._received[0].run and self.gateway.nmsgs(_REFERENCE):
+                break  # the reference of the new run may be among those
             self._pair()
         self._give_up(_MOST_WAITING)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from .. import checks, simulation
 from ..simulation import report
 from ..simulation.receivers import NAMES
+from . import interrupt
 from .arguments import add_format_arguments, count, format_from, number, numbers
 
 
@@ -49,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
             raise checks.refusal("output", str(path), "a file in a folder that can be written")
     if args.plot:
         checks.choice("--plot ending", args.plot.suffix, (".png", ".svg", ".pdf"))
+        report.prepare_plots()
     sweep = simulation.ber(
         simulation.Link(fmt, args.profile, args.alpha, args.cfo, args.coded),
         args.ebn0,
@@ -58,18 +60,18 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         threads=args.threads,
         progress=sys.stderr.isatty(),
+        stop=interrupt.requested,
     )
     for path, as_json in (args.csv, False), (args.json, True):
         if path:
             report.save(sweep, path, as_json)
-    if args.plot:
-        title = f"{fmt.num_symbols} symbols, {fmt.num_taps} taps, alpha = {args.alpha:g}"
-        report.plot(sweep, args.plot, args.metric, title)
     print(report.table(sweep))
     first, *others = sweep.labels
     for label in others:
         gain = report.gain_text(*sweep.gain(label, first, rate, args.metric))
         print(f"gain of {label} over {first} at {args.metric.upper()} {rate:g}: {gain}")
-    if sweep.interrupted:
-        print("Interrupted; the figures are of the bursts that were finished.", file=sys.stderr)
-    return 130 if sweep.interrupted else 0
+    sys.stdout.flush()
+    if args.plot:
+        title = f"{fmt.num_symbols} symbols, {fmt.num_taps} taps, alpha = {args.alpha:g}"
+        report.plot(sweep, args.plot, args.metric, title)
+    return 0

@@ -4,14 +4,17 @@
 import argparse
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from datetime import UTC, datetime
+from typing import Any
 
 from tqdm import tqdm
 
 from ..detection import ALGORITHMS
-from ..files.recordings import open_recording
-from ..files.samples import Recording
+from ..files.reading import open_recording
+from ..files.recording import Recording
 from ..receiver import Burst, Receiver
+from . import interrupt
 from .arguments import count, format_from, number
 from .waveform import Waveform, add_waveform_arguments
 
@@ -52,17 +55,38 @@ def _bursts(recording: Recording, receiver: Receiver) -> Iterator[list[Burst]]:
         for chunk in recording.chunks():
             yield receiver.push(chunk)
             bar.update(len(chunk))
+            if interrupt.requested.is_set() and not recording.stream.is_live:  # a pipe ends itself
+                break
     yield receiver.flush()
 
 
-def _line(wave: Waveform, recording: Recording, burst: Burst) -> str:
+def _place(wave: Waveform, recording: Recording, start: float, length: float) -> dict[str, Any]:
+    """What the recording says of the burst on these samples."""
+    timeline = recording.timeline
+    segment = timeline.at(start)._replace(rate=wave.rate)
+    fields: dict[str, Any] = {"rx_freq": segment.frequency}
+    if wave.rate and segment.missing:
+        fields["time"] = round((start + segment.missing) / wave.rate, 9)
+    if recording.first_index is not None:
+        fields["global_index"] = recording.first_index + round(start + segment.missing)
+    if recording.dated and (time := segment.time(start)):
+        seconds, nanoseconds = divmod(time[0] * 10**9 + round(time[1] * 1e9), 10**9)
+        with suppress(ValueError, OverflowError, OSError):  # beyond the calendar
+            stamp = datetime.fromtimestamp(seconds, UTC)
+            fields["datetime"] = f"{stamp:%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z"
+    if timeline.is_broken(start, length):
+        fields["discontinuity"] = True
+    return fields
+
+
+def _line(wave: Waveform, burst: Burst, place: dict[str, Any]) -> str:
     return wave.line(
         burst.radio_offset,
         burst.cfo,
         burst.bits,
+        **place,
         cfo_drift=float(f"{burst.cfo_drift:.3g}"),
         clock_ppm=round(burst.clock_ppm, 1),
-        rx_freq=recording.frequency(burst.radio_offset),
         snr_db=round(burst.snr_db, 2),
         num_taps=burst.num_taps,
         moving=burst.moving,
@@ -74,7 +98,7 @@ def _line(wave: Waveform, recording: Recording, burst: Burst) -> str:
 
 def run(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
-        recording = open_recording(args.file, args.type, stack)
+        recording = open_recording(args.file, args.type, stack, interrupt.requested)
         fmt, wave = format_from(args, {}), Waveform.of(args, recording.rate)
         if recording.encoding.real and not wave.carrier:
             raise ValueError(f"{args.file} holds real (mono) samples; give the signal's --carrier")
@@ -90,17 +114,20 @@ def run(args: argparse.Namespace) -> int:
         )
         for bursts in _bursts(recording, receiver):
             for burst in bursts:
-                print(_line(wave, recording, burst))
+                place = _place(wave, recording, burst.radio_offset, fmt.num_samples * wave.sps)
+                if args.frequency is not None:
+                    place["rx_freq"] = args.frequency
+                print(_line(wave, burst, place))
             sys.stdout.flush()
     counts, samples = receiver.counts(), receiver.finder.source.received
-    if not samples:
-        raise ValueError(f"{args.file} holds no samples: {recording.damage or 'it is empty'}")
-    print(_SUMMARY.format(samples=samples, **counts), file=sys.stderr)
-    if recording.damage:
-        print(f"{args.file} is truncated or of another type: {recording.damage}", file=sys.stderr)
-    if advice := receiver.diagnosis(wave.rate):
-        read_as = (
-            f"The file was read as {recording.encoding.name}, at {wave.sps:g} samples per symbol."
-        )
-        print(f"{advice}\n  - {read_as}", file=sys.stderr)
+    if not (samples or interrupt.requested.is_set()):
+        cause = "; ".join(recording.notes) or "it is empty"
+        raise ValueError(f"{args.file} holds no samples: {cause}")
+    report = [_SUMMARY.format(samples=samples, **counts)]
+    rate = f"{wave.rate:.10g} S/s and " if wave.rate else ""
+    report += [f"Read as {recording.encoding.name}, at {rate}{wave.sps:g} samples per symbol."]
+    report += [f"{args.file}: {note}" for note in recording.notes]
+    print(*report, sep="\n", file=sys.stderr)
+    if samples and (advice := receiver.diagnosis(wave.rate)):
+        print(advice, file=sys.stderr)
     return 0 if counts["detected"] else 1

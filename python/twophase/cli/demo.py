@@ -7,6 +7,7 @@ from gnuradio import gr
 
 from .. import BurstFormat, burst_detector, burst_source, error_counter, fading_channel, kernel
 from ..checks import whole
+from . import interrupt
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
         graph.connect(channel, detector)
         graph.msg_connect(source, "pdus", counter, "reference")
         graph.msg_connect(detector, "pdus", counter, "pdus")
-    graph.run()
+    interrupt.run_flowgraph(graph)
 
     print(f"BPSK, 10 + 60 symbols, 2 fading taps, Eb/N0 {args.ebn0:g} dB, kernel {kernel()}")
     print(f"{'':10}{'bursts':>8}{'bit errors':>12}{'BER':>10}{'burst errors':>14}{'WER':>10}")

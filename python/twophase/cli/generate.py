@@ -4,17 +4,22 @@
 import argparse
 import math
 import sys
+import warnings
 from contextlib import ExitStack
 
 import numpy as np
 from tqdm import tqdm
 
 from .. import checks
-from ..files.recordings import create_recording
+from ..files.names import parse_name
+from ..files.writing import create_recording
 from ..simulation.channel import complex_noise, fading_taps, noise_variance
 from ..waveform import pulse
+from . import interrupt
 from .arguments import count, format_from, number, numbers
 from .waveform import Waveform, add_waveform_arguments
+
+_PIECE = 1 << 16  # samples made at a time, however long a burst is
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,26 +35,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    fmt, wave = format_from(args, {}), Waveform.of(args)
+    named = parse_name(args.file)
+    fmt, wave = format_from(args, {}), Waveform.of(args, named.rate)
     rng = np.random.default_rng(checks.whole("--seed", args.seed, 0))
-    bursts, level = checks.whole("--bursts", args.bursts, 1), checks.positive("--level", args.level)
+    bursts = checks.whole("--bursts", args.bursts, 1, 1e15)
+    level = checks.positive("--level", args.level, 1e30)
     cfo = checks.number("--cfo", args.cfo, -0.5, 0.5)
     power = 0 if args.ebn0 is None else wave.sps * noise_variance(args.ebn0, fmt.bits_per_symbol)
     half, gap = pulse.half_span(args.rolloff), checks.whole("--gap", args.gap, 0, 1e7 / wave.sps)
     slot = math.ceil((fmt.num_symbols + len(args.profile or []) + 2 * half + gap) * wave.sps)
     log = sys.stderr if args.file == "-" else sys.stdout
+    clipped = 0
     with ExitStack() as stack:
-        file, encoding = create_recording(
-            args.file, args.type, wave.rate, bool(wave.carrier), bursts * slot, stack
+        write, encoding = create_recording(
+            args.file,
+            args.type,
+            stack,
+            count=bursts * slot,
+            rate=wave.rate,
+            frequency=named.frequency if args.frequency is None else args.frequency,
+            real=bool(wave.carrier),
         )
         for n in tqdm(range(bursts), unit="burst", leave=False, disable=None):
             bits = rng.integers(0, 2, fmt.payload_bits, np.uint8)
             taps = fading_taps(rng, args.profile, 1, 1, 1)[0, 0] if args.profile else [1]
-            shaped = pulse.shape(np.convolve(fmt.modulate(bits), taps), wave.sps, args.rolloff)
-            samples = complex_noise(rng, (slot,)) * power**0.5
-            samples[: len(shaped)] += shaped * np.exp(
-                2j * np.pi * cfo / wave.sps * np.arange(len(shaped))
-            )
-            file.write(encoding.encode(level * samples * wave.tone(n * slot, slot)))
-            print(wave.line(n * slot + half * wave.sps, cfo, bits), file=log)
+            symbols = np.convolve(fmt.modulate(bits), taps).astype(np.complex64)
+            for first in range(0, slot, _PIECE):
+                part = range(first, min(first + _PIECE, slot))
+                turn = np.exp(2j * np.pi * cfo / wave.sps * np.arange(first, part.stop))
+                samples = pulse.shape(symbols, wave.sps, args.rolloff, part=part) * turn
+                samples += complex_noise(rng, (len(part),)) * power**0.5
+                samples *= level * wave.tone(n * slot + first, len(part))
+                clipped += encoding.count_clipped(samples)
+                write(encoding.encode(samples))
+                if part.stop == slot:
+                    print(wave.line(n * slot + half * wave.sps, cfo, bits), file=log)
+                if interrupt.requested.is_set():
+                    return 0
+    if clipped:
+        warnings.warn(f"{clipped} values were clipped at full scale; lower --level", stacklevel=2)
     return 0

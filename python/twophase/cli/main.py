@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from . import ber, decode, demo, doctor, generate, paper, soak
+from . import ber, decode, demo, doctor, generate, interrupt, paper, soak
 
 _COMMANDS = (demo, ber, paper, decode, generate, doctor, soak)
 
@@ -25,6 +25,24 @@ def _attach_negatives(words: Sequence[str]) -> list[str]:
     return joined
 
 
+def _run(args: argparse.Namespace) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)  # type: ignore[assignment]
+            status = int(args.run(args))
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # the reader has had enough; nothing more may be flushed to it
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except MemoryError as error:
+        advice = "shorter bursts, fewer taps, samples per symbol or --threads need less"
+        print(f"gr_twophase: out of memory ({error}); {advice}", file=sys.stderr)
+    except (ValueError, OSError) as error:
+        print(f"gr_twophase: {error}", file=sys.stderr)
+    return 2
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs gr_twophase and returns its exit status."""
     parser = argparse.ArgumentParser("gr_twophase", description="Two-phase MLSE burst detection.")
@@ -36,15 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     args = parser.parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)  # type: ignore[assignment]
-            return int(args.run(args))
-    except BrokenPipeError:  # the reader has had enough; nothing more may be flushed to it
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except (ValueError, OSError) as error:
-        print(f"gr_twophase: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
+    with interrupt.watched():
+        status = _run(args)
+        if interrupt.requested.is_set():
+            print("Interrupted; the output has what was finished.", file=sys.stderr)
+            return interrupt.STATUS
+    return status

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .. import BurstFormat, simulation
 from ..simulation import Link, Sweep, report
+from . import interrupt
 from .arguments import count
 
 _SHORT, _LONG = BurstFormat("paper5", 10, 2), BurstFormat("paper10", 60, 2)
@@ -62,6 +63,7 @@ def _claims(short: Sweep, long: Sweep, slow: Sweep, fast: Sweep) -> list[tuple[s
 def run(args: argparse.Namespace) -> int:
     args.output.mkdir(parents=True, exist_ok=True)
     sweeps = []
+    report.prepare_plots()
     for name, (link, top, receivers, metric) in _FIGURES.items():
         sweep = simulation.ber(
             link,
@@ -71,14 +73,15 @@ def run(args: argparse.Namespace) -> int:
             max_bursts=args.max_bursts,
             seed=args.seed,
             progress=sys.stderr.isatty(),
+            stop=interrupt.requested,
         )
         fading = "block fading" if link.alpha == 1 else f"Gauss-Markov fading, alpha = {link.alpha}"
         title = f"BPSK, N = {link.fmt.num_symbols}, 2 taps, {fading}"
-        report.plot(sweep, args.output / f"{name}.png", metric, title)
         report.save(sweep, args.output / f"{name}.csv", as_json=False)
+        report.plot(sweep, args.output / f"{name}.png", metric, title)
         print(f"wrote {args.output / name}.png and .csv", file=sys.stderr)
         if sweep.interrupted:
-            return 130
+            return 0
         sweeps.append(sweep)
     for claim, measured in [("The paper", "Measured"), *_claims(*sweeps)]:
         print(f"{claim:52}{measured}")

@@ -2,52 +2,148 @@
 """Run a flowgraph for many bursts, and check that none is lost and that memory stays flat."""
 
 import argparse
-import resource
-import threading
+import time
+from collections.abc import Callable
+from typing import Any
 
-from gnuradio import gr
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
 from tqdm import tqdm
 
-from .. import BurstFormat, burst_detector, burst_source, error_counter, fading_channel
-from ..checks import whole
+from .. import (
+    BurstFormat,
+    burst_detector,
+    burst_receiver,
+    burst_source,
+    error_counter,
+    fading_channel,
+)
+from ..checks import Array, whole
+from ..simulation.channel import complex_noise
+from ..waveform import pulse
+from . import interrupt
 from .arguments import count
 
 _ALLOWED_GROWTH_MIB = 32
+_SPS, _BURSTS_PER_SOURCE = 4, 2000
+_PATIENCE_SECONDS = 10.0
+#: Called with the number of bursts that are through.
+Progress = Callable[[int], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--bursts", type=count, default=10**7, help="(10M)")
-    parser.add_argument("--no-pdus", action="store_true", help="count at the detector; faster")
+    parser.add_argument("--no-pdus", action="store_true", help="count at the block; faster")
+    parser.add_argument(
+        "--raw",
+        action="store_true",
+        help=f"raw samples to burst_receiver, from a new source every {_BURSTS_PER_SOURCE} bursts",
+    )
 
 
-def _peak_mib() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def run(args: argparse.Namespace) -> int:
-    total, fmt = whole("--bursts", args.bursts, 1), BurstFormat("paper10", 60, 2)
+def _tagged(total: int, pdus: bool, progress: Progress) -> tuple[int, int]:
+    """Soaks the detector. Returns how many bursts were sent, and how many arrived."""
+    fmt = BurstFormat("paper10", 60, 2)
     graph, source, detector = gr.top_block(), burst_source(fmt, total, 1), burst_detector(fmt)
     counter = error_counter()
     graph.connect(source, fading_channel(), detector)
-    if not args.no_pdus:
+    if pdus:
         graph.msg_connect(source, "pdus", counter, "reference")
         graph.msg_connect(detector, "pdus", counter, "pdus")
-    graph.start()
-    waiter, warm = threading.Thread(target=graph.wait), None
-    waiter.start()
-    try:
-        with tqdm(total=total, unit="burst", unit_scale=True, leave=False, disable=None) as bar:
-            while waiter.is_alive():
-                waiter.join(0.2)
-                detected = detector.counts()["detected"]
-                bar.update(detected - bar.n)
-                if warm is None and detected >= total / 10:
-                    warm = _peak_mib()
-    finally:
-        graph.stop()
-    counts, peak = counter.counts(), _peak_mib()
-    arrived = detector.counts()["detected"] if args.no_pdus else counts["bursts"] - counts["lost"]
+    interrupt.run_flowgraph(graph, lambda: progress(detector.counts()["detected"]))
+    counts, own = counter.counts(), detector.counts()
+    arrived = counts["bursts"] - counts["lost"] if pdus else own["detected"]
+    if interrupt.requested.is_set():  # those on their way are not lost
+        return counts["bursts"] if pdus else own["detected"] + own["invalid"], arrived
+    return total, arrived
+
+
+class _Checker(gr.basic_block):
+    """Counts the PDUs whose payloads are `due`, each once."""
+
+    def __init__(self) -> None:
+        gr.basic_block.__init__(self, "checker", None, None)
+        self.due, self.right = set[bytes](), 0
+        self.message_port_register_in(pmt.intern("pdus"))
+        self.set_msg_handler(pmt.intern("pdus"), self.take)
+
+    def take(self, pdu: Any) -> None:
+        if (payload := bytes(pmt.u8vector_elements(pmt.cdr(pdu)))) in self.due:
+            self.due.remove(payload)
+            self.right += 1
+
+
+def _radio(rng: np.random.Generator, fmt: BurstFormat, bits: Array) -> Array:
+    """Bursts with an echo, a random delay and a carrier offset, at an Es/N0 of 20 dB."""
+    symbols = np.convolve(np.pad(fmt.modulate(bits), ((0, 0), (16, 16))).ravel(), [0.8, 0.6j])
+    samples = pulse.shape(symbols, _SPS, delay=rng.uniform(0, _SPS))
+    samples *= np.exp(2j * np.pi * rng.uniform(-0.04, 0.04) / _SPS * np.arange(len(samples)))
+    return np.asarray(samples + complex_noise(rng, samples.shape) * (_SPS / 100) ** 0.5)
+
+
+def _raw(total: int, pdus: bool, progress: Progress) -> tuple[int, int]:
+    """Soaks the receiver. Returns how many bursts were sent, and how many arrived without error.
+
+    unlock() empties GNU Radio's buffers, so each source falls silent before it is replaced.
+    """
+    fmt, rng = BurstFormat("mseq31", 96, 2), np.random.default_rng(1)
+    graph, receiver, checker = gr.top_block(), burst_receiver(fmt, _SPS), _Checker()
+    if pdus:
+        graph.msg_connect(receiver, "pdus", checker, "pdus")
+
+    def arrived() -> int:
+        return checker.right if pdus else receiver.counts()["detected"]
+
+    sent, right, links = 0, 0, list[Any]()
+    while sent < total and not interrupt.requested.is_set():
+        bits = rng.integers(0, 2, (min(total - sent, _BURSTS_PER_SOURCE), fmt.payload_bits), "u1")
+        samples, before = _radio(rng, fmt, bits), arrived()
+        switch = blocks.stream_mux(8, [len(samples), 2**31 - 1])
+        if sent:
+            graph.lock()
+        for link in links:
+            graph.disconnect(*link)
+        links = [
+            (blocks.vector_source_c(samples), switch, receiver),
+            (blocks.null_source(8), blocks.throttle(8, 1e5), (switch, 1)),
+        ]
+        for link in links:
+            graph.connect(*link)
+        checker.due = set(map(bytes, bits))
+        if sent:
+            graph.unlock()
+        else:
+            graph.start()
+        deadline = None
+        while arrived() < before + len(bits) and time.monotonic() < (deadline or np.inf):
+            if interrupt.requested.wait(0.01):  # those on their way are not lost
+                bits = bits[: arrived() - before]
+            elif not deadline and receiver.nitems_read(0) > len(samples):
+                deadline = time.monotonic() + _PATIENCE_SECONDS
+        sent += len(bits)
+        right = min(arrived(), sent)
+        progress(sent)
+    graph.stop()
+    graph.wait()
+    return sent, right
+
+
+def run(args: argparse.Namespace) -> int:
+    import psutil  # only this command needs it
+
+    total, process = whole("--bursts", args.bursts, 1), psutil.Process()
+    warm = peak = 0.0
+    with tqdm(total=total, unit="burst", unit_scale=True, leave=False, disable=None) as bar:
+
+        def progress(done: int) -> None:
+            nonlocal warm, peak
+            bar.update(done - bar.n)
+            peak = max(peak, process.memory_info().rss / 2**20)
+            warm = warm or (peak if done >= total / 10 else 0)
+
+        sent, arrived = (_raw if args.raw else _tagged)(total, not args.no_pdus, progress)
     growth = peak - (warm or peak)
-    print(f"{total} bursts sent, {total - arrived} lost")
+    print(f"{sent} bursts sent, {sent - arrived} lost")
     print(f"peak memory {peak:.0f} MiB, {growth:.1f} MiB of it after the first tenth")
-    return 0 if arrived == total and growth <= _ALLOWED_GROWTH_MIB else 1
+    return 0 if arrived == sent and growth <= _ALLOWED_GROWTH_MIB else 1

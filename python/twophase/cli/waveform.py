@@ -3,6 +3,7 @@
 
 import argparse
 import json
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..files.recordings import TYPES
+from ..files.names import TYPES
 from ..waveform.pulse import MAX_SPS, MIN_SPS
 from .arguments import add_format_arguments, number
 
@@ -18,11 +19,12 @@ from .arguments import add_format_arguments, number
 def add_waveform_arguments(parser: argparse.ArgumentParser) -> None:
     """The file, the burst format, and the flags that `Waveform.of` reads."""
     parser.add_argument("file", help="the recording, or - for a pipe")
-    parser.add_argument("--type", help=f"{', '.join(TYPES)} (by the file's ending)")
+    parser.add_argument("--type", help=f"{', '.join(TYPES)} (by the file's header or name)")
     add_format_arguments(parser, "flags, a file, or both")
     add = parser.add_argument_group("waveform").add_argument
     add("--sps", type=number, help="samples per symbol; or give the two rates")
     add("--sample-rate", type=number, help="Hz, e.g. 2.4M (from the file, if it says)")
+    add("--frequency", type=number, help="Hz that the radio was tuned to (likewise)")
     add("--symbol-rate", type=number, help="Bd, e.g. 1625000/6")
     add("--rolloff", type=number, default=0.35, help="of the root-raised-cosine pulse (0.35)")
     add("--carrier", type=number, default=0.0, help="Hz of the signal in the file; for audio")
@@ -44,7 +46,11 @@ class Waveform:
         if args.symbol_rate is not None:
             symbol_rate = checks.positive("--symbol-rate", args.symbol_rate)
             if rate and sps and abs(rate / symbol_rate / sps - 1) > 1e-4:
-                raise checks.refusal("--sps", sps, f"{rate / symbol_rate:g}, as the two rates say")
+                if args.sample_rate is not None:
+                    allowed = f"{rate / symbol_rate:g}, as the two rates say"
+                    raise checks.refusal("--sps", sps, allowed)
+                warnings.warn(f"the flags overrule the file's {rate:g} S/s", stacklevel=2)
+                rate = None
             rate, sps = (rate, rate / symbol_rate) if rate else (sps and sps * symbol_rate, sps)
         if sps is None:
             raise ValueError(

@@ -57,7 +57,7 @@ class Timeline:
             missing: the samples lost just before `first`; by default, as many as the clock shows.
         """
         last = self.latest
-        due = last.time(first) if first > last.first else last.clock
+        due = last.time(first + (missing or 0)) if first > last.first else last.clock
         if missing is None and clock and due and last.rate:
             late = clock[0] - due[0] + clock[1] - due[1]
             missing = late * last.rate if abs(late) > max(0.5 / last.rate, resolution) else 0

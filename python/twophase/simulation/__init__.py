@@ -2,6 +2,7 @@
 """Error rates of any format, channel and set of receivers, by simulation."""
 
 from .link import Link
-from .sweep import Sweep, ber
+from .measurement import ber
+from .sweep import Sweep
 
 __all__ = ["Link", "Sweep", "ber"]

@@ -24,6 +24,12 @@ class Bursts:
     taps: Array  # per sample, or one set for all of a burst's; without the carrier offset
     cfo: Array
 
+    def received(self, noise_var: float) -> Array:
+        return np.asarray(self.clean + self.noise * noise_var**0.5)
+
+    def __getitem__(self, rows: slice) -> "Bursts":
+        return Bursts(*(array[rows] for array in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class Link:

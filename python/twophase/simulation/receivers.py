@@ -33,12 +33,17 @@ def _value(name: str, typed: str) -> float | None:
 
 
 class Receiver:
-    """One receiver on one link. Those that take `alpha` are told the link's, unless set."""
+    """One receiver on one link. Those that take `alpha` are told the link's, unless set.
+
+    Attributes:
+        has_memory: whether a burst's result depends on those before it in the same call.
+    """
 
     def __init__(self, typed: str, link: Link) -> None:
         name, *settings = (part.strip() for part in checks.text("receiver", typed).split(":"))
         self._name, self._link = checks.choice("receiver", name, NAMES), link
         self.label = ":".join([self._name, *settings])
+        self.has_memory = self._name in _EQUALIZERS
         self._options = dict(_EQUALIZERS.get(self._name, {}))
         allowed = tuple(self._options) or (("soft",) if self._name == "known_channel" else _OPTIONS)
         if self._name in ("tracking", "mlse_lms"):

@@ -2,6 +2,7 @@
 """A sweep as text, CSV, JSON or a plot."""
 
 import csv
+import importlib
 import itertools
 import json
 import math
@@ -39,6 +40,11 @@ def save(sweep: Sweep, path: Path, as_json: bool) -> None:
             json.dump(rows, file, indent=1)
         elif rows:
             csv.writer(file).writerows([rows[0].keys(), *(row.values() for row in rows)])
+
+
+def prepare_plots() -> None:
+    """Loads what `plot` needs, which takes longer than Ctrl-C may."""
+    importlib.import_module("matplotlib.figure")
 
 
 def plot(sweep: Sweep, path: Path, metric: str, title: str) -> None:

@@ -1,22 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Counting errors over Eb/N0, and what the counts say."""
+"""Error counts over Eb/N0, and what they say."""
 
 import math
-import os
-from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import checks
 from ..checks import Array
 from .link import Link
-from .receivers import Receiver
 
-_BATCH_SAMPLES = 1 << 17
 _GROUPS = 16  # batches are dealt into groups, whose spread gives a gain's uncertainty
 _Z = 1.96
 _BURSTS, _WRONG_BURSTS, _WRONG_BITS, _SQUARES = range(4)
@@ -35,6 +29,19 @@ class Sweep:
         self.link, self.ebn0_db, self.labels = link, np.array(ebn0_db), list(labels)
         self.counts = np.zeros((_GROUPS, len(ebn0_db), len(labels), 4), np.int64)
         self.interrupted = False
+
+    def add(self, batch: int, counts: Array) -> None:
+        """Takes a batch's counts by point and receiver, each as `tally` gives them."""
+        self.counts[batch % _GROUPS] += counts
+
+    def tally(self, wrong: Array) -> tuple[int, int, int, int]:
+        """The counts for a row per burst, which is True at each wrong bit."""
+        each = np.bincount(np.flatnonzero(wrong) // wrong.shape[1])
+        return len(wrong), int(np.count_nonzero(each)), int(each.sum()), int(each @ each)
+
+    def fewest_burst_errors(self) -> Array:
+        """At each point, the burst errors of the best receiver."""
+        return np.asarray(self.counts[..., _WRONG_BURSTS].sum(0).min(1))
 
     def rows(self) -> list[dict[str, Any]]:
         """A row per point and receiver, with 95% intervals that take the burst as the unit."""
@@ -88,77 +95,3 @@ class Sweep:
         if len(partial) < 2:
             return whole, math.nan
         return whole, _Z * float(np.std(partial)) * math.sqrt(len(partial) - 1)  # jackknife
-
-
-def ber(
-    link: Link,
-    ebn0_db: Sequence[float],
-    receivers: Sequence[str] = ("mlse", "two_phase"),
-    *,
-    burst_errors: int = 1000,
-    max_bursts: int = 1_000_000,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: bool = False,
-) -> Sweep:
-    """Gives every receiver the same bursts at every Eb/N0.
-
-    A point ends once each receiver has `burst_errors`, or at `max_bursts`. The figures depend on
-    `seed`, and not on `threads`, which defaults to all cores. Ctrl-C returns what is counted.
-    """
-    points = sorted({checks.number("ebn0_db", value, -100, 300) for value in ebn0_db})
-    chosen = [Receiver(typed, link) for typed in receivers]
-    if not (points and chosen):
-        raise ValueError(f"ebn0_db={points} and receivers={receivers} each need an entry")
-    burst_errors = checks.whole("burst_errors", burst_errors, 1)
-    max_bursts, seed = checks.whole("max_bursts", max_bursts, 1), checks.whole("seed", seed, 0)
-    threads = checks.whole(
-        "threads", len(os.sched_getaffinity(0)) if threads is None else threads, 1
-    )
-    size = max(_BATCH_SAMPLES // link.fmt.num_samples, 8)
-    batches = math.ceil(max_bursts / size)
-    sweep = Sweep(link, points, [receiver.label for receiver in chosen])
-    active = np.ones(len(points), bool)
-
-    def count(batch: int) -> Array:
-        bursts = link.draw(
-            np.random.default_rng([seed, batch]), min(size, max_bursts - batch * size)
-        )
-        counts = np.zeros_like(sweep.counts[0])
-        for point in range(len(points)):
-            if not active[point]:
-                continue
-            noise_var = link.noise_var(points[point])
-            samples = bursts.clean + bursts.noise * noise_var**0.5
-            for column, receiver in enumerate(chosen):
-                wrong = np.flatnonzero(receiver(samples, bursts, noise_var) != bursts.message)
-                each = np.bincount(wrong // link.message_bits)
-                counts[point, column] = (
-                    len(samples),
-                    np.count_nonzero(each),
-                    len(wrong),
-                    each @ each,
-                )
-        return counts
-
-    pool = ThreadPoolExecutor(threads)
-    running: deque[Future[Array]] = deque()
-    bar = tqdm(total=100, bar_format="{l_bar}{bar}| {elapsed}", leave=False, disable=not progress)
-    try:
-        # Batches are added in order, so where a point stops does not depend on their timing.
-        for batch in range(batches):
-            while len(running) < min(2 * threads, batches - batch):
-                running.append(pool.submit(count, batch + len(running)))
-            sweep.counts[batch % _GROUPS] += running.popleft().result() * active[:, None, None]
-            share = sweep.counts[..., _WRONG_BURSTS].sum(0).min(1) / burst_errors
-            active &= share < 1
-            bar.update(int(100 * max(min(share.min(), 1), (batch + 1) / batches)) - bar.n)
-            if not active.any():
-                break
-    except KeyboardInterrupt:
-        sweep.interrupted = True
-    finally:
-        active[:] = False
-        pool.shutdown(cancel_futures=True)
-        bar.close()
-    return sweep

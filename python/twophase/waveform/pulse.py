@@ -27,18 +27,21 @@ def rrc(times: Array, rolloff: float) -> Array:
     return np.where(np.abs(times) <= half_span(rolloff), pulse, 0)
 
 
-def shape(symbols: Array, sps: float, rolloff: float = 0.35, delay: float = 0.0) -> Array:
-    """The waveform of `symbols`, with both tails, at their mean power.
+def shape(
+    symbols: Array, sps: float, rolloff: float = 0.35, delay: float = 0.0, part: range | None = None
+) -> Array:
+    """The waveform of `symbols`, with both tails, at their mean power; or its samples in `part`.
 
     The first symbol's centre is at sample `half_span(rolloff) * sps + delay`.
     """
     sps, half = checks.number("sps", sps, MIN_SPS, MAX_SPS), half_span(rolloff)
     delays = np.arange(PHASES_PER_SYMBOL)[:, None] / PHASES_PER_SYMBOL
     bank = rrc(np.arange(-half - 2, half + 2) - delays, rolloff)
-    count = math.ceil((len(symbols) + 2 * half) * sps + delay)
-    start, none = np.array([-half - delay / sps]), np.zeros(1)
+    if part is None:
+        part = range(math.ceil((len(symbols) + 2 * half) * sps + delay))
+    start, none = np.array([(part.start - delay) / sps - half]), np.zeros(1)
     run = start, np.array([1 / sps]), none, none, none, np.array([len(symbols)])
-    return np.asarray(_native.filter_runs(bank, symbols, count, *run)[0])
+    return np.asarray(_native.filter_runs(bank, symbols, len(part), *run)[0])
 
 
 def raised_cosine(times: Array, rolloff: float) -> Array:
