@@ -4,12 +4,12 @@
 import itertools
 import multiprocessing
 import re
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 import streaming
 from gnuradio import blocks, digital, gr, trellis
 from gnuradio.twophase import BurstFormat, detect, kernel
@@ -52,8 +52,8 @@ def ours(samples, fmt, **options):
 
 
 def against_viterbi():
-    clock = re.search(r"cpu MHz\s*: ([\d.]+)", Path("/proc/cpuinfo").read_text())
-    hertz = float(clock[1]) * 1e6 if clock else np.nan
+    clock = psutil.cpu_freq()
+    hertz = clock.current * 1e6 if clock else np.nan
     print(
         "format               Viterbi MS/s  two_phase  fastest rounds   mlse  cycles/branch"
         "  lone burst, us: two_phase   mlse  Viterbi  its share of a stream"
@@ -133,6 +133,7 @@ if __name__ == "__main__":
     against_two_phase()
     streaming.main()
     scaling()
-    memory()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
-    print(f"peak memory, the benchmark's arrays included: {peak} MiB")
+    if Path(
+        "/proc/self/status"
+    ).exists():  # only Linux tells a process's peak apart from its parent's
+        memory()

@@ -19,7 +19,12 @@ print(os.path.relpath(own[0], prefix) if own else usual, end='')" ${CMAKE_INSTAL
   install(PROGRAMS ${PROJECT_BINARY_DIR}/gr_twophase TYPE BIN)
 endif()
 
-set_target_properties(_native PROPERTIES INSTALL_RPATH $ORIGIN/${to_library})
+if(APPLE)
+  set(beside_extension @loader_path)
+else()
+  set(beside_extension $ORIGIN)
+endif()
+set_target_properties(_native PROPERTIES INSTALL_RPATH ${beside_extension}/${to_library})
 install(TARGETS _native DESTINATION ${package})
 install(DIRECTORY ./ DESTINATION ${package} FILES_MATCHING PATTERN *.py PATTERN *.pyi
   PATTERN __pycache__ EXCLUDE PATTERN bindings EXCLUDE)

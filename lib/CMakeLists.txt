@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-find_package(hwy 1.0 CONFIG REQUIRED)
+find_package(hwy CONFIG QUIET)
+if(NOT hwy_FOUND OR hwy_VERSION VERSION_LESS 1.0.3)
+  message(FATAL_ERROR "The vector kernels are written for the API of Highway 1.0.3 or later "
+    "(libhwy-dev); found: '${hwy_VERSION}'. See docs/install.md for supported systems.")
+endif()
 find_package(Threads REQUIRED)
 
 set(detectors two_phase.cc projection.cc mlse.cc tracking.cc exhaustive.cc motion.cc)
@@ -30,7 +34,8 @@ else()
 endif()
 # Highway 1.0 marks its NEON code "+crypto", which GCC cannot inline into implicit constructors that
 # lack it. The kernels use no such instruction, so processors without them are not ruled out.
-if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64)
+# The 32-bit Raspberry Pi OS reports aarch64 too, which is its kernel's.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64 AND CMAKE_SIZEOF_VOID_P EQUAL 8)
   target_compile_options(gnuradio-twophase PRIVATE -march=armv8-a+crypto)
 endif()
 

@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.twophase import BurstFormat, reference
+from gnuradio.twophase.reference.burst import Burst
 from signals import receive
 
 CASES = [("bpsk", 2, 7), ("bpsk", 4, 7), ("qpsk", 3, 4), ("8psk", 2, 2), ("16qam", 2, 2)]
@@ -28,7 +29,7 @@ def test_reference_finds_the_best_payload(name, taps, length, guard):
     optimal = 0
     for burst in receive(fmt, 20, 3)[0]:
         y = burst[fmt.rows]
-        edge_cost = reference._Burst(burst, fmt).edge_cost
+        edge_cost = Burst(burst, fmt).edge_cost
         edges = [edge_cost(b, False) + edge_cost(b, True) for b in fmt.bursts(payloads)]
         distance = np.sum(abs(y - matrices @ reference.ls_estimate(burst, fmt)) ** 2, 1) + edges
         residual = np.sum(abs(y - projections @ y) ** 2, axis=1) + edges

@@ -1,7 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 if(NOT SKBUILD) # for a wheel, pip has chosen the Python
   # GNU Radio's package sets PYTHON_EXECUTABLE to the Python that it was built for.
-  find_package(Gnuradio 3.10 REQUIRED)
+  find_package(Gnuradio REQUIRED)
+  if(Gnuradio_VERSION MATCHES "^[0-9]" AND Gnuradio_VERSION VERSION_LESS 3.10.5)
+    message(FATAL_ERROR "GNU Radio ${Gnuradio_VERSION} is too old: before 3.10.5 it would swap the "
+      "real and imaginary parts of `taps` in PDUs. See docs/install.md for supported systems.")
+  endif()
   set(Python_EXECUTABLE ${PYTHON_EXECUTABLE})
 endif()
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)

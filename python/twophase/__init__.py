@@ -2,7 +2,17 @@
 """Burst detection on multipath channels by two-phase MLSE, for GNU Radio."""
 
 import importlib
+import re
 import sys
+
+from gnuradio import gr
+
+_release = re.match(r"v?(\d+)\.(\d+)\.(\d+)", gr.version())  # a build from git may have only a hash
+if _release and tuple(map(int, _release.groups())) < (3, 10, 5):
+    raise ImportError(
+        f"gnuradio.twophase needs GNU Radio 3.10.5 or later, not {gr.version()}: older ones would "
+        "swap the real and imaginary parts of `taps` in PDUs"
+    )
 
 try:
     _extension = importlib.import_module("._native", __name__)

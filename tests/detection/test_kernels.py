@@ -108,14 +108,45 @@ def test_given_and_estimated_taps(fmt):
     assert np.allclose(detect(samples, fmt, "mlse").taps, estimates, atol=1e-4)
 
 
+@pytest.mark.parametrize("given", [{}, {"alpha": 0.99}, {"noise_var": 0.1}])
 @pytest.mark.parametrize("name", ["bpsk", "qpsk"])
-def test_tracking_is_the_references(name):
+def test_tracking_is_the_references(name, given):
     fmt = BurstFormat("barker7", 14, 2, name)
     samples = receive(fmt, 20, 8, alpha=0.99)[0]
-    result = detect(samples, fmt, "tracking", alpha=0.99)
-    for burst, row in zip(samples, result, strict=True):
-        expected = reference.tracking(burst, fmt, float(row.alpha), row.noise_var)
-        assert np.array_equal(row.symbols, expected)
+    result = detect(samples, fmt, "tracking", **given)
+    used, reported = zip(
+        *(reference.tracking_estimates(y, fmt, **given) for y in samples), strict=True
+    )
+    alphas, noise_vars = np.transpose(reported)
+    # The kernel's logarithm is rough, and may tip the search by its last step, a factor of two.
+    assert np.allclose(np.log2((1 - result.alpha**2) / (1 - alphas**2)), 0, atol=1.1)
+    assert np.isclose(1 - result.alpha**2, 1 - alphas**2, rtol=0.005).sum() >= 19
+    assert np.isclose(result.noise_var, noise_vars, rtol=0.005).sum() >= 19
+    expected = [
+        reference.tracking(y, fmt, *motion) for y, motion in zip(samples, used, strict=True)
+    ]
+    assert np.array_equal(result.symbols, expected)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "most_bits"), [("mlse", 16), ("two_phase", 16), ("exhaustive", 4)]
+)
+@settings(max_examples=25)
+@given(data=st.data(), noise_var=st.sampled_from([None, 0.3]))
+def test_llrs_are_the_references(algorithm, most_bits, data, noise_var):
+    fmt = data.draw(formats(most_bits))
+    burst = receive(fmt, 1, 4, seed=data.draw(st.integers(0, 999)))[0][0]
+    found = detect(burst, fmt, algorithm, soft=True, noise_var=noise_var).llrs
+    assert np.allclose(found, reference.llrs(burst, fmt, algorithm, noise_var), 2e-3, 2e-3)
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk"])
+def test_llrs_of_tracking_are_the_references(name):
+    fmt = BurstFormat("barker7", 14, 2, name)
+    samples = receive(fmt, 20, 8, alpha=0.99)[0]
+    expected = [reference.llrs(burst, fmt, "tracking") for burst in samples]
+    close = np.isclose(detect(samples, fmt, "tracking", soft=True).llrs, expected, 0.02, 0.02)
+    assert close.all(axis=1).sum() >= 19
 
 
 @pytest.mark.parametrize(("name", "taps"), [("bpsk", 11), ("qpsk", 6)])

@@ -24,22 +24,22 @@ THREE = "mlse", "two_phase", "known_channel"
     ],
 )
 def test_percentages_of_an_independent_model(link, ebn0_db, receivers, metric, expected):
-    rows = ber(link, [ebn0_db], receivers, burst_errors=10**6, max_bursts=40000).rows()
-    for row, percent in zip(rows, expected, strict=True):
-        # The interval's whole width is about four standard errors.
-        assert abs(row[metric] - percent / 100) < row[f"{metric}_high"] - row[f"{metric}_low"]
+    rows = ber(link, [ebn0_db], receivers, burst_errors=10**6, max_bursts=200000).rows()
+    assert [100 * row[metric] for row in rows] == pytest.approx(expected, rel=0.08)
 
 
 def gain_over_mlse(link, points, label, rate, metric, bursts):
+    """The lower end of the gain's interval."""
     sweep = ber(link, points, ["mlse", label], burst_errors=10**6, max_bursts=bursts)
-    return sum(sweep.gain(label, "mlse", rate, metric))  # the interval's upper end
+    gain, margin = sweep.gain(label, "mlse", rate, metric)
+    return gain - margin
 
 
 def test_gains_beyond_the_paper():
     five = Link(BurstFormat("barker13", 87, 5))
-    assert gain_over_mlse(five, [6, 8, 10], "two_phase:refine=3", 1e-2, "ber", 12000) > 1.65
+    assert gain_over_mlse(five, [6, 8, 10], "two_phase:refine=3", 1e-2, "ber", 40000) > 1.65
     coded = Link(BurstFormat("paper10", 120, 2), coded=True)
-    assert gain_over_mlse(coded, [7, 9, 11], "two_phase:soft", 3e-2, "wer", 12000) > 2.2
+    assert gain_over_mlse(coded, [7, 9, 11], "two_phase:soft", 3e-2, "wer", 40000) > 2.2
     qam = ber(Link(BurstFormat("barker13", 50, 2, "16qam")), [12], max_bursts=2000)
     assert qam.rates("two_phase") < 0.9 * qam.rates("mlse")
 
@@ -48,6 +48,13 @@ def test_figures_do_not_depend_on_threads():
     one, three = (ber(Link(PAPER), [4, 14], burst_errors=300, threads=n).rows() for n in (1, 3))
     assert one == three
     assert one[0]["bursts"] < one[-1]["bursts"]
+
+
+def test_figures_do_not_depend_on_how_batches_are_cut(monkeypatch):
+    link, receivers = Link(BurstFormat("paper10", 60, 2), coded=True), ["auto", "linear_equalizer"]
+    whole = ber(link, [6], receivers, max_bursts=100).rows()
+    monkeypatch.setattr("gnuradio.twophase.simulation.measurement._SECONDS_PER_CALL", 0)
+    assert ber(link, [6], receivers, max_bursts=100).rows() == whole
 
 
 def test_intervals_cover_the_truth():
@@ -64,7 +71,7 @@ def test_ctrl_c_keeps_what_is_finished(monkeypatch):
     monkeypatch.setattr("tqdm.tqdm.update", interrupt)
     sweep = ber(Link(PAPER), [20])
     assert sweep.interrupted
-    assert 0 < sweep.rows()[0]["bursts"] < 10000
+    assert 0 < sweep.rows()[0]["bursts"] < 20000
 
 
 @pytest.mark.parametrize("name", ["linear_equalizer", "decision_feedback_equalizer"])

@@ -50,6 +50,10 @@ class Block:
             self._last_warning = now
             gr.logger(self.gateway.alias()).warn(message)
 
+    def idle(self) -> None:
+        """For a source with nothing to send, which the scheduler would call again at once."""
+        time.sleep(0.002)
+
     def has_listeners(self, port: Any) -> bool:
         """Whether a message output is connected."""
         return not pmt.is_null(self.gateway.message_subscribers(port))
@@ -151,10 +155,6 @@ class MessageBlock(Block):
     def finish(self) -> None:
         """Ends a block that has no stream."""
         self.gateway.system_handler(pmt.cons(pmt.intern("done"), pmt.from_long(1)))
-
-    def idle(self) -> None:
-        """For a source with nothing to send, which the scheduler would call again at once."""
-        time.sleep(0.002)
 
     def start(self) -> bool:
         self.senders_done = 0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import gr
 from tqdm import tqdm
 
 from .. import (
@@ -19,6 +19,7 @@ from .. import (
     error_counter,
     fading_channel,
 )
+from ..blocks.runtime import Block
 from ..checks import Array, whole
 from ..simulation.channel import complex_noise
 from ..waveform import pulse
@@ -26,7 +27,7 @@ from . import interrupt
 from .arguments import count
 
 _ALLOWED_GROWTH_MIB = 32
-_SPS, _BURSTS_PER_SOURCE = 4, 2000
+_SPS, _BURSTS_PER_SOURCE = 4, 500
 _PATIENCE_SECONDS = 10.0
 #: Called with the number of bursts that are through.
 Progress = Callable[[int], None]
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--raw",
         action="store_true",
-        help=f"raw samples to burst_receiver, from a new source every {_BURSTS_PER_SOURCE} bursts",
+        help=f"raw samples to burst_receiver, from another source every {_BURSTS_PER_SOURCE} bursts",
     )
 
 
@@ -74,10 +75,25 @@ class _Checker(gr.basic_block):
             self.right += 1
 
 
+class _Player(Block, gr.sync_block):
+    """Sends `samples`, and then waits. A source that ended would end the whole flowgraph."""
+
+    def __init__(self) -> None:
+        gr.sync_block.__init__(self, "player", None, [np.complex64])
+        self.samples: Array = np.empty(0)
+
+    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        count = min(len(output_items[0]), len(self.samples))
+        output_items[0][:count], self.samples = self.samples[:count], self.samples[count:]
+        if not count:
+            self.idle()
+        return count
+
+
 def _radio(rng: np.random.Generator, fmt: BurstFormat, bits: Array) -> Array:
     """Bursts with an echo, a random delay and a carrier offset, at an Es/N0 of 20 dB."""
     symbols = np.convolve(np.pad(fmt.modulate(bits), ((0, 0), (16, 16))).ravel(), [0.8, 0.6j])
-    samples = pulse.shape(symbols, _SPS, delay=rng.uniform(0, _SPS))
+    samples = pulse.shape(np.pad(symbols, (0, fmt.num_symbols)), _SPS, delay=rng.uniform(0, _SPS))
     samples *= np.exp(2j * np.pi * rng.uniform(-0.04, 0.04) / _SPS * np.arange(len(samples)))
     return np.asarray(samples + complex_noise(rng, samples.shape) * (_SPS / 100) ** 0.5)
 
@@ -85,7 +101,7 @@ def _radio(rng: np.random.Generator, fmt: BurstFormat, bits: Array) -> Array:
 def _raw(total: int, pdus: bool, progress: Progress) -> tuple[int, int]:
     """Soaks the receiver. Returns how many bursts were sent, and how many arrived without error.
 
-    unlock() empties GNU Radio's buffers, so each source falls silent before it is replaced.
+    unlock() empties GNU Radio's buffers, so each source runs dry before it is replaced.
     """
     fmt, rng = BurstFormat("mseq31", 96, 2), np.random.default_rng(1)
     graph, receiver, checker = gr.top_block(), burst_receiver(fmt, _SPS), _Checker()
@@ -95,31 +111,26 @@ def _raw(total: int, pdus: bool, progress: Progress) -> tuple[int, int]:
     def arrived() -> int:
         return checker.right if pdus else receiver.counts()["detected"]
 
-    sent, right, links = 0, 0, list[Any]()
+    sent, right, player, spare = 0, 0, _Player(), _Player()
+    graph.connect(player, receiver)
+    graph.start()
     while sent < total and not interrupt.requested.is_set():
         bits = rng.integers(0, 2, (min(total - sent, _BURSTS_PER_SOURCE), fmt.payload_bits), "u1")
-        samples, before = _radio(rng, fmt, bits), arrived()
-        switch = blocks.stream_mux(8, [len(samples), 2**31 - 1])
-        if sent:
-            graph.lock()
-        for link in links:
-            graph.disconnect(*link)
-        links = [
-            (blocks.vector_source_c(samples), switch, receiver),
-            (blocks.null_source(8), blocks.throttle(8, 1e5), (switch, 1)),
-        ]
-        for link in links:
-            graph.connect(*link)
-        checker.due = set(map(bytes, bits))
-        if sent:
-            graph.unlock()
-        else:
-            graph.start()
+        spare.samples, checker.due, before = (
+            _radio(rng, fmt, bits),
+            set(map(bytes, bits)),
+            arrived(),
+        )
+        graph.lock()
+        graph.disconnect(player, receiver)
+        player, spare = spare, player
+        graph.connect(player, receiver)
+        graph.unlock()
         deadline = None
         while arrived() < before + len(bits) and time.monotonic() < (deadline or np.inf):
             if interrupt.requested.wait(0.01):  # those on their way are not lost
                 bits = bits[: arrived() - before]
-            elif not deadline and receiver.nitems_read(0) > len(samples):
+            elif not deadline and not len(player.samples):
                 deadline = time.monotonic() + _PATIENCE_SECONDS
         sent += len(bits)
         right = min(arrived(), sent)

@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A received burst, the scores of its paths, and the forward and the backward pass."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..burst_format import BurstFormat, convolution_matrix
+from ..checks import Array
+
+Path = tuple[complex, ...]
+
+
+class Decision(NamedTuple):
+    """The winner and its score, and the best score seen with each point as each data symbol."""
+
+    path: Path
+    score: float
+    by_point: Array
+
+
+class Burst:
+    """One received burst with its rotation removed."""
+
+    def __init__(self, samples: Array, fmt: BurstFormat) -> None:
+        self.fmt = fmt
+        self.y = samples * np.exp(-2j * np.pi * fmt.rotation * np.arange(fmt.num_samples))
+        self.rows = range(fmt.num_samples)[fmt.rows]
+        self.points = [complex(point) for point in fmt.points]
+        #: What may be sent at each time, silence after the burst included.
+        self.options = [self.points if np.isnan(s) else [complex(s)] for s in fmt.template]
+        self.options += [[0j]] * (fmt.num_taps - 1)
+        #: The channel at the burst's start and end; None leaves the edges out.
+        self.edge_taps: tuple[Array, Array] | None = (self.estimate(),) * 2
+        self.edge_noise = self.training_noise()
+
+    def matrix(self, path: Path) -> Array:
+        symbols = np.array(path[: self.fmt.num_symbols])
+        return convolution_matrix(symbols, self.fmt.num_taps)[self.fmt.rows]
+
+    def newest(self, path: Path, count: int) -> Path:
+        """The last `count` symbols, newest first."""
+        return (path[::-1][:count] + (0j,) * count)[:count]
+
+    def state(self, path: Path) -> Path:
+        return self.newest(path, self.fmt.num_taps - 1)
+
+    def estimate(self) -> Array:
+        matrix = self.matrix(tuple(map(complex, self.fmt.template)))
+        known = ~np.isnan(matrix).any(axis=1)
+        return np.asarray(np.linalg.lstsq(matrix[known], self.y[self.rows][known], rcond=None)[0])
+
+    def fit(self, path: Path) -> Array:
+        matrix, y = self.matrix(path), self.y[self.rows]
+        return np.asarray(np.linalg.solve(matrix.conj().T @ matrix, matrix.conj().T @ y))
+
+    def error(self, path: Path, taps: Array) -> float:
+        return float(np.sum(np.abs(self.y[self.rows] - self.matrix(path) @ taps) ** 2))
+
+    def distance(self, path: Path, taps: Array) -> float:
+        return self.error(path, taps) + self.edge_cost(path, False) + self.edge_cost(path, True)
+
+    def residual(self, path: Path) -> float:
+        return self.distance(path, self.fit(path))
+
+    def training_noise(self) -> float:
+        """The noise by the known symbols, with one imagined sample 17 dB below the burst."""
+        matrix, y = self.matrix(tuple(map(complex, self.fmt.template))), self.y[self.rows]
+        known = np.abs(matrix).sum(axis=1) > 0
+        residual = np.sum(np.abs(y[known] - matrix[known] @ self.estimate()) ** 2)
+        spare = known.sum() - self.fmt.num_taps
+        return float(residual + 0.02 * np.mean(np.abs(y) ** 2)) / (spare + 1)
+
+    def edge_cost(self, path: Path, at_end: bool) -> float:
+        """Minus the log-likelihood, times the noise variance, of the samples at one edge.
+
+        The neighbour is the likeliest of silence, Gaussian symbols through the same taps, and white
+        noise as strong as the samples. `path` must reach all symbols that bear on them.
+        """
+        fmt, count = self.fmt, self.fmt.num_taps - 1
+        if fmt.guard or not count or self.edge_taps is None:
+            return 0.0
+        taps, noise_var = self.edge_taps[at_end], self.edge_noise
+        rows = slice(fmt.num_symbols, None) if at_end else slice(count)
+        error = self.y[rows] - np.convolve(path[: fmt.num_symbols], taps)[rows]
+        leaks = np.array([np.convolve(symbol, taps) for symbol in np.eye(count)]).T
+        leaks = leaks[:count] if at_end else leaks[count:]
+        neighbours = (
+            0,
+            np.mean(np.abs(fmt.points) ** 2) * leaks @ leaks.conj().T,
+            np.mean(np.abs(self.y[rows]) ** 2) * np.eye(count),
+        )
+        return min(
+            float((error.conj() @ np.linalg.solve(covariance, error)).real)
+            + noise_var * np.linalg.slogdet(covariance)[1]
+            for covariance in (np.eye(count) + power / noise_var for power in neighbours)
+        )
+
+    def indices(self, path: Path) -> Array:
+        return np.array([self.points.index(path[n]) for n in self.fmt.data_positions], np.uint8)
+
+    def forward(self, start: Any, extend: Callable[..., tuple[float, Any]]) -> list[list[Path]]:
+        """The survivors at every time.
+
+        A path carries something, at first `start`. `extend(carried, n, symbols)` gives the cost of
+        sample n and what the path carries from there on.
+        """
+        paths: list[tuple[float, Path, Any]] = [(0.0, (), start)]
+        survivors: list[list[Path]] = [[()]]
+        for n, options in enumerate(self.options):
+            best: dict[Path, tuple[float, Path, Any]] = {}
+            for (cost, path, carried), symbol in itertools.product(paths, options):
+                longer = (*path, symbol)
+                if n in self.rows:
+                    symbols = np.array(self.newest(longer, self.fmt.num_taps))
+                    added, carried = extend(carried, n, symbols)
+                    cost += added
+                elif n in (self.rows.start - 1, self.rows.stop):
+                    cost += self.edge_cost(longer, n == self.rows.stop)
+                state = self.state(longer)
+                if state not in best or cost < best[state][0]:
+                    best[state] = cost, longer, carried
+            paths = list(best.values())
+            survivors.append([path for _, path, _ in paths])
+        return survivors
+
+    def viterbi(self, taps: Array) -> list[list[Path]]:
+        moving = np.broadcast_to(taps, (self.fmt.num_samples, self.fmt.num_taps))
+        self.edge_taps = moving[self.rows[0]], moving[self.rows[-1]]
+        return self.forward(None, lambda _, n, u: (abs(self.y[n] - u @ moving[n]) ** 2, None))
+
+    def backward(self, survivors: list[list[Path]], score: Callable[[Path], float]) -> Decision:
+        """Gives each forward survivor the ending that makes the best whole burst of it."""
+        tails: dict[Path, Path] = {self.state(survivors[-1][0]): ()}
+        by_point = []
+        for heads, options in zip(survivors[-2::-1], self.options[::-1], strict=True):
+            wholes = [[(*h, s, *tails[self.state((*h, s))]) for s in options] for h in heads]
+            scores = np.zeros((len(heads), 1))
+            if len(options) > 1:
+                scores = np.array([[score(whole) for whole in row] for row in wholes])
+                by_point.append(scores.min(axis=0))
+            tails = {
+                self.state(head): row[best][len(head) :]
+                for head, row, best in zip(heads, wholes, scores.argmin(axis=1), strict=True)
+            }
+        return Decision(tails[self.state(())], by_point[-1].min(), np.array(by_point[::-1]))
