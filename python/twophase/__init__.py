@@ -7,8 +7,8 @@ import sys
 
 from gnuradio import gr
 
-_release = re.match(r"v?(\d+)\.(\d+)\.(\d+)", gr.version())  # a build from git may have only a hash
-if _release and tuple(map(int, _release.groups())) < (3, 10, 5):
+# A build from git may have only a hash for its version.
+if re.match(r"v?3\.(\d\.|10\.[0-4]\b)", gr.version()):
     raise ImportError(
         f"gnuradio.twophase needs GNU Radio 3.10.5 or later, not {gr.version()}: older ones would "
         "swap the real and imaginary parts of `taps` in PDUs"

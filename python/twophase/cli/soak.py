@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--raw",
         action="store_true",
-        help=f"raw samples to burst_receiver, from another source every {_BURSTS_PER_SOURCE} bursts",
+        help=f"soak burst_receiver, switching its source every {_BURSTS_PER_SOURCE} bursts",
     )
 
 
