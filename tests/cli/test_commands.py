@@ -176,6 +176,8 @@ def test_standard_input_cut_short(run, monkeypatch):
         (f"decode a.cf32 --type wav {FORMAT} --sps 4", "is no WAV file"),
         (f"decode b.cf32 {FORMAT} --sps 4", "No such file"),
         (f"decode a.cf32 {FORMAT}", "give --sps"),
+        (f"generate b.ogg {FORMAT} --sps 4 --sample-rate 2M", "from 1 to 200000"),
+        (f"generate no/b.wav {FORMAT} --sps 4 --sample-rate 2M", "cannot be written"),
         ("decode a.cf32 --sps 4", "a burst format needs"),
         (f"decode a.cf32 {FORMAT} --sps 4", "No burst was found"),
     ],

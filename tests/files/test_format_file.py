@@ -19,6 +19,13 @@ def test_version_1_opens(tmp_path, encoding):
     assert (fmt.num_symbols, fmt.payload_bits, fmt.guard, fmt.rotation) == (53, 80, False, 0.25)
 
 
+def test_numbers_may_be_in_quotes(tmp_path):
+    fields = {"version": "1", "preamble": "1101", "payload_len": "8", "num_taps": "2"}
+    (tmp_path / "f").write_text(json.dumps(fields | {"rotation": "1/4"}))
+    fmt = load_format(tmp_path / "f")
+    assert (fmt.num_symbols, fmt.num_taps, fmt.rotation) == (12, 2, 0.25)
+
+
 def test_formats_survive_saving(tmp_path):
     fmt = BurstFormat.from_template([1, 0, 0.3 - 1j, np.nan, np.nan, -1], 2, [0.1j, 1, 0, -3])
     save_format(fmt, tmp_path / "f")

@@ -58,7 +58,7 @@ def test_an_archive_that_is_cut_short_is_read_that_far(tmp_path, ending):
     expected = read(pair(tmp_path, data=data))[0]
     path = pack(tmp_path / f"b.sigmf{ending}", ["a.sigmf-meta", "a.sigmf-data"])
     samples, recording = read(path, path.read_bytes()[: 1 << 20])
-    assert len(samples) > len(expected) / 3
+    assert len(samples) > 0.48 * len(expected)
     assert np.array_equal(samples, expected[: len(samples)])
     assert "truncated" in recording.notes[0]
 
@@ -78,6 +78,11 @@ def test_global_index_and_datetime(tmp_path):
     seconds = [sum(timeline.at(n).time(n)) - 1704110400 for n in places]
     assert seconds == pytest.approx([0.3, 0.4, 1.0, 1.05, 3.15], abs=1e-6)
     assert [timeline.is_broken(n, 100) for n in places] == [False, True, False, True, False]
+
+
+def test_free_text_may_be_in_a_legacy_code_page(tmp_path):
+    path = pair(tmp_path, description="Zurich")
+    assert read_whole(path, path.read_bytes().replace(b"Zu", b"Z\xfc")).rate == 1000
 
 
 def test_data_that_ends_before_a_capture_is_reported(tmp_path):

@@ -9,7 +9,7 @@ import re
 import tarfile
 import zipfile
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -46,11 +46,22 @@ def _tar_members(open_archive: Callable[[], Stream]) -> Members:
     def open_member(member: tarfile.TarInfo) -> Stream:
         return Stream(from_start().extractfile(member), member.size)
 
-    members: Members = {}
-    with suppress(*DAMAGE):  # the member that is cut short says so when it is read
+    def open_cut_short(member: tarfile.TarInfo) -> Stream:
+        """tarfile would drop the last piece, which it cannot fill."""
+        file = open_archive().file
+        file.seek(member.offset_data)
+        return Stream(file, member.size)
+
+    listed, last = [], open_member
+    try:
         for member in filter(tarfile.TarInfo.isfile, from_start()):
-            members[PurePosixPath(member.name)] = partial(open_member, member)
-    return members
+            listed.append(member)
+    except DAMAGE:
+        last = open_cut_short
+    return {
+        PurePosixPath(member.name): partial(last if member is listed[-1] else open_member, member)
+        for member in listed
+    }
 
 
 def _zip_members(stream: Stream, name: str, stack: ExitStack) -> Members:

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Sound files through libsndfile: FLAC, OGG, compressed WAV and whatever else it knows."""
 
-import io
+import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
+from .. import checks
 from .libraries import library
 from .recording import Recording
 from .samples import Encoding
@@ -16,6 +17,7 @@ from .streams import DAMAGE, Stream
 MAGIC = rb"fLaC|OggS\0|FORM....AIF|caff\x00\x01|riff\x2e\x91|RIFX....WAVE"
 _FRAMES = 1 << 12  # a damaged file loses the block that fails, so blocks are small
 _UNKNOWN_LENGTH = 1 << 62
+_HIGHEST_RATES = {"flac": 655350, "ogg": 200000}  # of their encoders
 
 
 def _end_of_ogg(file: Any) -> int | None:
@@ -68,14 +70,20 @@ def open_audio(stream: Stream, name: object, stack: ExitStack) -> Recording:
 
 
 def create_audio(
-    file: io.BufferedIOBase, kind: str, channels: int, rate: int, frames: int, stack: ExitStack
+    name: str, kind: str, channels: int, rate: int, frames: int, stack: ExitStack
 ) -> Callable[[bytes], object]:
     """Starts a "wav", "flac" or "ogg" file. Returns what writes 16-bit samples to it."""
+    checks.whole(f"{kind}'s --sample-rate", rate, 1, _HIGHEST_RATES.get(kind, math.inf))
     container = "RF64" if kind == "wav" and 2 * channels * frames > 2**32 - 64 else kind.upper()
-    try:
-        sound = library("soundfile").SoundFile(file, "w", rate, channels, format=container)
-        stack.enter_context(sound).buffer_write(b"", "int16")
-    except RuntimeError as error:
-        reason = getattr(error, "error_string", error)
-        raise ValueError(f"--sample-rate={rate} does not suit {container}: {reason}") from None
+    soundfile = library("soundfile")
+
+    @contextmanager
+    def as_os_error() -> Iterator[None]:
+        try:
+            yield
+        except (RuntimeError, AssertionError) as error:  # it asserts that all was written
+            raise OSError(f"{name} cannot be written as {container}: {error}") from None
+
+    stack.enter_context(as_os_error())
+    sound = stack.enter_context(soundfile.SoundFile(name, "w", rate, channels, format=container))
     return lambda raw: sound.write(np.frombuffer(raw, "<i2").reshape(-1, channels))

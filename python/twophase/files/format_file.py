@@ -15,9 +15,11 @@ from ..burst_format.constellations import NAMED, constellation_points
 from ..burst_format.sequences import parse_symbols
 from ..checks import Array
 from .documents import MOST_BYTES, parse_document
+from .quantities import unquoted
 
 VERSION = 1
 KEYS = ("preamble", "payload_len", "template", "num_taps", "constellation", "guard", "rotation")
+_NUMBERS = "version", "payload_len", "num_taps", "rotation"
 
 
 def read_fields(path: Path) -> dict[str, Any]:
@@ -26,6 +28,7 @@ def read_fields(path: Path) -> dict[str, Any]:
         document = parse_document(file.read(MOST_BYTES), path)
     allowed = ("version", *KEYS)
     fields = {checks.choice(f"{path}: key", key, allowed): document[key] for key in document}
+    fields |= {key: unquoted(fields[key]) for key in _NUMBERS if key in fields}
     version = fields.pop("version", None)
     if version != VERSION:
         raise checks.refusal(

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import checks
 from .documents import MOST_BYTES, parse_document
-from .quantities import parse_number
+from .quantities import unquoted
 from .recording import Recording
 from .samples import Encoding
 from .streams import Stream
@@ -22,11 +22,7 @@ META, DATA = ".sigmf-meta", ".sigmf-data"
 
 def _number(fields: dict[str, Any], key: str) -> float | None:
     value = fields.get(key)
-    if value is None:
-        return None
-    with suppress(ValueError):
-        value = parse_number(value) if isinstance(value, str) else value
-    return checks.number(key, value)
+    return None if value is None else checks.number(key, unquoted(value))
 
 
 def _count(fields: dict[str, Any], key: str) -> int:
@@ -92,7 +88,7 @@ def _samples(
             yield from stream.pieces(min((first - done) * width, end - stream.position))
             stream.skip(skip)
             done = first
-    yield from stream.pieces(end - stream.position)
+    yield from stream.pieces() if end == math.inf else recording.take(int(end) - stream.position)
     count = max(stream.position - sum(skip for _, skip in headers), 0) // width
     if headers and headers[-1][0] > count:
         recording.notes.append(f"truncated: it ends before core:sample_start={headers[-1][0]}")

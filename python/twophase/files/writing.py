@@ -64,15 +64,16 @@ def create_recording(
 
     if not rate or rate % 1 or rate >= 2**30:
         raise checks.refusal("--sample-rate", rate, f"given for {kind}, whole and under 2^30")
-    if name == "-" and kind in ("flac", "ogg"):
-        raise ValueError(f"--type {kind} needs a file name; pipe wav instead")
     channels = 1 if real and kind != "sdriq" else 2
-    file: Any = sys.stdout.buffer if name == "-" else create_file(path, stack)
-    write = file.write
+    encoding = Encoding(f"{'rc'[channels - 1]}i16_le")
     if kind == "sdriq":
-        write(sdriq_header(int(rate), checks.number("--frequency", frequency or 0, 0, 1e15)))
-    elif kind == "wav" and (name == "-" or not file.seekable()):
-        write(wav_header(channels, int(rate), count))
+        header = sdriq_header(int(rate), checks.number("--frequency", frequency or 0, 0, 1e15))
+    elif name != "-" and (path.is_file() or not path.exists()):
+        return create_audio(name, kind, channels, int(rate), count, stack), encoding
+    elif kind == "wav":
+        header = wav_header(channels, int(rate), count)
     else:
-        write = create_audio(file, kind, channels, int(rate), count, stack)
-    return write, Encoding(f"{'rc'[channels - 1]}i16_le")
+        raise ValueError(f"--type {kind} needs a plain file; pipe wav instead")
+    file = sys.stdout.buffer if name == "-" else create_file(path, stack)
+    file.write(header)
+    return file.write, encoding
