@@ -26,7 +26,7 @@ else()
 endif()
 set_target_properties(_native PROPERTIES INSTALL_RPATH ${beside_extension}/${to_library})
 install(TARGETS _native DESTINATION ${package})
-install(DIRECTORY ./ DESTINATION ${package} FILES_MATCHING PATTERN *.py PATTERN *.pyi
+install(DIRECTORY ./ DESTINATION ${package} FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN *.json
   PATTERN __pycache__ EXCLUDE PATTERN bindings EXCLUDE)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/grc/ DESTINATION ${share}/gnuradio/grc/blocks)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/apps/examples/

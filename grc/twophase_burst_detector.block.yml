@@ -102,6 +102,10 @@ parameters:
 inputs:
 - domain: stream
   dtype: complex
+  optional: true
+- domain: message
+  id: pdus
+  optional: true
 outputs:
 - domain: stream
   dtype: complex
@@ -133,7 +137,8 @@ documentation: |
   Detects tagged bursts on a multipath channel.
 
   in: one sample per symbol, with the tag on each burst's first sample.
-  pdus: one PDU per burst, with its bits (or LLRs that FEC Async Decoder takes as they are) and the metadata offset, taps and snr_db.
+  pdus (input): instead or as well, a complex PDU for each burst. Its metadata is kept.
+  pdus (output): one PDU per burst, with its bits (or LLRs that FEC Async Decoder takes as they are) and the metadata offset, taps and snr_db.
   out (optional): the decided symbols, delayed, with zeros between bursts.
 
   Algorithm: Auto picks for each burst how many of the format's taps to use, whether to track them, and how often to refine; PDUs then carry num_taps, moving and refinements. Two-phase suits a channel that holds still for a burst, Tracking one that moves.

@@ -13,9 +13,13 @@ parameters:
   options:
   - preamble
   - template
+  - bits
+  - file
   option_labels:
   - Preamble, then data
   - Template
+  - Sync word, then bits
+  - Ready format or file
   hide: part
 - id: preamble
   label: Preamble
@@ -31,11 +35,48 @@ parameters:
   label: Template
   dtype: raw
   default: '''data*30, barker13, data*30'''
-  hide: ${ 'all' if layout == 'preamble' else 'none' }
+  hide: ${ 'none' if layout == 'template' else 'all' }
+- id: sync_word
+  label: Sync Word
+  dtype: raw
+  default: '''0x1ACFFC1D'''
+  hide: ${ 'none' if layout == 'bits' else 'all' }
+- id: payload_bits
+  label: Payload (bits)
+  dtype: int
+  default: '128'
+  hide: ${ 'none' if layout == 'bits' else 'all' }
+- id: file
+  label: Name or File
+  dtype: string
+  default: gsm_tsc0
+  options:
+  - gsm_sch
+  - gsm_tsc0
+  - gsm_tsc1
+  - gsm_tsc2
+  - gsm_tsc3
+  - gsm_tsc4
+  - gsm_tsc5
+  - gsm_tsc6
+  - gsm_tsc7
+  - hfdl_1200
+  - hfdl_1200_double
+  - hfdl_1800
+  - hfdl_1800_double
+  - hfdl_300
+  - hfdl_300_double
+  - hfdl_600
+  - hfdl_600_double
+  - stanag4285_8psk
+  - stanag4285_bpsk
+  - stanag4285_qpsk
+  hide: ${ 'none' if layout == 'file' else 'all' }
 - id: num_taps
   label: Channel Taps
   dtype: int
   default: '2'
+  hide: ${ 'all' if layout == 'file' else 'none' }
 - id: constellation
   label: Constellation
   dtype: raw
@@ -45,11 +86,41 @@ parameters:
   - '''qpsk'''
   - '''8psk'''
   - '''16qam'''
+  - '''dqpsk'''
+  - '''gmsk'''
+  - '''msk'''
   option_labels:
   - BPSK
   - QPSK
   - 8PSK
   - 16-QAM
+  - DQPSK
+  - GMSK
+  - MSK
+  hide: ${ 'all' if layout == 'file' else 'none' }
+- id: bt
+  label: BT
+  dtype: raw
+  default: None
+  hide: ${ 'none' if str(constellation) == 'gmsk' and layout != 'file' else 'part' if bt else 'all' }
+- id: differential
+  label: Differential
+  dtype: raw
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  - '''nrzi'''
+  option_labels:
+  - 'No'
+  - 'Yes'
+  - NRZI
+  hide: ${ 'all' if layout == 'file' else 'none' if differential else 'part' }
+- id: symbol_map
+  label: Symbol Map
+  dtype: raw
+  default: None
+  hide: ${ 'part' if layout == 'bits' else 'all' }
 - id: guard
   label: Silent Guard
   dtype: bool
@@ -60,15 +131,34 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
-  hide: part
+  hide: ${ 'part' if layout in ('preamble', 'template') else 'all' }
 - id: rotation
   label: Rotation (cycles/symbol)
   dtype: real
   default: '0'
-  hide: part
-value: ${ twophase.BurstFormat(preamble, payload_len, num_taps, constellation, guard, rotation) if
-  layout == 'preamble' else twophase.BurstFormat.from_template(template, num_taps, constellation,
-  guard, rotation) }
+  hide: ${ 'all' if layout == 'file' else 'part' }
+- id: phases
+  label: Phases (cycles)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if layout == 'file' else 'part' }
+- id: length
+  label: Length
+  dtype: raw
+  default: None
+  hide: ${ 'all' if layout == 'file' else 'none' if length else 'part' }
+- id: header_bits
+  label: Header (bits)
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if length and layout != 'file' else 'all' }
+value: ${ twophase.load_format(file) if layout == 'file' else
+  twophase.BurstFormat.from_bits(sync_word, payload_bits, num_taps, constellation, rotation=rotation, symbol_map=symbol_map,
+  differential=differential, phases=phases, header_bits=header_bits, length=length, bt=bt) if layout == 'bits' else
+  twophase.BurstFormat.from_template(template, num_taps, constellation, guard, rotation,
+  differential=differential, phases=phases, header_bits=header_bits, length=length, bt=bt) if layout == 'template' else
+  twophase.BurstFormat(preamble, payload_len, num_taps, constellation, guard, rotation,
+  differential=differential, phases=phases, header_bits=header_bits, length=length, bt=bt) }
 asserts:
 - ${ 1 <= num_taps <= 16 }
 - ${ payload_len >= 1 }
@@ -76,17 +166,25 @@ asserts:
 templates:
   imports: from gnuradio import twophase
   var_make: |
+    <% more = f'differential={differential}, phases={phases}, header_bits={header_bits}, length={length}, bt={bt}' %>\
     % if layout == 'preamble':
-    self.${id} = ${id} = twophase.BurstFormat(${preamble}, ${payload_len}, ${num_taps}, ${constellation}, ${guard}, ${rotation})
+    self.${id} = ${id} = twophase.BurstFormat(${preamble}, ${payload_len}, ${num_taps}, ${constellation}, ${guard}, ${rotation}, ${more})
+    % elif layout == 'template':
+    self.${id} = ${id} = twophase.BurstFormat.from_template(${template}, ${num_taps}, ${constellation}, ${guard}, ${rotation}, ${more})
+    % elif layout == 'bits':
+    self.${id} = ${id} = twophase.BurstFormat.from_bits(${sync_word}, ${payload_bits}, ${num_taps}, ${constellation}, rotation=${rotation}, symbol_map=${symbol_map}, ${more})
     % else:
-    self.${id} = ${id} = twophase.BurstFormat.from_template(${template}, ${num_taps}, ${constellation}, ${guard}, ${rotation})
+    self.${id} = ${id} = twophase.load_format(${file})
     % endif
 documentation: |
   The layout of a burst. Give this block's ID to the other blocks.
 
   Preamble: a list of symbols, or in quotes bits, hex or a name such as 'barker13' or 'mseq31'.
   Template: known symbols anywhere, with data*N (or NaN in a list) for data.
-  Constellation: a name, a list of points, or a Constellation Object's ID.
+  Sync Word: the bits that a Constellation Modulator or GMSK Mod is fed before the payload. Give the same Constellation and Differential as there, and the bits that come out are those that went in.
+  Constellation: a name, a list of points, or a Constellation Object's ID. GMSK is as GMSK Mod sends it after a Sync Word; with Differential, or in the other layouts, it is precoded as in GSM. BT is 0.35 unless given.
   Silent Guard: No if unknown signal surrounds the burst.
-  Rotation: 0.25 for pi/2-BPSK and GMSK.
+  Rotation: 0.25 for pi/2-BPSK.
+  Phases: a scrambler's turn of each data symbol.
+  Length: for bursts of variable length, such as twophase.LengthField(0, 16, extra=16) for a 16-bit count of the bytes that follow. The payload's length is then the most.
 file_format: 1

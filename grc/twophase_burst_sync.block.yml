@@ -42,6 +42,11 @@ parameters:
   - 'No'
   - 'Yes'
   hide: ${ 'none' if conjugate else 'part' }
+- id: period
+  label: Period (symbols)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if period else 'part' }
 - id: samp_rate
   label: Sample Rate
   dtype: raw
@@ -64,17 +69,20 @@ asserts:
 - ${ 0.05 <= rolloff <= 1 }
 - ${ 0 <= max_cfo <= 0.25 }
 - ${ -0.5 <= carrier <= 0.5 }
+- ${ period is None or period > 0 }
 - ${ 0 < false_alarm_rate <= 0.01 }
 templates:
   imports: from gnuradio import twophase
   make: twophase.burst_sync(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
-    carrier=${carrier}, conjugate=${conjugate}, samp_rate=${samp_rate}, tag_key=${tag_key})
+    carrier=${carrier}, conjugate=${conjugate}, period=${period},
+    samp_rate=${samp_rate}, tag_key=${tag_key})
 documentation: |
   Finds bursts, and readies them for Burst Detector.
 
   in: a radio's raw samples, at any level, with DC, clicks, steady tones, a drifting carrier and a symbol clock up to 5000 ppm off. The known symbols nominate a burst, and the whole burst confirms it.
   Samples/Symbol need not be whole. Roll-off is the transmitter's root-raised-cosine pulse's.
   Carrier: the signal's frequency in the input, over the sample rate. Max Offset is counted from there.
+  Period: for slotted and continuous signals, the symbols between the places where bursts may start. Weaker bursts are then found there.
   Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
   out: one sample per symbol, tagged, with zeros between bursts.
 file_format: 1

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::twophase {
 
@@ -41,21 +42,44 @@ void check_symbols(const std::vector<sample>& symbols) {
     require(has_data, "the template has no data symbols; mark at least one with NaN");
 }
 
+void check_mapping(const data_mapping& mapping, const std::vector<sample>& symbols, size_t points) {
+    const size_t payload = std::count_if(symbols.begin(), symbols.end(), [](sample symbol) {
+        return std::isnan(symbol.real()) || std::isnan(symbol.imag());
+    });
+    require(mapping.phases.empty() || mapping.phases.size() == payload, "phases has ",
+            mapping.phases.size(), " entries; it must have one per data symbol, ", payload);
+    for (double phase : mapping.phases)
+        require(std::isfinite(phase), "phases has the entry ", phase, "; each must be finite");
+    std::vector<uint8_t> all(points);
+    std::iota(all.begin(), all.end(), 0);
+    require(
+        mapping.steps.empty() ||
+            std::is_permutation(all.begin(), all.end(), mapping.steps.begin(), mapping.steps.end()),
+        "steps must hold each number below ", points, " once");
+}
+
 } // namespace
 
 burst_format::burst_format(const std::vector<sample>& symbols, const std::vector<sample>& points,
-                           int num_taps, bool guard, double rotation) {
+                           int num_taps, bool guard, double rotation)
+    : burst_format(symbols, points, num_taps, guard, rotation, {}) {}
+
+burst_format::burst_format(const std::vector<sample>& symbols, const std::vector<sample>& points,
+                           int num_taps, bool guard, double rotation, const data_mapping& mapping) {
     require(num_taps >= 1 && num_taps <= max_taps, "num_taps=", num_taps, " must be from 1 to ",
             max_taps);
     require(std::isfinite(rotation), "rotation=", rotation, " must be finite");
     check_points(points);
     check_symbols(symbols);
-    d_trellis = std::make_shared<const trellis>(symbols, points, num_taps, guard, rotation);
+    check_mapping(mapping, symbols, points.size());
+    d_trellis =
+        std::make_shared<const trellis>(symbols, points, num_taps, guard, rotation, mapping);
 }
 
 size_t burst_format::num_samples() const { return d_trellis->steps.size(); }
 size_t burst_format::payload_len() const { return d_trellis->payload_len; }
 int burst_format::bits_per_symbol() const { return d_trellis->bits; }
 int burst_format::num_taps() const { return d_trellis->taps; }
+bool burst_format::is_differential() const { return d_trellis->differential(); }
 
 } // namespace gr::twophase

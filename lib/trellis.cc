@@ -27,30 +27,36 @@ window window_at(const trellis& t, size_t n) {
 bool is_observed(const trellis& t, size_t n) { return n >= t.first_row && n < t.end_row; }
 bool is_edge(const trellis& t, size_t n) { return n + 1 == t.first_row || n == t.end_row; }
 
+sample turn_at(const trellis& t, size_t n) { return t.turns.empty() ? 1 : t.turns[n]; }
+
 /// Equal for steps that have the same branches.
 std::vector<float> likeness(const trellis& t, size_t n, const window& symbols) {
     std::vector<float> key{float(is_observed(t, n)), is_edge(t, n) ? float(n) : -1};
-    for (sample symbol : symbols) {
-        key.push_back(is_data(symbol) ? INFINITY : symbol.real());
-        key.push_back(is_data(symbol) ? INFINITY : symbol.imag());
+    for (size_t p = 0; p < symbols.size(); ++p) {
+        const sample value = is_data(symbols[p]) ? turn_at(t, n - p) : symbols[p];
+        key.insert(key.end(), {float(is_data(symbols[p])), value.real(), value.imag()});
     }
     return key;
 }
 
-/// A window with the data symbols of one branch.
-window spell_out(const trellis& t, window symbols, size_t branch) {
-    for (sample& symbol : symbols) {
-        if (is_data(symbol)) {
-            symbol = t.points[branch % t.points.size()];
+/// The window at sample n, with the data symbols of one branch.
+window spell_out(const trellis& t, size_t n, size_t branch) {
+    window symbols = window_at(t, n);
+    for (size_t p = 0; p < symbols.size(); ++p) {
+        if (is_data(symbols[p])) {
+            symbols[p] = t.points[branch % t.points.size()];
+            if (!t.turns.empty())
+                symbols[p] *= t.turns[n - p];
             branch >>= t.bits;
         }
     }
     return symbols;
 }
 
-void tabulate(trellis& t, const window& symbols, const step& now) {
+void tabulate(trellis& t, size_t n) {
+    const step& now = t.steps[n];
     for (size_t branch = 0; branch < now.branches(); ++branch) {
-        const window entries = spell_out(t, symbols, branch);
+        const window entries = spell_out(t, n, branch);
         auto put = [&](size_t pair, size_t row, sample value) {
             float* re = &t.branch_table[2 * pair * t.column_length() + now.first_branch + row];
             re[0] = value.real();
@@ -68,7 +74,7 @@ void tabulate(trellis& t, const window& symbols, const step& now) {
 void plan_edge(trellis& t, size_t n) {
     edge side{n == t.end_row, n, {}};
     for (size_t branch = 0; branch < t.steps[n].branches(); ++branch) {
-        window own = spell_out(t, window_at(t, n), branch);
+        window own = spell_out(t, n, branch);
         if (!side.at_end)
             std::reverse(own.begin(), own.end());
         side.symbols.insert(side.symbols.end(), own.begin() + 1, own.end());
@@ -117,10 +123,40 @@ void plan_estimate(trellis& t) {
     t.estimator = least_squares_weights(rows, t.taps);
 }
 
+void plan_turns(trellis& t, const std::vector<double>& phases) {
+    // Rounding makes quarter turns exact, so that BPSK with inverted symbols stays real.
+    auto rounded = [](double part) { return float(std::round(part * 1e9) / 1e9); };
+    auto phase = phases.begin();
+    for (size_t n = 0; !phases.empty() && n < t.symbols.size(); ++n) {
+        const double angle = is_data(t.symbols[n]) ? 2 * M_PI * std::remainder(*phase++, 1.0) : 0;
+        t.turns.emplace_back(rounded(std::cos(angle)), rounded(std::sin(angle)));
+        t.binary = t.binary && t.turns.back().imag() == 0;
+    }
+}
+
+void plan_differences(trellis& t, const std::vector<uint8_t>& steps) {
+    t.step_values.resize(steps.size());
+    for (size_t value = 0; value < steps.size(); ++value)
+        t.step_values[steps[value]] = uint8_t(value);
+    int reference = 0;
+    for (size_t n = 0; t.differential() && n < t.symbols.size(); ++n) {
+        if (is_data(t.symbols[n])) {
+            t.references.push_back(reference);
+            reference = trellis::follows_data;
+            continue;
+        }
+        // Typed symbols have as few as three digits.
+        const auto point = std::find_if(t.points.begin(), t.points.end(), [&](sample candidate) {
+            return std::norm(candidate - t.symbols[n]) < 1e-4f * t.point_energy;
+        });
+        reference = int((point - t.points.begin()) % t.points.size());
+    }
+}
+
 } // namespace
 
 trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>& points_, int taps_,
-                 bool guard_, double rotation_)
+                 bool guard_, double rotation_, const data_mapping& mapping)
     : symbols(symbols_), points(points_), taps(taps_), guard(guard_), rotation(rotation_) {
     bits = std::ilogb(double(points.size()));
     binary = bits == 1 && points[0].imag() == 0 && points[0] == -points[1];
@@ -138,6 +174,8 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
         binary = binary && (is_data(symbol) || symbol.imag() == 0);
     }
     burst_energy = float(energy);
+    plan_turns(*this, mapping.phases);
+    plan_differences(*this, mapping.steps);
     steady = std::all_of(points.begin(), points.end(), [this](sample point) {
         return std::abs(std::norm(point) - point_energy) < 1e-6f * point_energy;
     });
@@ -151,7 +189,7 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
     branch_table.resize(2 * (taps + 2) * column_length());
     for (size_t n : novel) {
         if (is_observed(*this, n))
-            tabulate(*this, window_at(*this, n), steps[n]);
+            tabulate(*this, n);
         else if (is_edge(*this, n) && steps[n].branches() > 1)
             plan_edge(*this, n);
     }

@@ -41,7 +41,7 @@ struct edge {
 
 struct trellis {
     trellis(const std::vector<sample>& symbols, const std::vector<sample>& points, int taps,
-            bool guard, double rotation);
+            bool guard, double rotation, const data_mapping& mapping);
 
     /// Refuses path sums of `size` floats if a burst's would exceed max_burst_bytes.
     void require_room(int size, const char* what) const;
@@ -51,9 +51,17 @@ struct trellis {
     int taps;
     bool guard;
     double rotation;
+    std::vector<sample> turns; ///< what each symbol's points are multiplied by; empty for all 1
+
+    /// Differential coding: the value that each step of the index stands for; otherwise empty.
+    std::vector<uint8_t> step_values;
+    /// For each data symbol, the index that its step counts from, or follows_data.
+    std::vector<int> references;
+    static constexpr int follows_data = -1;
+    bool differential() const { return !step_values.empty(); }
 
     int bits = 0;           ///< per symbol
-    bool binary = false;    ///< two opposite real points, and real known symbols
+    bool binary = false;    ///< two opposite real points, and all symbols real
     bool steady = false;    ///< points of one magnitude
     float point_energy = 0; ///< mean
     float snr_gap = 0;      ///< SNR needed over BPSK's: 4 point_energy / (least distance)^2

@@ -23,7 +23,10 @@ def test_examples_run_and_links_lead_somewhere(page):
     [
         "burst_format.layout",
         "burst_format.sequences",
+        "burst_format.lengths",
         "detection.detector",
+        "files.format_file",
+        "waveform.transmitter",
         "files.names",
         "receiver.receiver",
     ],

@@ -29,12 +29,13 @@ from .blocks.burst_receiver import burst_receiver
 from .blocks.burst_sync import burst_sync
 from .blocks.error_counter import error_counter
 from .blocks.fading_channel import fading_channel
-from .blocks.transmitters import burst_modulator, burst_source
-from .burst_format import BurstFormat
+from .blocks.transmitters import burst_modulator, burst_source, burst_transmitter
+from .burst_format import BurstFormat, LengthField
 from .burst_format.sequences import parse_symbols
 from .detection import ALGORITHMS, Detector, Result, detect
 from .files.format_file import load_format, save_format
 from .receiver import Burst, Receiver, receive
+from .waveform.transmitter import transmit
 
 __version__: str = _extension.VERSION
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "Burst",
     "BurstFormat",
     "Detector",
+    "LengthField",
     "Receiver",
     "Result",
     "burst_detector",
@@ -49,6 +51,7 @@ __all__ = [
     "burst_receiver",
     "burst_source",
     "burst_sync",
+    "burst_transmitter",
     "detect",
     "error_counter",
     "fading_channel",
@@ -58,4 +61,5 @@ __all__ = [
     "parse_symbols",
     "receive",
     "save_format",
+    "transmit",
 ]

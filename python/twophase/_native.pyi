@@ -10,7 +10,15 @@ VERSION: str
 
 class Format:
     def __init__(
-        self, symbols: Array, points: Array, num_taps: int, guard: bool, rotation: float, /
+        self,
+        symbols: Array,
+        points: Array,
+        num_taps: int,
+        guard: bool,
+        rotation: float,
+        phases: Array,
+        steps: Array,
+        /,
     ) -> None: ...
 
 class Algorithm:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.twophase import BurstFormat, save_format
+from gnuradio.twophase import load_format
 from gnuradio.twophase.cli import soak
 from gnuradio.twophase.cli.main import main
 from gnuradio.twophase.files.names import TYPES
@@ -192,13 +192,9 @@ def test_faults_are_named(run, line, cause):
 def test_gsm_recording(run):
     folder = outside_folder("TWOPHASE_RECORDINGS")
     truth = "".join(re.findall(r"[01]{70,}", (folder / "README.md").read_text()))
-    layout = (
-        f"--template 000,data*58,{truth[61:87]},data*58,000 --taps 5 --rotation 0.25 --no-guard"
-    )
-    rates = "--sample-rate 500k --symbol-rate 1625000/6"
-    found = payloads(run(f"decode {folder}/gsm_dummy_bursts.cfile {layout} {rates}")[1])
-    assert 165 <= len(found) <= 167
-    assert {bits[1:-2] for bits in found} == {truth[4:61] + truth[87:143]}
+    layout = f"--format gsm_tsc0 --template 000,data*58,{truth[61:87]},data*58,000"
+    found = payloads(run(f"decode {folder}/gsm_dummy_bursts.cfile {layout} --sample-rate 500k")[1])
+    assert found == [truth[3:61] + truth[87:145]] * 167
 
 
 @pytest.mark.parametrize(
@@ -206,8 +202,22 @@ def test_gsm_recording(run):
 )
 def test_hfdl_recordings(run, kind, flags, most):
     folder = outside_folder("TWOPHASE_RECORDINGS")
-    truth = np.load(folder / "hfdl_truth.npz")
-    save_format(BurstFormat.from_template(truth["template"], 5, guard=False), "f.json")
-    wave = f"--symbol-rate 1800 --rolloff 0.31 {flags} --algorithm tracking"
-    (bits,) = payloads(run(f"decode {folder}/hfdl_{kind}.wav --format f.json {wave}")[1])
-    assert np.sum(np.array(list(bits), int) != truth[f"bits_{kind}"]) <= most
+    scrambled = np.load(folder / "hfdl_truth.npz")[f"bits_{kind}"]
+    truth = scrambled == (load_format("hfdl_300").phases > 0)
+    (bits,) = payloads(run(f"decode {folder}/hfdl_{kind}.wav --format hfdl_300 {flags}")[1])
+    assert np.sum(np.array(list(bits), int) != truth) <= most
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--constellation gmsk --bt 0.5 --length 0,5,8,8 --header-bits 8",
+        "--constellation dqpsk --differential --symbol-map 0,1,2,3 --phases (0,1/8)*50",
+        "--nrzi",
+    ],
+)
+def test_formats_by_their_bits(run, flags):
+    layout = f"--sync-word 0xACDDA4E2F28C --payload-bits 200 --taps 3 {flags} --save-format f.json"
+    sent = run(f"generate a.wav {layout} --sample-rate 8k --sps 4 --bursts 9 --ebn0 18")[1]
+    assert len(payloads(sent)) == 9
+    assert payloads(run("decode a.wav --format f.json --sps 4")[1]) == payloads(sent)

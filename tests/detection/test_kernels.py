@@ -25,8 +25,13 @@ def formats(draw, most_bits=24):
     probe = [1] * draw(st.integers(0, taps))
     template = np.concatenate([data[:before], known, data[before:-1], probe, data[-1:]])
     guard, rotation = draw(st.booleans()), draw(st.sampled_from([0, 0.25]))
+    steps = draw(st.sampled_from([None, 2, 8]))
+    coding = {
+        "differential": draw(st.sampled_from([False, True, "nrzi" if bits == 1 else True])),
+        "phases": steps and rng.integers(0, steps, len(data)) / steps,
+    }
     try:
-        return BurstFormat.from_template(template, taps, name, guard, rotation)
+        return BurstFormat.from_template(template, taps, name, guard, rotation, **coding)
     except ValueError:
         assume(False)
 
@@ -131,13 +136,14 @@ def test_tracking_is_the_references(name, given):
 @pytest.mark.parametrize(
     ("algorithm", "most_bits"), [("mlse", 16), ("two_phase", 16), ("exhaustive", 4)]
 )
-@settings(max_examples=25)
+@settings(max_examples=60)
 @given(data=st.data(), noise_var=st.sampled_from([None, 0.3]))
 def test_llrs_are_the_references(algorithm, most_bits, data, noise_var):
     fmt = data.draw(formats(most_bits))
     burst = receive(fmt, 1, 4, seed=data.draw(st.integers(0, 999)))[0][0]
-    found = detect(burst, fmt, algorithm, soft=True, noise_var=noise_var).llrs
-    assert np.allclose(found, reference.llrs(burst, fmt, algorithm, noise_var), 2e-3, 2e-3)
+    found = detect(burst, fmt, algorithm, soft=True, noise_var=noise_var)
+    assert np.allclose(found.llrs, reference.llrs(burst, fmt, algorithm, noise_var), 2e-3, 2e-3)
+    assert np.array_equal(found.bits, found.llrs > 0)
 
 
 @pytest.mark.parametrize("name", ["bpsk", "qpsk"])

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.twophase import BurstFormat, load_format, save_format
+from gnuradio.twophase import BurstFormat, LengthField, load_format, receive, save_format, transmit
+from gnuradio.twophase.files.format_file import read_fields, ready_formats
 from hypothesis import given
 from hypothesis import strategies as st
 from stored import JSON
 
 VERSION_1 = Path(__file__).with_name("format_v1.json")
+VERSION_2 = Path(__file__).with_name("format_v2.json")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -34,11 +36,59 @@ def test_formats_survive_saving(tmp_path):
     assert np.array_equal(again.points, fmt.points)
 
 
-@given(st.sampled_from(list(json.loads(VERSION_1.read_text()))), JSON)
-def test_any_format_field_gives_a_format_or_a_message(tmp_path_factory, key, value):
-    path = tmp_path_factory.getbasetemp() / "fuzzed.json"
-    path.write_text(json.dumps(json.loads(VERSION_1.read_text()) | {key: value}))
+def test_version_2_opens():
+    fmt = load_format(VERSION_2)
+    assert (fmt.num_symbols, fmt.steps, fmt.phases[1]) == (60, (0, 3, 1, 2), 0.125)
+    assert (fmt.header_bits, fmt.length) == (8, LengthField(4, 4, 8, 8))
+
+
+@pytest.mark.parametrize(
+    ("fmt", "version"),
+    [
+        (BurstFormat("barker13", 8, 2, "qpsk"), 1),
+        (BurstFormat("barker13", 8, 2, "msk"), 2),
+        (BurstFormat("barker13", 8, 2, differential="nrzi", phases=np.arange(8) / 7), 2),
+        (BurstFormat.from_bits("0x1ACFFC1D", 31, 2, "8psk", symbol_map=np.arange(8) * 3 % 8), 2),
+        (BurstFormat.from_bits("0x1ACFFC1D", 30, 2, "dqpsk"), 2),
+        (BurstFormat.from_bits("0x1ACFFC1D", 30, 3, "gmsk", bt=0.4, guard=True), 2),
+        (load_format(VERSION_2), 2),
+    ],
+)
+def test_a_saved_format_sends_the_same_and_has_the_oldest_version(tmp_path, fmt, version):
+    save_format(fmt, tmp_path / "f")
+    again, bits = load_format(tmp_path / "f"), fmt.random_payload(np.random.default_rng(0))
+    assert np.array_equal(transmit(bits, again, 4), transmit(bits, fmt, 4))
+    assert (again.length, again.guard) == (fmt.length, fmt.guard)
+    assert json.loads((tmp_path / "f").read_text())["version"] == version
+
+
+def test_a_length_function_is_not_lost_in_silence(tmp_path):
+    with pytest.raises(ValueError, match="LengthField"):
+        save_format(BurstFormat("barker13", 20, 2, header_bits=4, length=sum), tmp_path / "f")
+
+
+@pytest.mark.parametrize("name", [name for name in ready_formats() if "double" not in name])
+def test_ready_formats_cross_a_link(name):
+    fmt, rolloff = load_format(name.upper()), read_fields(Path(name)).get("rolloff", 0.35)
+    bits = fmt.random_payload(np.random.default_rng(0))
+    (burst,) = receive(transmit(bits, fmt, 3, rolloff), fmt, 3, rolloff=rolloff)
+    assert np.array_equal(burst.bits, bits)
+
+
+def test_an_unknown_name_lists_the_ready_ones():
+    with pytest.raises(FileNotFoundError, match="hfdl_1800_double"):
+        load_format("hfdl")
+    assert load_format("hfdl_1800_double").payload_bits == 3 * 168 * 30
+
+
+@pytest.mark.parametrize("stored", [VERSION_1, VERSION_2])
+@given(st.data(), JSON)
+def test_any_format_field_gives_a_format_or_a_message(tmp_path_factory, stored, data, value):
+    path, fields = tmp_path_factory.getbasetemp() / "fuzzed.json", json.loads(stored.read_text())
+    key = data.draw(st.sampled_from(list(fields)))
+    path.write_text(json.dumps(fields | {key: value}))
     try:
         assert load_format(path).payload_len > 0
     except ValueError as error:
-        assert any(word in str(error) for word in (key, "symbol", "burst"))
+        related = "symbol", "burst", "phases", "header_bits", "first_bit", "width"
+        assert any(word in str(error) for word in (key, *related))

@@ -38,7 +38,15 @@ burst_format random_format() {
     if (below(2))
         for (sample& point : points)
             point /= std::abs(point);
-    return {symbols, points, int(1 + below(8 / bits + 1)), bool(below(2)), below(2) * 0.25};
+    data_mapping mapping;
+    const size_t turns = below(9);
+    for (sample symbol : symbols)
+        if (turns > 1 && std::isnan(symbol.real()))
+            mapping.phases.push_back(double(below(turns)) / double(turns));
+    for (size_t step = below(2) * points.size(); step-- > 0;)
+        mapping.steps.push_back(uint8_t(step));
+    return {symbols,        points,          int(1 + below(8 / bits + 1)),
+            bool(below(2)), below(2) * 0.25, mapping};
 }
 
 /// Whether every decision is a point of the constellation.

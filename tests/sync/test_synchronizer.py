@@ -6,6 +6,7 @@ from gnuradio.twophase.simulation.channel import complex_noise
 from gnuradio.twophase.sync import Synchronizer
 from gnuradio.twophase.sync.matched_filter import MatchedFilter
 from gnuradio.twophase.waveform import pulse
+from gnuradio.twophase.waveform.pulse import RootRaisedCosine
 from signals import RADIO, on_air
 
 
@@ -23,7 +24,7 @@ def wer(samples, bits, starts):
 
 def genie_wer(snr_db, count):
     samples, bits, starts, cfo = on_air(RADIO, count, snr_db)
-    bursts = MatchedFilter(4, 0.35)(samples, starts, RADIO.num_samples, cfo=cfo)
+    bursts = MatchedFilter(4, RootRaisedCosine(0.35))(samples, starts, RADIO.num_samples, cfo=cfo)
     return (detect(bursts, RADIO).bits != bits).any(axis=1).mean()
 
 

@@ -4,6 +4,7 @@
 #include <gnuradio/twophase/api.h>
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <vector>
 
@@ -18,6 +19,15 @@ inline constexpr size_t max_burst_bytes = size_t{128} << 20;
 
 struct trellis;
 
+/// How data is mapped to points, beyond the constellation. Either part may be empty.
+struct data_mapping {
+    /// Data symbol k is sent turned by phases[k] cycles.
+    std::vector<double> phases;
+    /// Differential coding: value v is sent as the point whose index is steps[v] above that of the
+    /// symbol before, or above 0 where that is no point. Bits and LLRs are then of the values.
+    std::vector<uint8_t> steps;
+};
+
 /// What the receiver knows of a burst beforehand. Immutable, cheap to copy, safe to share.
 class TWOPHASE_API burst_format {
 public:
@@ -29,11 +39,14 @@ public:
     /// \throws std::invalid_argument naming the cause, if the format cannot work
     burst_format(const std::vector<sample>& symbols, const std::vector<sample>& points,
                  int num_taps, bool guard = true, double rotation = 0.0);
+    burst_format(const std::vector<sample>& symbols, const std::vector<sample>& points,
+                 int num_taps, bool guard, double rotation, const data_mapping& mapping);
 
     size_t num_samples() const;
     size_t payload_len() const;
     int bits_per_symbol() const;
     int num_taps() const;
+    bool is_differential() const;
 
     /// For the library's own use.
     const trellis& tables() const { return *d_trellis; }

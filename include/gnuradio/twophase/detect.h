@@ -51,7 +51,7 @@ struct statistics {
 /// Where the output goes. Each array has one row per burst; a null one is not computed.
 struct results {
     uint8_t* symbols = nullptr; ///< payload_len indices into the constellation
-    uint8_t* bits = nullptr;    ///< those indices, most significant bit first, one per byte
+    uint8_t* bits = nullptr;    ///< their values, most significant bit first, one per byte
     float* llrs = nullptr;      ///< one per bit, positive for 1
     sample* taps = nullptr;     ///< num_taps values
     statistics* stats = nullptr;

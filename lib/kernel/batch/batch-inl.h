@@ -33,7 +33,8 @@ public:
         : format(work.format), how(work.how), in(work.in), soft(work.out.llrs != nullptr),
           samples(format.steps.size()), symbols(format.payload_len),
           llrs(soft ? format.payload_len * format.bits : 0), d_work(work), d_at_once(at_once),
-          d_bits(work.out.bits ? format.payload_len * format.bits : 0) {}
+          d_bits(work.out.bits ? format.payload_len * format.bits : 0),
+          d_values(format.differential() ? format.payload_len : 0) {}
 
     const trellis& format;
     const options& how;
@@ -89,6 +90,23 @@ public:
             store_statistics(out.stats);
     }
 
+    /// What the decisions stand for: themselves, or the values of a differential format.
+    HWY_NOINLINE const Int* values() const {
+        if (!format.differential())
+            return symbols.data();
+        const size_t points = format.points.size();
+        for (size_t n = 0; n < format.payload_len; ++n) {
+            const int known = format.references[n];
+            const Int before = known == trellis::follows_data ? symbols[n - 1] : all_int(known);
+            const Int step = hn::And(symbols[n] - before, all_int(points - 1));
+            Int value = all_int(format.step_values[0]);
+            for (size_t a = 1; a < points; ++a)
+                value = select(equal(step, all_int(a)), all_int(format.step_values[a]), value);
+            d_values[n] = value;
+        }
+        return d_values.data();
+    }
+
     /// Writes a value for each loaded burst into an array for all.
     void store_figure(Real values, float* out) const {
         std::copy_n(Lanewise<float>(values).at, used(), out + d_first);
@@ -131,7 +149,7 @@ private:
     job& d_work;
     const size_t d_at_once;
     const sample d_unrotate = turn(-format.rotation);
-    Buffer<Int> d_bits;
+    Buffer<Int> d_bits, d_values;
     size_t d_first = 0, d_claimed = 0, d_count = 0;
     Lanewise<float> d_scale; // a power of two, so that scaling rounds nothing; 0 for a bad burst
 
@@ -256,9 +274,10 @@ private:
 
     void store_bits(uint8_t* out) const {
         Int* next = d_bits.data();
+        const Int* decided = values();
         for (size_t n = 0, length = format.payload_len; n < length; ++n)
             for (int bit = format.bits; bit-- > 0;)
-                *next++ = hn::And(hn::ShiftRightSame(symbols[n], bit), all_int(1));
+                *next++ = hn::And(hn::ShiftRightSame(decided[n], bit), all_int(1));
         store_bytes(d_bits.data(), format.payload_len * format.bits, out);
     }
 

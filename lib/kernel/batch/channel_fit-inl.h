@@ -74,6 +74,7 @@ public:
         const Shape shape = d_shape;
         const Int* decision = d_batch.symbols.data();
         const sample* points = d_format.points.data();
+        const sample* turns = d_format.turns.empty() ? nullptr : d_format.turns.data();
         const step* steps = d_format.steps.data();
         Symbol* burst = d_burst;
         for (size_t n = 0, end = d_format.symbols.size(); n < end; ++n) {
@@ -82,7 +83,7 @@ public:
             Symbol value = Shape::symbol(points[0]);
             for (uint32_t a = 1; a < shape.points(); ++a)
                 value = select(equal(*decision, all_int(a)), Shape::symbol(points[a]), value);
-            burst[n] = value;
+            burst[n] = turns ? value * Shape::symbol(turns[n]) : value;
             ++decision;
         }
     }

@@ -47,7 +47,7 @@ public:
             winner = select(score < best, all_int(payload), winner);
             best = hn::Min(score, best);
             for (size_t index = 0; d_batch.soft && index < length; ++index) {
-                Real& entry = d_by_point[index * points + digit(payload, index)];
+                Real& entry = d_by_point[index * points + value(payload, index)];
                 entry = hn::Min(entry, score);
             }
         }
@@ -76,6 +76,16 @@ private:
     int shift(size_t index) const { return int(d_format.payload_len - 1 - index) * d_format.bits; }
     uint32_t digit(uint32_t payload, size_t index) const {
         return payload >> shift(index) & (d_model.shape.points() - 1);
+    }
+
+    /// What a data symbol stands for.
+    uint32_t value(uint32_t payload, size_t index) const {
+        if (!d_format.differential())
+            return digit(payload, index);
+        const int known = d_format.references[index];
+        const uint32_t before = known == trellis::follows_data ? digit(payload, index - 1) : known;
+        return d_format
+            .step_values[(digit(payload, index) - before) & (d_model.shape.points() - 1)];
     }
 
     /// The sums of the whole burst. Payloads must come in order.

@@ -76,7 +76,7 @@ private:
         Real* scores = d_scores.data();
         Real* best = d_best.data();
         Real *from = d_tails.data(), *to = from + this->d_sums_per_step;
-        const bool soft = d_batch.soft;
+        const bool soft = d_batch.soft, differential = d_format.differential();
         size_t index = d_format.payload_len;
         bool scored = false;
         model.start_tail(from);
@@ -95,14 +95,25 @@ private:
             }
             scored = now.new_bits;
             if (scored && soft) {
-                layout.best_by_point(now, scores, d_by_point.data());
-                d_soft.record(--index, d_by_point.data(), layout.shape.points());
+                --index;
+                if (differential)
+                    record_steps(now, index);
+                else {
+                    layout.best_by_point(now, scores, 0, d_by_point.data());
+                    d_soft.record(index, d_by_point.data(), layout.shape.points());
+                }
             }
             std::swap(from, to);
         };
         Shape::template walk<unrolled_states<Model>, -1>(
             steps, ptrdiff_t(d_format.steps.size()) - 1, ptrdiff_t(first) - 1, visit);
         return from;
+    }
+
+    HWY_NOINLINE void record_steps(const step now, size_t index) {
+        this->d_layout.best_by_point(now, d_scores.data(), d_soft.reference_bits(index),
+                                     d_by_point.data());
+        d_soft.record_steps(index, d_by_point.data());
     }
 
     /// From the tails after a step with a data symbol to those before it. Each stage has a loop of

@@ -52,13 +52,16 @@ struct BurstLanes : BranchTable<Shape, 1> {
         this->pick(model, choice, {now.first_branch + k, 1, 0, now.first_branch + k}, sums_of, use);
     }
 
-    /// For each a, the best score of a branch whose new symbol is point a.
-    HWY_INLINE void best_by_point(const step& now, const Real* scores, Real* best) const {
+    /// For each a, the best score of a branch whose new symbol is point a, counted on from the
+    /// `reference` bits of its state.
+    HWY_INLINE void best_by_point(const step& now, const Real* scores, size_t reference,
+                                  Real* best) const {
         const size_t count = this->shape.points();
         for (size_t a = 0; a < count; ++a) {
             Real least = scores[a];
             for (size_t state = 1; state < now.states; ++state)
-                least = hn::Min(least, scores[state * count + a]);
+                least = hn::Min(least,
+                                scores[state * count + ((a + (state & reference)) & (count - 1))]);
             best[a] = least;
         }
     }

@@ -93,13 +93,15 @@ struct StateLanes : BranchTable<Shape, lanes> {
             Branches{rows, *this, now.first_branch + first});
     }
 
-    static HWY_INLINE void best_by_point(const step& now, const Real* scores, Real* best) {
+    static HWY_INLINE void best_by_point(const step& now, const Real* scores, size_t reference,
+                                         Real* best) {
         const size_t count = size_t{1} << now.new_bits;
         const float* values = reinterpret_cast<const float*>(scores);
         for (size_t a = 0; a < count; ++a) {
             float least = values[a];
             for (size_t state = 1; state < now.states; ++state)
-                least = std::min(least, values[state * count + a]);
+                least = std::min(least,
+                                 values[state * count + ((a + (state & reference)) & (count - 1))]);
             best[a] = all(least);
         }
     }

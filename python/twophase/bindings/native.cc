@@ -67,8 +67,8 @@ py::tuple detect_arrays(const burst_format& format, const options& how,
                     "taps must have num_taps values per burst or per sample");
     in.previous = sized(previous, in.count * payload, "previous must have a payload per burst");
 
-    // With one bit per symbol, one array serves as both.
-    const bool one_bit = num_bits == payload;
+    // With one bit per symbol and no coding, one array serves as both.
+    const bool one_bit = num_bits == payload && !format.is_differential();
     array<uint8_t> symbols({in.count, payload});
     array<uint8_t> bits = one_bit ? symbols : array<uint8_t>({in.count, num_bits});
     array<sample> found_taps({in.count, num_taps});
@@ -261,8 +261,10 @@ PYBIND11_MODULE(_native, module) {
 
     py::class_<burst_format>(module, "Format")
         .def(py::init([](const array<sample>& symbols, const array<sample>& points, int num_taps,
-                         bool guard, double rotation) {
-            return burst_format(to_vector(symbols), to_vector(points), num_taps, guard, rotation);
+                         bool guard, double rotation, const array<double>& phases,
+                         const array<uint8_t>& steps) {
+            return burst_format(to_vector(symbols), to_vector(points), num_taps, guard, rotation,
+                                {to_vector(phases), to_vector(steps)});
         }));
 
     py::enum_<algorithm>(module, "Algorithm")

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The detector as a block."""
 
-from typing import Any
+import functools
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -14,17 +16,26 @@ from ..detection import Detector
 from ..detection.result import Result
 from ..detection.soft_values import LLR_CLIP, LLR_SCALE
 from .framing import Framer, Overlay
-from .losses import report_cut_off, report_invalid
-from .pdus import ResultPdus
+from .losses import report_bad_header, report_cut_off, report_invalid
+from .pdus import ResultPdus, read_pdu
 from .radio_tags import BURST_INFO, CFO, RadioTags
-from .runtime import PDUS, StreamBlock, optional_last
+from .runtime import PDUS, WORK_DONE, MessageBlock, StreamBlock, optional_last
 
 
-class burst_detector(StreamBlock, gr.sync_block):
-    """Detects tagged bursts at one sample per symbol.
+class _Batch(NamedTuple):
+    """Valid bursts of one length."""
+
+    fmt: BurstFormat
+    result: Result
+    offsets: Array
+
+
+class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
+    """Detects bursts at one sample per symbol: tagged in the stream, or complex PDUs at `pdus`.
 
     The optional stream output has each burst's decided symbols `delay()` samples after the input,
-    and zeros elsewhere. Port `pdus` gives its bits, or with `soft` its LLRs.
+    and zeros elsewhere. Output `pdus` gives its bits, or with `soft` its LLRs, and keeps the
+    metadata of a PDU that it came in.
 
     Args:
         fmt: the burst format.
@@ -49,16 +60,18 @@ class burst_detector(StreamBlock, gr.sync_block):
         llr_clip: float = LLR_CLIP,
         **options: Any,
     ) -> None:
-        gr.sync_block.__init__(self, "burst_detector", [np.complex64], optional_last(np.complex64))
+        stream = optional_last(np.complex64)
+        gr.sync_block.__init__(self, "burst_detector", stream, stream)
         self._detector = Detector(fmt, algorithm, **options)
         self._key = pmt.intern(checks.text("tag_key", tag_key))
         self._pdus = ResultPdus(self._detector.soft, packed, llr_scale, llr_clip)
         self._framer = Framer(fmt, timing_search)
         self._search = self._framer.search
-        self._overlay = Overlay(fmt.num_symbols + 2 * self._search)
-        self._detected = self._invalid = self._abandoned = 0
+        self._overlay = Overlay(self._framer.delay + fmt.num_symbols)
+        self._detected = self._invalid = self._abandoned = self._bad_headers = 0
         self._radio, self._info = RadioTags(), dict[int, Any]()
         self.message_port_register_out(PDUS)
+        self.open_inputs({PDUS: self._take_pdu})
         self.declare_sample_delay(self._framer.delay)
         self.ask_for_pieces(1 << 15)
 
@@ -67,51 +80,119 @@ class burst_detector(StreamBlock, gr.sync_block):
         return self._framer.delay
 
     def counts(self) -> dict[str, int]:
-        """What became of the tags so far. Once the flowgraph has stopped, each is in one count."""
-        unfinished = 0 if self.running else len(self._framer.pending)
+        """What became of tags and PDUs. Once the flowgraph has stopped, each is in one count."""
+        unfinished = 0 if self.running else self._framer.unfinished
         return {
             "detected": self._detected,
             "invalid": self._invalid,
             "merged": self._framer.merged,
             "cut_off": self._abandoned + unfinished,
-        }
+        } | ({"bad_header": self._bad_headers} if self._detector.fmt.length else {})
 
     def set_options(self, **changes: Any) -> None:
         """Changes `algorithm` or other options of `detect`, from the next burst on."""
         self._detector = self._detector.with_options(**changes)
 
     def stop(self) -> bool:
-        report_cut_off(self, len(self._framer.pending))
+        report_cut_off(self, self._framer.unfinished)
         return super().stop()
 
+    def sender_finished(self, reminded: bool) -> None:
+        if not self.has_stream_input():
+            self.finish()
+
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        samples, framer, detector = input_items[0], self._framer, self._detector
+        if not input_items:  # bursts from PDUs have no place in a stream
+            self.idle()
+            return WORK_DONE if self.senders_done else 0
+        samples, framer = input_items[0], self._framer
         position = self.nitems_read(0)
         if position != framer.position:  # reconnected, or started afresh
-            self._abandoned += len(framer.pending)
+            self._abandoned += framer.unfinished
             framer.restart(position)
             self._radio, self._info = RadioTags(), {}
-        tags = self.tag_offsets(self._key, len(samples))
-        stream, first, candidates = framer.push(samples, tags)
-        result, starts = detector.at(stream, candidates)
-        offsets = starts + first
-        if not result.valid.all():
-            bad = offsets[~result.valid]
-            self._invalid += len(bad)
-            report_invalid(self, bad[0], self._invalid)
-            offsets, result = offsets[result.valid], result[result.valid]
-        self._detected += len(offsets)
+        batches = self._frame(samples)
         if output_items:
-            places = offsets + framer.delay - position
-            self._overlay.write(output_items[0], places, detector.fmt.bursts(result.symbols))
+            shift = framer.delay - position
+            decided = [(b.offsets + shift, b.fmt.bursts(b.result.symbols)) for b in batches]
+            self._overlay.write(output_items[0], decided)
         if self.has_listeners(PDUS):
             self._read_metadata(position, len(samples))
-            if len(offsets):
-                self._publish(detector, result, offsets)
+            for batch in batches:
+                self._publish(batch)
             oldest = framer.position - framer.delay
             self._radio.timeline.forget(oldest)
             self._info = {place: info for place, info in self._info.items() if place >= oldest}
         return len(samples)
+
+    def _frame(self, samples: Array) -> list[_Batch]:
+        """Detects the bursts that these samples complete."""
+        framer, fmt = self._framer, self._detector.fmt
+        stream, first, candidates = framer.push(samples, self.tag_offsets(self._key, len(samples)))
+        if not fmt.length:
+            return self._detect(fmt, stream, candidates, first)
+        layouts = self._read_headers(stream, candidates, first)
+        for layout, places in zip(layouts, candidates + first, strict=True):
+            if layout:
+                framer.defer(layout, places)
+        batches = []
+        for layout, run in itertools.groupby(framer.resume(), lambda burst: burst[0]):
+            candidates = np.array([places for _, places in run]) - first
+            batches += self._detect(layout, stream, candidates, first)
+        return batches
+
+    def _read_headers(self, stream: Array, candidates: Array, first: int) -> list[Any]:
+        """Each burst's format, or None for one that has been counted as lost."""
+        detector = self._detector
+        headers, starts = detector.of(detector.fmt.header).at(stream, candidates)
+        self._count_invalid(starts[~headers.valid] + first)
+        layouts = detector.layouts(headers)
+        for layout, valid, start in zip(layouts, headers.valid, starts + first, strict=True):
+            if valid and not layout:
+                self._bad_headers += 1
+                report_bad_header(self, start, self._bad_headers)
+        return layouts
+
+    def _detect(
+        self, fmt: BurstFormat, stream: Array, candidates: Array, first: int
+    ) -> list[_Batch]:
+        """One batch, or none if no burst is valid. `stream` starts at input sample `first`."""
+        result, starts = self._detector.of(fmt).at(stream, candidates)
+        offsets = starts + first
+        if not result.valid.all():
+            self._count_invalid(offsets[~result.valid])
+            offsets, result = offsets[result.valid], result[result.valid]
+        self._detected += len(offsets)
+        return [_Batch(fmt, result, offsets)] if len(offsets) else []
+
+    def _count_invalid(self, offsets: Array) -> None:
+        if len(offsets):
+            self._invalid += len(offsets)
+            report_invalid(self, offsets[0], self._invalid)
+
+    def _take_pdu(self, message: Any) -> None:
+        if not (pdu := read_pdu(message, np.complex64)):
+            self._invalid += 1
+            self.warn(f"dropped a message that is no complex PDU ({self._invalid} so far)")
+            return
+        (metadata, samples), search = pdu, self._search
+        fmt = layout = self._detector.fmt.header
+        # Zeros stand in for the channel's tail, and for what a search looks at beyond the ends.
+        stream = np.pad(samples, (search, search + fmt.num_taps - 1))
+        candidates = search + self._framer.shifts[None]
+        if self._detector.fmt.length and len(samples) >= fmt.num_symbols:
+            (layout,) = self._read_headers(stream, candidates, -search)
+        if layout and len(samples) < layout.num_symbols:
+            self._abandoned += 1
+            self.warn(
+                f"dropped a PDU of {len(samples)} samples; the burst has {layout.num_symbols} "
+                f"symbols ({self._abandoned} so far)"
+            )
+        elif layout:
+            for _, result, offsets in self._detect(layout, stream, candidates, -search):
+                (found,) = self._pdus(self._detector, result, offsets.clip(0), {})
+                merged = pmt.dict_update(pmt.car(found), metadata)
+                self.gateway.message_port_pub(PDUS, pmt.cons(merged, pmt.cdr(found)))
 
     def _read_metadata(self, position: int, count: int) -> None:
         self._radio.read(self, position, count)
@@ -119,9 +200,9 @@ class burst_detector(StreamBlock, gr.sync_block):
             if pmt.is_dict(info) and not pmt.is_null(info):
                 self._info[position + index] = info
 
-    def _annotate(self, pdu: Any, offset: int, cfo: float) -> Any:
+    def _annotate(self, fmt: BurstFormat, pdu: Any, offset: int, cfo: float) -> Any:
         """Adds what burst_sync or the radio said of a burst."""
-        metadata = self._radio.annotate(pmt.car(pdu), offset, self._detector.fmt.num_samples)
+        metadata = self._radio.annotate(pmt.car(pdu), offset, fmt.num_samples)
         near = range(offset - self._search, offset + self._search + 1)
         info = next((self._info[place] for place in near if place in self._info), None)
         if info is not None:
@@ -133,10 +214,11 @@ class burst_detector(StreamBlock, gr.sync_block):
                 )
         return pmt.cons(metadata, pmt.cdr(pdu))
 
-    def _publish(self, detector: Detector, result: Result, offsets: Array) -> None:
-        publish = self.gateway.message_port_pub
-        pdus = self._pdus(detector, result, offsets, {})
+    def _publish(self, batch: _Batch) -> None:
+        publish, (fmt, result, offsets) = self.gateway.message_port_pub, batch
+        pdus = self._pdus(self._detector, result, offsets, {})
         if self._info or self._radio.seen:
-            pdus = map(self._annotate, pdus, offsets.tolist(), result.cfo.tolist())
+            annotate = functools.partial(self._annotate, fmt)
+            pdus = map(annotate, pdus, offsets.tolist(), result.cfo.tolist())
         for pdu in pdus:
             publish(PDUS, pdu)

@@ -103,7 +103,7 @@ class burst_receiver(RawInputBlock):
             if not valid.any():
                 return
             found = found.rows(valid)
-        fmt = self._finder.fmt
+        fmt = found.fmt
         places = self._places(found, fmt.num_symbols)
         if streaming:
             self._queue(found, places, fmt.bursts(found.result.symbols))
@@ -111,5 +111,5 @@ class burst_receiver(RawInputBlock):
             pdus = self._pdus(self._finder.detector, found.result, places, sync_metadata(found))
             for pdu, position in zip(pdus, found.position.tolist(), strict=True):
                 if self._radio.seen or self._restarted:
-                    pdu = pmt.cons(self._annotate(pmt.car(pdu), position), pmt.cdr(pdu))
+                    pdu = pmt.cons(self._annotate(fmt, pmt.car(pdu), position), pmt.cdr(pdu))
                 self.gateway.message_port_pub(PDUS, pdu)

@@ -16,7 +16,7 @@ class burst_sync(RawInputBlock):
     sample.
 
     Args:
-        fmt, sps, rolloff, max_cfo, false_alarm_rate, carrier, conjugate: as for `Receiver`.
+        fmt, sps, rolloff, max_cfo, false_alarm_rate, carrier, conjugate, period: as for `Receiver`.
         samp_rate: carries rx_time forward if the source sends no rx_rate tag.
         tag_key: the tag for the detector.
     """
@@ -31,6 +31,7 @@ class burst_sync(RawInputBlock):
         false_alarm_rate: float = 1e-7,
         carrier: float = 0.0,
         conjugate: bool = False,
+        period: float | None = None,
         samp_rate: float | None = None,
         tag_key: str = "burst_start",
     ) -> None:
@@ -42,6 +43,7 @@ class burst_sync(RawInputBlock):
             false_alarm_rate=false_alarm_rate,
             carrier=carrier,
             conjugate=conjugate,
+            period=period,
         )
         super().__init__("burst_sync", [np.complex64], receiver, samp_rate, tag_key)
 

@@ -79,7 +79,7 @@ class error_counter(MessageBlock, gr.basic_block):
         self.drain()
 
     def _take(self, message: Any, port: Any, queue: deque[_Burst]) -> None:
-        pdu = read_pdu(message)
+        pdu = read_pdu(message, np.uint8, np.float32)
         if pdu is None:
             self._totals["unmatched"] += 1
             self.warn("ignored a message that is no byte or float PDU")

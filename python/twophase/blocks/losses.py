@@ -13,3 +13,9 @@ def report_cut_off(block: Block, count: int) -> None:
 def report_invalid(block: Block, sample: int, count: int) -> None:
     """Logs a burst that cannot be detected, and how many there have been."""
     block.warn(f"dropped the burst at sample {sample}: NaN, infinity or all zeros ({count} so far)")
+
+
+def report_bad_header(block: Block, sample: int, count: int) -> None:
+    """Logs a burst whose length is not known, and how many there have been."""
+    cause = "its header tells no length that the format allows"
+    block.warn(f"dropped the burst at sample {sample}: {cause} ({count} so far)")

@@ -21,6 +21,11 @@ _KINDS = {
     ("f", 2): (">f4", lambda n: pmt.make_f32vector(n, 0.0)),
     ("c", 2): (">c8", lambda n: pmt.make_c32vector(n, 0j)),
 }
+_VECTORS: dict[type, Any] = {
+    np.uint8: (pmt.is_u8vector, pmt.u8vector_elements),
+    np.float32: (pmt.is_f32vector, pmt.f32vector_elements),
+    np.complex64: (pmt.is_c32vector, pmt.c32vector_elements),
+}
 _PAIR = pmt.serialize_str(pmt.cons(pmt.PMT_T, pmt.PMT_T))[:1]
 _ENTRY = pmt.serialize_str(pmt.dict_add(pmt.make_dict(), pmt.intern("key"), pmt.PMT_T))[:2]
 _END = pmt.serialize_str(pmt.make_dict())
@@ -93,15 +98,15 @@ class ResultPdus:
         return make_pdus({**metadata, **more}, payloads)
 
 
-def read_pdu(message: Any) -> tuple[Any, Array] | None:
-    """A PDU's metadata and its bytes or floats; None for any other message."""
+def read_pdu(message: Any, *types: type) -> tuple[Any, Array] | None:
+    """A PDU's metadata and its values, if those are of one of the NumPy `types`; else None."""
     if not pmt.is_pair(message):
         return None
     metadata, payload = pmt.car(message), pmt.cdr(message)
     if not pmt.is_dict(metadata):
         metadata = pmt.make_dict()
-    if pmt.is_u8vector(payload):
-        return metadata, np.array(pmt.u8vector_elements(payload), np.uint8)
-    if pmt.is_f32vector(payload):
-        return metadata, np.array(pmt.f32vector_elements(payload), np.float32)
+    for kind in types:
+        is_of_kind, elements = _VECTORS[kind]
+        if is_of_kind(payload):
+            return metadata, np.array(elements(payload), kind)
     return None

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The time and tuning that UHD and Soapy sources report in tags, carried forward to a burst."""
+"""The tags of UHD and Soapy: those of sources, carried forward to a burst, and those for sinks."""
 
 import math
 from collections import defaultdict
@@ -8,7 +8,8 @@ from typing import Any
 
 import pmt
 
-from ..receiver.timeline import Timeline
+from .. import checks
+from ..receiver.timeline import Time, Timeline
 from .runtime import Block
 
 BURST_INFO, CFO = pmt.intern("burst_info"), pmt.intern("cfo")
@@ -22,9 +23,40 @@ def _value(field: str, tag: Any) -> Any:
         if field == "clock":
             seconds, fraction = pmt.to_python(tag)
             return (int(seconds), float(fraction)) if math.isfinite(fraction) else None
-        number = pmt.to_double(tag)
+        number = float(pmt.to_uint64(tag)) if pmt.is_uint64(tag) else pmt.to_double(tag)
         return number if (1e-3 if field == "rate" else -math.inf) < number < math.inf else None
     return None
+
+
+def _stamp(time: Time) -> Any:
+    return pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
+
+
+def sink_tags(metadata: Any) -> tuple[tuple[Any, Any], ...]:
+    """The keys that start with tx_, and their values, with tx_time in the one form that sinks take.
+
+    Raises:
+        ValueError: if tx_time is no time. A sink would crash on it.
+    """
+    tags, items = [], pmt.dict_items(metadata)
+    while pmt.is_pair(items) and pmt.is_pair(item := pmt.car(items)):
+        key, value, items = pmt.car(item), pmt.cdr(item), pmt.cdr(items)
+        name = pmt.symbol_to_string(key) if pmt.is_symbol(key) else ""
+        if name == "tx_time":
+            value = _stamp(_tx_time(value))
+        if name.startswith("tx_"):
+            tags.append((key, value))
+    return tuple(tags)
+
+
+def _tx_time(value: Any) -> Time:
+    time = _value("clock", value)
+    if time is None and (seconds := _value("seconds", value)) is not None:
+        time = math.floor(seconds), seconds % 1
+    if time is None or not 0 <= time[0] < 2**64:
+        allowed = "(whole seconds, their fraction) or a number of seconds, and not negative"
+        raise checks.refusal("tx_time", pmt.write_string(value), allowed)
+    return time
 
 
 class RadioTags:
@@ -56,8 +88,7 @@ class RadioTags:
         segment, broken = self.timeline.at(start), self.timeline.is_broken(start, length)
         time = segment.time(start)
         if time and 0 <= time[0] < 2**64:
-            stamp = pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
-            metadata = pmt.dict_add(metadata, _TIME, stamp)
+            metadata = pmt.dict_add(metadata, _TIME, _stamp(time))
         if segment.frequency is not None:
             metadata = pmt.dict_add(metadata, _FREQ, pmt.from_double(segment.frequency))
         if self.seen or broken:

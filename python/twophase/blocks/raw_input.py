@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the blocks that take a radio's raw samples share."""
 
+import functools
 import math
 import time
 from collections import deque
@@ -11,6 +12,7 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
+from ..burst_format import BurstFormat
 from ..checks import Array
 from ..receiver import Receiver
 from ..sync.judge import Found
@@ -124,13 +126,13 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         self._free = int(places[-1]) + length
         return np.asarray(places)
 
-    def _annotate(self, metadata: Any, position: float) -> Any:
+    def _annotate(self, fmt: BurstFormat, metadata: Any, position: float) -> Any:
         """Adds what the radio said of the burst at this input sample."""
-        length = self._finder.fmt.num_samples * self._finder.sps
-        return self._radio.annotate(metadata, position, length)
+        return self._radio.annotate(metadata, position, fmt.num_samples * self._finder.sps)
 
     def _queue(self, found: Found, places: Array, rows: Array) -> None:
-        infos = map(self._annotate, make_dicts(sync_metadata(found)), found.position.tolist())
+        annotate = functools.partial(self._annotate, found.fmt)
+        infos = map(annotate, make_dicts(sync_metadata(found)), found.position.tolist())
         self._unsent.extend(zip(map(int, places + self._delay), rows, infos, strict=True))
 
     def _write(self, out: Array) -> int:

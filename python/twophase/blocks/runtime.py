@@ -15,12 +15,13 @@ from gnuradio import gr
 from ..checks import Array
 
 PDUS = pmt.intern("pdus")
+WORK_DONE = -1  # what work() returns to end its block
 _SYSTEM = pmt.intern("system")
 _SECONDS_BETWEEN_WARNINGS = 5.0
 
 
 def optional_last(*types: Any) -> Any:
-    """An output signature whose last port may stay unconnected."""
+    """A signature whose last port may stay unconnected."""
     return gr.gateway.py_io_signature(len(types) - 1, len(types), list(types))
 
 
@@ -42,6 +43,20 @@ class Block:
                 vars(owner).setdefault("_twophase_blocks", set()).add(self)
                 break
         return self.gateway.to_basic_block()
+
+    def start(self) -> bool:
+        return True
+
+    def stop(self) -> bool:
+        return True
+
+    def has_stream_input(self) -> bool:
+        """Whether an optional input is connected, which Python is told in no other way."""
+        try:
+            self.gateway.nitems_read(0)
+        except (ValueError, RuntimeError):
+            return False
+        return True
 
     def warn(self, message: str, always: bool = False) -> None:
         """Logs a warning: `always`, or else unless this block has just logged one."""
@@ -101,12 +116,12 @@ class StreamBlock(Block):
         # A reader that unlock() has made for a new connection does not know the delay.
         self.gateway.declare_sample_delay(self.gateway.sample_delay(0))
         self.running = True
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self.gateway.set_relative_rate(1, self._piece)
         self.running = False
-        return True
+        return super().stop()
 
 
 class MessageBlock(Block):
@@ -158,16 +173,19 @@ class MessageBlock(Block):
 
     def start(self) -> bool:
         self.senders_done = 0
-        return True
+        return super().start()
 
     def stop(self) -> bool:
+        self._cancel_reminder()
+        return super().stop()
+
+    def _cancel_reminder(self) -> None:
         if self._timer:
             self._timer.cancel()
-        return True
 
     def _take_system(self, message: Any) -> None:
         self.drain()
-        MessageBlock.stop(self)
+        self._cancel_reminder()
         reminded = pmt.is_symbol(message)
         self.senders_done += not reminded
         self.sender_finished(reminded)

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Blocks that send tagged bursts: of random bits, and of the bits in PDUs."""
+"""Blocks that send tagged bursts: of random bits, and of the payloads in PDUs."""
 
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -11,49 +11,62 @@ from gnuradio import gr
 from .. import checks
 from ..burst_format import BurstFormat, check_format
 from ..checks import Array
+from ..waveform.transmitter import Transmitter
 from .pdus import make_pdus, read_pdu
-from .runtime import PDUS, Block, MessageBlock
+from .radio_tags import sink_tags
+from .runtime import PDUS, WORK_DONE, Block, MessageBlock
 
-_WORK_DONE = -1
+
+class _Burst(NamedTuple):
+    samples: Array  # with the gap after it
+    tags: tuple[tuple[Any, Any], ...] = ()  # keys and values, besides those that every burst has
 
 
-class _Transmitter(Block, gr.sync_block):
-    """Sends each payload as a burst and then `gap` zeros, which the length tag includes."""
+class _Sender(Block, gr.sync_block):
+    """Sends bursts one after another, with tags on the first sample of each."""
 
-    def __init__(
-        self, name: str, fmt: BurstFormat, gap: int, tag_key: str, length_tag_key: str
-    ) -> None:
+    def __init__(self, name: str, tag_key: str, length_tag_key: str) -> None:
         gr.sync_block.__init__(self, name, None, [np.complex64])
-        self._fmt = check_format(fmt)
-        self._gap = checks.whole("gap", gap, fmt.num_taps - 1 if fmt.guard else 0, 1 << 24)
-        self._period = fmt.num_symbols + self._gap
-        self._tags = [(pmt.intern(checks.text("tag_key", tag_key)), pmt.PMT_T)]
+        self._key = pmt.intern(checks.text("tag_key", tag_key))
+        self._length_key = None
         if length_tag_key:
-            key = pmt.intern(checks.text("length_tag_key", length_tag_key))
-            self._tags.append((key, pmt.from_long(self._period)))
+            self._length_key = pmt.intern(checks.text("length_tag_key", length_tag_key))
         self._unsent: Array = np.empty(0, np.complex64)
 
-    def _payloads(self, most: int) -> Array | None:
-        """Up to `most` rows of bits, or None when there will be no more."""
+    def _bursts(self, room: int) -> list[_Burst] | None:
+        """Bursts of about this many samples in all, or None when there will be no more."""
         raise NotImplementedError
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        out = output_items[0]
+        out, tag = output_items[0], self.gateway.add_item_tag
         if not len(self._unsent):
-            bits = self._payloads(max(len(out) // self._period, 1))
-            if bits is None:
-                return _WORK_DONE
-            self._unsent = np.pad(self._fmt.modulate(bits), ((0, 0), (0, self._gap))).ravel()
-            first = self.nitems_written(0)
-            for offset in range(first, first + len(self._unsent), self._period):
-                for key, value in self._tags:
-                    self.gateway.add_item_tag(0, offset, key, value)
+            if (bursts := self._bursts(len(out))) is None:
+                return WORK_DONE
+            offset = self.nitems_written(0)
+            for samples, tags in bursts:
+                tag(0, offset, self._key, pmt.PMT_T)
+                if self._length_key is not None:
+                    tag(0, offset, self._length_key, pmt.from_long(len(samples)))
+                for key, value in tags:
+                    tag(0, offset, key, value)
+                offset += len(samples)
+            self._unsent = np.concatenate([self._unsent, *(burst.samples for burst in bursts)])
         count = min(len(out), len(self._unsent))
         out[:count], self._unsent = self._unsent[:count], self._unsent[count:]
         return count
 
 
-class burst_source(_Transmitter):
+def _check_gap(fmt: BurstFormat, gap: int) -> int:
+    return checks.whole("gap", gap, check_format(fmt).num_taps - 1 if fmt.guard else 0, 1 << 24)
+
+
+def _symbols(fmt: BurstFormat, bits: Array, gap: int) -> Array:
+    """The bursts for rows of bits, or the burst for one, with `gap` zeros after."""
+    bursts = fmt.modulate(bits)
+    return np.concatenate([bursts, np.zeros((*bursts.shape[:-1], gap), np.complex64)], axis=-1)
+
+
+class burst_source(_Sender):
     """Bursts of seeded random bits. Port `pdus` gives those bits, with each burst's `offset`.
 
     Args:
@@ -75,27 +88,71 @@ class burst_source(_Transmitter):
         tag_key: str = "burst_start",
         length_tag_key: str = "packet_len",
     ) -> None:
-        super().__init__("burst_source", fmt, gap, tag_key, length_tag_key)
+        super().__init__("burst_source", tag_key, length_tag_key)
+        self._fmt, self._gap = fmt, _check_gap(fmt, gap)
         self._left = checks.whole("num_bursts", num_bursts, 0) or float("inf")
         self._rng = np.random.default_rng(checks.whole("seed", seed, 0))
         self.message_port_register_out(PDUS)
 
-    def _payloads(self, most: int) -> Array | None:
-        count = int(min(most, self._left))
-        if not count:
+    def _bursts(self, room: int) -> list[_Burst] | None:
+        fmt = self._fmt
+        most = 1 if fmt.length else max(room // (fmt.num_symbols + self._gap), 1)
+        if not (count := int(min(most, self._left))):
             return None
         self._left -= count
-        # One draw per bit, so that the bits do not depend on how the stream is cut up.
-        bits = (self._rng.random((count, self._fmt.payload_bits)) < 0.5).astype(np.uint8)
+        if fmt.length:
+            bits = fmt.random_payload(self._rng)[None]
+        else:  # one draw per bit, so that the bits do not depend on how the stream is cut up
+            bits = (self._rng.random((count, fmt.payload_bits)) < 0.5).astype(np.uint8)
+        bursts = _symbols(fmt, bits, self._gap)
         if self.has_listeners(PDUS):
-            offsets = self.nitems_written(0) + self._period * np.arange(count)
+            offsets = self.nitems_written(0) + bursts.shape[1] * np.arange(count)
             for pdu in make_pdus({"offset": offsets}, bits):
                 self.gateway.message_port_pub(PDUS, pdu)
-        return bits
+        return list(map(_Burst, bursts))
 
 
-class burst_modulator(MessageBlock, _Transmitter):
-    """A burst for each PDU at port `pdus`. Others than of one payload are counted and dropped.
+class _PduSender(MessageBlock, _Sender):
+    """Sends a burst for each PDU that holds a payload, and counts the others."""
+
+    def __init__(self, name: str, fmt: BurstFormat, packed: bool | None, *keys: str) -> None:
+        super().__init__(name, *keys)
+        self._fmt, self._packed = fmt, None if packed is None else checks.flag("packed", packed)
+        self._queue: deque[tuple[Array, tuple[tuple[Any, Any], ...]]] = deque()
+        self._dropped = 0
+        self.open_inputs({PDUS: self._take})
+
+    def _samples(self, bits: Array) -> Array:
+        raise NotImplementedError
+
+    def dropped(self) -> int:
+        """How many messages were not a payload."""
+        return self._dropped
+
+    def _take(self, message: Any) -> None:
+        try:
+            if not (pdu := read_pdu(message, np.uint8)):
+                raise ValueError("it is no byte PDU")
+            self._queue.append((self._fmt.payload_of(pdu[1], self._packed), sink_tags(pdu[0])))
+        except ValueError as error:
+            self._dropped += 1
+            self.warn(f"dropped a message: {error} ({self._dropped} so far)")
+
+    def _bursts(self, room: int) -> list[_Burst] | None:
+        if not self._queue:
+            if self.senders_done:
+                return None
+            self.idle()
+        bursts = []
+        while self._queue and room > 0:
+            bits, tags = self._queue.popleft()
+            bursts.append(_Burst(self._samples(bits), tags))
+            room -= len(bursts[-1].samples)
+        return bursts
+
+
+class burst_modulator(_PduSender):
+    """The symbols of a burst for each PDU at port `pdus`. What is no payload is counted.
 
     Args:
         packed: PDUs hold eight bits to a byte, first bit highest, instead of one.
@@ -111,34 +168,38 @@ class burst_modulator(MessageBlock, _Transmitter):
         tag_key: str = "burst_start",
         length_tag_key: str = "packet_len",
     ) -> None:
-        super().__init__("burst_modulator", fmt, gap, tag_key, length_tag_key)
-        self._packed = checks.flag("packed", packed)
-        self._queue: deque[Array] = deque()
-        self._dropped = 0
-        self.open_inputs({PDUS: self._take})
+        super().__init__("burst_modulator", fmt, packed, tag_key, length_tag_key)
+        self._gap = _check_gap(fmt, gap)
 
-    def dropped(self) -> int:
-        """How many messages were not a payload."""
-        return self._dropped
+    def _samples(self, bits: Array) -> Array:
+        return _symbols(self._fmt, bits, self._gap)
 
-    def _take(self, message: Any) -> None:
-        bits = self._fmt.payload_bits
-        length, top = ((bits + 7) // 8, 255) if self._packed else (bits, 1)
-        pdu = read_pdu(message)
-        if pdu and pdu[1].dtype == np.uint8 and len(pdu[1]) == length and pdu[1].max() <= top:
-            self._queue.append(np.unpackbits(pdu[1])[:bits] if self._packed else pdu[1])
-            return
-        self._dropped += 1
-        found = f"{len(pdu[1])} values up to {pdu[1].max(initial=0)}" if pdu else "no byte PDU"
-        self.warn(
-            f"dropped a message with {found}; with packed={self._packed} a PDU must hold "
-            f"{length} bytes from 0 to {top} ({self._dropped} so far)"
-        )
 
-    def _payloads(self, most: int) -> Array | None:
-        if not self._queue:
-            if self.senders_done:
-                return None
-            self.idle()
-        rows = [self._queue.popleft() for _ in range(min(most, len(self._queue)))]
-        return np.array(rows, np.uint8).reshape(len(rows), self._fmt.payload_bits)
+class burst_transmitter(_PduSender):
+    """`transmit` as a block: PDUs in at port `pdus`, and samples for a radio's sink out.
+
+    Metadata whose key starts with tx_, such as tx_time, becomes tags on the burst's first sample.
+    What is no payload is counted.
+
+    Args:
+        fmt, sps, rolloff, gap: as for `transmit`.
+        packed: whether PDUs hold eight bits to a byte or one; None tells that by their length.
+        tag_key, length_tag_key: as for `burst_source`. The length counts samples.
+    """
+
+    def __init__(
+        self,
+        fmt: BurstFormat,
+        sps: float,
+        rolloff: float = 0.35,
+        gap: int = 16,
+        *,
+        packed: bool | None = None,
+        tag_key: str = "burst_start",
+        length_tag_key: str = "packet_len",
+    ) -> None:
+        super().__init__("burst_transmitter", fmt, packed, tag_key, length_tag_key)
+        self._transmitter = Transmitter(fmt, sps, rolloff, gap)
+
+    def _samples(self, bits: Array) -> Array:
+        return self._transmitter(bits)

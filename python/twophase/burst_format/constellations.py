@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Constellations by name, with GNU Radio's points in GNU Radio's order."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,21 +18,49 @@ NAMED: dict[str, Array] = {
     "qpsk": np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j]) / np.sqrt(2),
     "8psk": np.exp(1j * np.pi / 8 * np.array([1, 7, 15, 9, 3, 5, 13, 11])),
     "16qam": (_QAM16[0] + 1j * _QAM16[1]) / np.sqrt(10),
+    "dqpsk": np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / np.sqrt(2),
 }
+_SYMBOL_MAPS = {"dqpsk": (0, 1, 3, 2)}
+NAMES = (*NAMED, "gmsk", "msk")
+_USUAL_BT = 0.35  # gmsk_mod's default
+_LEAST_BT = 0.2  # below this, over 3% of GMSK's energy lies outside the pulse that is detected
 _ALIASES = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk", "psk8": "8psk", "qam16": "16qam"}
 
 
-def constellation_points(constellation: Any) -> Array:
-    """The points of a name, an array or a GNU Radio constellation object.
+class Constellation(NamedTuple):
+    """The points, the index that each value is mapped to, and for GMSK and MSK the BT product."""
+
+    points: Array
+    symbol_map: tuple[int, ...] | None = None
+    bt: float | None = None
+
+
+def _named(name: str, bt: float | None) -> Constellation:
+    name = checks.choice("constellation", _ALIASES.get(checks.squeeze(name), name), NAMES)
+    if name in NAMED:
+        return Constellation(NAMED[name].astype(np.complex64), _SYMBOL_MAPS.get(name))
+    bt = checks.number("bt", _USUAL_BT if bt is None else bt, _LEAST_BT, 100)
+    return Constellation(
+        NAMED["bpsk"].astype(np.complex64), None, bt if name == "gmsk" else math.inf
+    )
+
+
+def as_constellation(constellation: Any, bt: float | None = None) -> Constellation:
+    """That of a name, an array of points or a GNU Radio constellation object.
 
     An array is taken as it is. An object is scaled to unit energy, since GNU Radio's own differ.
     """
+    if bt is not None and not (
+        isinstance(constellation, str) and checks.squeeze(constellation) == "gmsk"
+    ):
+        raise checks.refusal("bt", bt, "left out unless the constellation is 'gmsk'")
     if isinstance(constellation, str):
-        name = _ALIASES.get(checks.squeeze(constellation), constellation)
-        return NAMED[checks.choice("constellation", name, NAMED)].astype(np.complex64)
+        return _named(constellation, bt)
     if not hasattr(constellation, "points"):
-        return checks.complex_vector("constellation", constellation).copy()
+        return Constellation(checks.complex_vector("constellation", constellation).copy())
     if constellation.dimensionality() != 1:
         raise checks.refusal("constellation", constellation, "of dimensionality 1")
     points = np.array(constellation.points(), np.complex128)
-    return np.array(points / np.sqrt(np.mean(np.abs(points) ** 2)), np.complex64)
+    points /= np.sqrt(np.mean(np.abs(points) ** 2))
+    mapped = tuple(constellation.pre_diff_code()) if constellation.apply_pre_diff_code() else None
+    return Constellation(points.astype(np.complex64), mapped)

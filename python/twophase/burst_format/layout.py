@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections import OrderedDict
 from typing import Any
 
 import numpy as np
@@ -10,25 +12,32 @@ from numpy.typing import ArrayLike
 
 from .. import _native, checks
 from ..checks import Array
-from .constellations import constellation_points
+from . import mapping
+from .lengths import Length, LengthField, check_header
+from .parts import Parts, parts_of_bits, parts_of_symbols, read_only
 from .sequences import as_symbols
 
-
-def _read_only(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
+#: Of a format of variable length, this many lengths stay set up. Each takes a few milliseconds.
+LAYOUTS_KEPT = 64
 
 
 class BurstFormat:
-    """A preamble of known symbols, then data. See `from_template` for any other layout.
+    """A preamble of known symbols, then data. See also `from_template` and `from_bits`.
 
     Args:
         preamble: complex symbols, or a text that `parse_symbols` reads, such as "barker13".
         payload_len: the number of data symbols.
         num_taps: the channel's length in symbols.
-        constellation: "bpsk", "qpsk", "8psk", "16qam", an array of points, or a GNU Radio object.
+        constellation: "bpsk", "qpsk", "8psk", "16qam", "dqpsk", "gmsk", "msk", an array of points,
+            or a GNU Radio object. Here GMSK and MSK are precoded, as in GSM.
         guard: True for silence on both sides of the burst, False for unknown signal there.
-        rotation: symbol k is sent turned by k * rotation cycles; 0.25 for pi/2-BPSK and GMSK.
+        rotation: symbol k is sent turned by k * rotation cycles; 0.25 for pi/2-BPSK.
+        differential: True adds each value to the index of the symbol before. With "nrzi" a 1
+            keeps the phase and a 0 turns it.
+        phases: data symbol k is sent turned by phases[k] cycles.
+        header_bits, length: `length` gets the payload's first `header_bits`, and returns its bits
+            in all, or None for no burst. `payload_len` is then the most. See `LengthField`.
+        bt: the bandwidth-time product of "gmsk"; by default 0.35.
 
     Raises:
         ValueError: with the cause, if no detector could work on the format.
@@ -45,12 +54,19 @@ class BurstFormat:
         constellation: Any = "bpsk",
         guard: bool = True,
         rotation: float = 0.0,
+        *,
+        differential: bool | str = False,
+        phases: ArrayLike | str | None = None,
+        header_bits: int = 0,
+        length: Length | None = None,
+        bt: float | None = None,
     ) -> None:
         known = as_symbols("preamble", preamble)
         if np.isnan(known).any():
             raise checks.refusal("preamble", preamble, "free of NaN; from_template takes those")
         data = np.full(checks.whole("payload_len", payload_len, 1, _native.MAX_SYMBOLS), np.nan)
-        self._build(np.concatenate([known, data]), num_taps, constellation, guard, rotation)
+        layout = np.concatenate([known, data]), num_taps, constellation, guard, rotation
+        self._accept(parts_of_symbols(*layout, differential, phases, bt), header_bits, length)
 
     @classmethod
     def from_template(
@@ -60,35 +76,79 @@ class BurstFormat:
         constellation: Any = "bpsk",
         guard: bool = True,
         rotation: float = 0.0,
+        *,
+        header_bits: int = 0,
+        length: Length | None = None,
+        **more: Any,
     ) -> BurstFormat:
         """A format with known symbols anywhere. NaN in `template` marks a data symbol.
+
+        The other arguments are the constructor's.
 
         >>> BurstFormat.from_template("data*20, barker13, data*20", num_taps=2).payload_len
         40
         """
-        made = cls.__new__(cls)
-        made._build(as_symbols("template", template), num_taps, constellation, guard, rotation)
-        return made
+        layout = as_symbols("template", template), num_taps, constellation, guard, rotation
+        return cls.__new__(cls)._accept(parts_of_symbols(*layout, **more), header_bits, length)
 
-    def _build(
-        self, template: Array, num_taps: int, constellation: Any, guard: bool, rotation: float
-    ) -> None:
-        checks.whole("the burst's length", len(template), 1, _native.MAX_SYMBOLS)
-        self.template = _read_only(np.array(template, np.complex64))
-        self.num_taps = checks.whole("num_taps", num_taps, 1, _native.MAX_TAPS)
-        self.points = _read_only(constellation_points(constellation))
-        self.guard = checks.flag("guard", guard)
-        self.rotation = checks.number("rotation", rotation, -0.5, 0.5)
-        self.native = _native.Format(
-            self.template, self.points, self.num_taps, self.guard, self.rotation
-        )
+    @classmethod
+    def from_bits(
+        cls,
+        sync_word: Any,
+        payload_bits: int,
+        num_taps: int,
+        constellation: Any = "bpsk",
+        *,
+        guard: bool = False,
+        differential: bool | str = False,
+        symbol_map: ArrayLike | None = None,
+        header_bits: int = 0,
+        length: Length | None = None,
+        **more: Any,
+    ) -> BurstFormat:
+        """A format by the bits that `digital.generic_mod` or `gmsk_mod` is fed.
 
-        self.data_positions = _read_only(np.flatnonzero(np.isnan(self.template)))
+        Args:
+            sync_word: bytes, bits, or text such as "0x1ACFFC1D". It starts a symbol.
+            payload_bits: how many bits follow it.
+            constellation: as for the constructor. "gmsk" and "msk" are as `gmsk_mod` sends them.
+            differential: as for the constructor. For "gmsk" and "msk", True is GSM's precoding.
+            symbol_map: the index for each value; by default the constellation's own.
+            guard, header_bits, length, and in `more` rotation, phases and bt: as for the
+                constructor.
+
+        >>> BurstFormat.from_bits("0x1ACFFC1D", 800, 3, "dqpsk", differential=True).num_symbols
+        416
+        """
+        layout = sync_word, payload_bits, num_taps, constellation, guard, differential, symbol_map
+        return cls.__new__(cls)._accept(parts_of_bits(*layout, **more), header_bits, length)
+
+    def _accept(self, parts: Parts, header_bits: int, length: Length | None) -> BurstFormat:
+        self.native = parts.in_library()  # which refuses what no detector could take
+        self._build(parts)
+        if header_bits := check_header(header_bits, length, self.payload_bits):
+            self._build(parts._replace(header_bits=header_bits, length=length))
+            self.header._parts.in_library()
+        return self
+
+    def _build(self, parts: Parts) -> None:
+        self._parts, self._layouts = parts, OrderedDict[int, BurstFormat]()
+        self.template, self.num_taps, self.points = parts.template, parts.num_taps, parts.points
+        self.guard, self.rotation, self.bt = parts.guard, parts.rotation, parts.bt
+        self.differential, self.steps, self.phases = parts.differential, parts.steps, parts.phases
+        self.sync_word, self.symbol_map = parts.sync_word, parts.symbol_map
+        self.header_bits, self.length = parts.header_bits, parts.length
+        guard = self.guard
+
+        self.data_positions = read_only(np.flatnonzero(np.isnan(self.template)))
         self.num_symbols = len(self.template)
         self.num_samples = self.num_symbols + self.num_taps - 1
         self.payload_len = len(self.data_positions)
-        self.bits_per_symbol = len(self.points).bit_length() - 1
-        self.payload_bits = self.payload_len * self.bits_per_symbol
+        self.bits_per_symbol = width = len(self.points).bit_length() - 1
+        self.payload_bits = parts.payload_bits or self.payload_len * width
+        shared = 0 if self.sync_word is None else len(self.sync_word) % width
+        #: Where the payload stands among the bits of the data symbols.
+        self.payload = slice(shared, shared + self.payload_bits)
         #: The samples that no unknown neighbour reaches.
         self.rows = slice(0 if guard else self.num_taps - 1, None if guard else self.num_symbols)
         self.num_rows = len(range(self.num_samples)[self.rows])
@@ -96,31 +156,97 @@ class BurstFormat:
         distances = np.abs(self.points[:, None] - self.points)
         #: The SNR that the constellation needs for BPSK's error rate, as a multiple of BPSK's.
         self.snr_gap = 4 * self.point_energy / float(distances[distances > 0].min()) ** 2
+        self._header = self.opening(guard=False) if self.length else None
+
+    @functools.cached_property
+    def native(self) -> _native.Format:
+        """The format for the library."""
+        return self._parts.in_library()
+
+    @classmethod
+    def _of(cls, parts: Parts) -> BurstFormat:
+        made = cls.__new__(cls)
+        made._build(parts)
+        return made
+
+    def _select(self, symbols: Array, **changes: Any) -> BurstFormat:
+        """The symbols at these places as a format of fixed length."""
+        own = np.isin(self.data_positions, symbols)
+        parts = self._parts._replace(
+            template=read_only(self.template[symbols]),
+            phases=None if self.phases is None else self.phases[own],
+            header_bits=0,
+            length=None,
+        )
+        return self._of(parts._replace(**changes))
 
     def with_taps(self, num_taps: int) -> BurstFormat:
         """The same burst on a channel of another length."""
         if num_taps == self.num_taps:
             return self
-        return self.from_template(self.template, num_taps, self.points, self.guard, self.rotation)
+        checks.whole("num_taps", num_taps, 1, _native.MAX_TAPS)
+        return self._of(self._parts._replace(num_taps=num_taps))
+
+    def _up_to(self, bits: int) -> Array:
+        """The places of the symbols up to the one with the last of this many payload bits."""
+        last = (self.payload.start + bits - 1) // self.bits_per_symbol
+        return np.arange(self.data_positions[last] + 1)
+
+    def with_length(self, bits: int) -> BurstFormat:
+        """The burst of fixed length with this many payload bits. Closing known symbols move up."""
+        bits = checks.whole("the payload's bits", bits, max(self.header_bits, 1), self.payload_bits)
+        if not (layout := self._layouts.pop(bits, None)):
+            closing = np.arange(self.data_positions[-1] + 1, self.num_symbols)
+            layout = self._select(np.concatenate([self._up_to(bits), closing]), payload_bits=bits)
+        self._layouts[bits] = layout
+        if len(self._layouts) > LAYOUTS_KEPT:
+            self._layouts.popitem(last=False)
+        return layout
+
+    def opening(self, guard: bool) -> BurstFormat:
+        """What all bursts have in common: up to the header's end, or without a header all."""
+        if not self.length:
+            return self
+        return self._select(
+            self._up_to(self.header_bits), payload_bits=self.header_bits, guard=guard
+        )
+
+    @property
+    def header(self) -> BurstFormat:
+        """The opening, as it can be detected while nothing is known of what follows."""
+        return self._header or self
+
+    def read_header(self, bits: Array) -> int | None:
+        """The payload's length by its first bits; None if `length` fails or is out of range."""
+        try:
+            count = (
+                self.length(bits[: self.header_bits].copy()) if self.length else self.payload_bits
+            )
+            return checks.whole("length", count, self.header_bits, self.payload_bits)
+        except Exception:  # it is the user's function, and is given noise too
+            return None
 
     def stretch(self, first: int, end: int) -> BurstFormat | None:
         """Symbols `first` to `end` as a format of their own, or None if no detector could take it.
 
-        If they are all known, the last is taken as data.
+        If they are all known, the last is taken as data. Its bits are those of the indices.
         """
         if (first, end) == (0, self.num_symbols):
             return self
-        template = self.template[first:end].copy()
-        if not np.isnan(template).any():
-            template[-1] = np.nan
+        plain: dict[str, Any] = dict(
+            steps=(), differential=False, sync_word=None, payload_bits=None
+        )
+        part = self._select(np.arange(first, end), guard=False, **plain)
+        if not part.payload_len:
+            template = read_only(np.append(part.template[:-1], np.complex64(np.nan)))
+            part = self._of(part._parts._replace(template=template, phases=None))
         try:
-            return self.from_template(template, self.num_taps, self.points, False, self.rotation)
+            return part if part.native else None
         except ValueError:  # too few known symbols here, or too large without the guard
             return None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arguments = (self.template, self.num_taps, self.points, self.guard, self.rotation)
-        return BurstFormat.from_template, arguments
+        return BurstFormat._of, (self._parts,)
 
     def __repr__(self) -> str:
         return (
@@ -129,23 +255,64 @@ class BurstFormat:
         )
 
     def modulate(self, bits: ArrayLike) -> Array:
-        """The bursts that carry `bits`: one per byte, `payload_bits` to a row."""
+        """The bursts that carry `bits`: one per byte, `payload_bits` to a row.
+
+        With `length`, rows may be shorter. Their headers are sent as they are.
+        """
         array = np.asarray(bits)
+        if self.length and array.ndim:
+            return self.with_length(array.shape[-1]).modulate(array)
         if array.shape[-1:] != (self.payload_bits,):
             raise checks.refusal("bits.shape", array.shape, f"(..., {self.payload_bits})")
         if ((array != 0) & (array != 1)).any():
             raise checks.refusal("bits", bits, "all 0 or 1")
-        groups = array.reshape(*array.shape[:-1], self.payload_len, self.bits_per_symbol)
-        symbols: Array = groups[..., 0].astype(np.uint8)
-        for bit in range(1, self.bits_per_symbol):
-            symbols = symbols * 2 + groups[..., bit].astype(np.uint8)
-        return self.bursts(symbols)
+        if self.sync_word is not None and (shared := self.payload.start):
+            lead = np.broadcast_to(self.sync_word[-shared:], (*array.shape[:-1], shared))
+            array = np.concatenate([lead, array], axis=-1)
+        values = mapping.values_of(array, self.bits_per_symbol)
+        if self.steps:
+            values = mapping.encode(
+                values, self.steps, mapping.references(self.template, self.points)
+            )
+        return self.bursts(values)
+
+    def payload_of(self, values: Array, packed: bool | None) -> Array:
+        """The bits of a payload that is given eight to a byte, or one; with None, as it fits.
+
+        Raises:
+            ValueError: if its length is not the format's, or not the one that its header tells.
+        """
+        for width in (8, 1) if packed is None else (8 if packed else 1,):
+            bits = np.unpackbits(values) if width == 8 else values
+            count = self.read_header(bits) if len(bits) >= self.header_bits else None
+            if count and 0 <= len(bits) - count < width and bits.max() <= 1:
+                return bits[:count]
+        size = {8: -(-self.payload_bits // 8), 1: self.payload_bits}
+        most = "as many as its header tells, up to " if self.length else ""
+        forms = {True: f"{size[8]} bytes", False: f"{size[1]} values of 0 or 1"}
+        allowed = " or ".join(forms.values()) if packed is None else forms[packed]
+        raise ValueError(
+            f"the payload has {len(values)} values up to {values.max(initial=0)}; with "
+            f"packed={packed} it must have {most}{allowed}"
+        )
+
+    def random_payload(self, rng: np.random.Generator) -> Array:
+        """Random bits. With `length`, as many as their header tells."""
+        if isinstance(self.length, LengthField):
+            return self.length.draw(rng, self.header_bits, self.payload_bits)
+        for _ in range(10000):
+            bits = rng.integers(0, 2, self.payload_bits, np.uint8)
+            if count := self.read_header(bits):
+                return bits[:count]
+        raise checks.refusal("length", self.length, "a LengthField, or accept some random headers")
 
     def bursts(self, symbols: Array) -> Array:
         """The bursts, as sent, whose data are the constellation indices `symbols`."""
         bursts = np.empty((*symbols.shape[:-1], self.num_symbols), np.complex64)
         bursts[...] = self.template
         bursts[..., self.data_positions] = self.points[symbols]
+        if self.phases is not None:
+            bursts[..., self.data_positions] *= np.exp(2j * np.pi * self.phases)
         if self.rotation:
             bursts *= np.exp(2j * np.pi * self.rotation * np.arange(self.num_symbols))
         return bursts

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Symbol sequences as people type them."""
 
+import math
 import re
 import unicodedata
 from typing import Any
@@ -21,7 +22,7 @@ _NAMED_BITS = {
 _TRINOMIALS = {4: 3, 5: 3, 6: 5, 7: 6}
 NAMES = (*_NAMED_BITS, *(f"mseq{2**degree - 1}" for degree in _TRINOMIALS))
 _FORMS = (
-    "symbols (1,-1,1 or +-+ or 1+1j), bits (101), hex (0x5), data*COUNT, "
+    "symbols (1,-1,1 or +-+ or 1+1j), phases in cycles (@3/8), bits (101), hex (0x5), data*COUNT, "
     f"or a name ({', '.join(NAMES)})"
 )
 
@@ -47,19 +48,35 @@ def _spelled_bits(word: str) -> str | None:
     return _NAMED_BITS.get(checks.squeeze(word))
 
 
+def _fraction(word: str) -> float:
+    top, _, bottom = word.partition("/")
+    if not math.isfinite(value := float(top) / (float(bottom or 1) or math.nan)):
+        raise ValueError(word)
+    return value
+
+
 def _word_symbols(word: str) -> list[complex]:
     bits = _spelled_bits(word)
     if bits:
         return [1 if bit == "1" else -1 for bit in bits]
     if word in ("data", "x", "?", "nan", "np.nan"):
         return [np.nan]
+    if word.startswith("@"):  # rounded, so that half a cycle is exactly -1
+        return [complex(np.exp(2j * np.pi * _fraction(word[1:])).round(12))]
     return [complex(re.sub(r"i$", "j", word))]
+
+
+def _repeat_group(match: re.Match[str]) -> str:
+    if not 0 < int(match[2]) * len(match[1]) <= 20 * _native.MAX_SYMBOLS:
+        return match[0]  # which is then refused
+    return ",".join([match[1]] * int(match[2]))
 
 
 def _words(typed: str) -> list[str]:
     plain = unicodedata.normalize("NFKC", typed).lower()
     plain = re.sub("[\u2010-\u2015\u2212]", "-", plain)
     plain = re.sub(r"\s*\*\s*", "*", plain)
+    plain = re.sub(r"\(([^()]*)\)\*(\d{1,9})", _repeat_group, plain)
     plain = re.sub(r"\b(barker|paper|m-?seq)\s+(?=\d)", r"\1", plain)
     plain = re.sub(r"(?<=[\d.]) +([+-]) +(?=[\d.]+[ij]\b)", r"\1", plain)
     return re.findall("[^\\s,;\\[\\](){}'\"\u2018\u2019\u201c\u201d\ufeff]+", plain)
@@ -68,8 +85,8 @@ def _words(typed: str) -> list[str]:
 def parse_symbols(typed: str, name: str = "symbols") -> Array:
     """The symbols that a text stands for, with NaN for data.
 
-    Words may be mixed, and WORD*N repeats one. Bit 1 is +1 and bit 0 is -1. Lone numbers are
-    symbols, unless all of them are 0 or 1: then they are bits.
+    Words may be mixed, and WORD*N or (WORDS)*N repeats. Bit 1 is +1 and bit 0 is -1. Lone numbers
+    are symbols, unless all of them are 0 or 1: then they are bits.
 
     >>> parse_symbols("0b110, data*2, -1").real.tolist()
     [1.0, 1.0, -1.0, nan, nan, -1.0]
@@ -100,3 +117,21 @@ def as_symbols(name: str, value: Any) -> Array:
     if isinstance(value, str):
         return parse_symbols(value, name)
     return checks.complex_vector(name, value)
+
+
+def as_phases(value: Any, count: int) -> Array:
+    """`count` phases in cycles, from numbers or from text such as "0, 3/8, (0, 0.5)*4"."""
+    allowed = f"{count} real numbers, one for each data symbol"
+    try:
+        numbers = value
+        if isinstance(value, str):
+            numbers = []
+            for stem, _, repeats in (word.partition("*") for word in _words(value)):
+                numbers += [_fraction(stem)] * min(int(repeats or 1), count + 1)
+                checks.whole("phases", len(numbers), 1, count)
+        phases = np.asarray(numbers).astype(float, casting="same_kind")
+    except (ValueError, TypeError):
+        raise checks.refusal("phases", value, allowed) from None
+    if phases.shape != (count,) or not np.isfinite(phases).all():
+        raise checks.refusal("phases", value, allowed)
+    return phases

@@ -8,8 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ..burst_format import BurstFormat
+from ..burst_format.constellations import NAMES
 from ..files import format_file
 from ..files.quantities import parse_number
+
+
+class Default(float):
+    """The value of a flag that was not given, which a format file may overrule."""
 
 
 def number(typed: str) -> float:
@@ -45,26 +50,62 @@ def numbers(typed: str) -> list[float]:
 def add_format_arguments(parser: argparse.ArgumentParser, description: str) -> None:
     """The flags that `format_from` reads."""
     add = parser.add_argument_group("burst format", description).add_argument
-    add("--format", type=Path, metavar="FILE", help="a format file; other flags override it")
+    ready = ", ".join(format_file.ready_formats())
+    add(
+        "--format",
+        type=Path,
+        metavar="FILE",
+        help=f"a format file, or one of {ready}. Flags override it",
+    )
     add("--preamble", help="known symbols: 1,-1,1 or bits 101 or 0x5 or barker13, mseq31 ...")
     add("--payload-len", type=count, help="data symbols after the preamble")
     add("--template", help="instead of those two, the whole burst: 'data*20,barker13,data*20'")
+    add("--sync-word", help="or instead the bits that a modulator is fed first: 0x1ACFFC1D")
+    add("--payload-bits", type=count, help="and how many follow them")
     add("--num-taps", "--taps", type=count, help="the channel's length in symbols")
-    add("--constellation", help="bpsk, qpsk, 8psk, 16qam or a list of points (bpsk)")
-    add("--guard", action=argparse.BooleanOptionalAction, help="silence around bursts (yes)")
-    add("--rotation", type=number, help="cycles per symbol; 0.25 for pi/2-BPSK and GMSK (0)")
+    add("--constellation", help=f"{', '.join(NAMES)} or a list of points (bpsk)")
+    add(
+        "--guard",
+        action=argparse.BooleanOptionalAction,
+        help="silence around bursts (yes, but no with --sync-word)",
+    )
+    add("--rotation", type=number, help="cycles per symbol; 0.25 for pi/2-BPSK (0)")
+    add("--bt", type=number, help="of gmsk (0.35)")
+    add("--differential", action=argparse.BooleanOptionalAction, help="as diff_encoder_bb (no)")
+    add(
+        "--nrzi",
+        action="store_const",
+        const="nrzi",
+        dest="differential",
+        help="a 0 turns the phase",
+    )
+    add("--symbol-map", help="with --sync-word, each value's index: 0,1,3,2")
+    add("--phases", help="cycles by which each data symbol is turned: '(0, 3/8)*50'")
+    add(
+        "--length",
+        metavar="FIRST_BIT,WIDTH[,SCALE[,EXTRA]]",
+        help="a length field: the payload has SCALE (8) times it plus EXTRA (0) bits",
+    )
+    add("--header-bits", type=count, help="(up to the length field's end)")
     add("--save-format", type=Path, metavar="FILE", help="write the format to a file")
 
 
 def format_from(args: argparse.Namespace, defaults: dict[str, Any]) -> BurstFormat:
-    """The format that the flags, or else the file, or else the defaults describe."""
+    """The format that the flags, or else the file, or else the defaults describe.
+
+    What the file says of the signal fills in the flags of those names that were not given.
+    """
     fields = format_file.read_fields(args.format) if args.format else dict(defaults)
     given = {key: getattr(args, key) for key in format_file.KEYS if getattr(args, key) is not None}
-    for replaced in ("preamble", "payload_len") if "template" in given else ():
-        fields.pop(replaced, None)
-    if "preamble" in given:
-        fields.pop("template", None)
-    fmt = format_file.format_of(fields | given)
+    for layout in format_file.LAYOUTS:
+        if layout & given.keys():
+            others = set.union(*format_file.LAYOUTS) - layout
+            fields = {key: value for key, value in fields.items() if key not in others}
+    fmt, signal = format_file.format_of(fields | given), {}
+    for key in (key for key in format_file.SIGNAL_KEYS if key in fields):
+        if isinstance(getattr(args, key, None), Default | None):
+            setattr(args, key, fields[key])
+        signal[key] = getattr(args, key)
     if args.save_format:
-        format_file.save_format(fmt, args.save_format)
+        format_file.save_format(fmt, args.save_format, **signal)
     return fmt

@@ -27,6 +27,7 @@ _OPTIONS = (
     "threads",
     "false_alarm_rate",
     "conjugate",
+    "period",
 )
 _SUMMARY = (
     "{detected} bursts in {samples} samples; {invalid} invalid, {cut_off} cut off by the end; "
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--noise-var", type=number, help="after the matched filter (each burst's estimate)")
     add("--threads", type=count, default=1, help="(1)")
     add("--conjugate", action="store_true", help="I and Q are swapped")
+    add("--period", type=number, help="symbols between the places where bursts may start")
     add("--max-cfo", type=number, default=0.05, help="cycles per symbol (0.05)")
     add("--false-alarm-rate", type=number, default=1e-7, help="per sample (1e-7)")
 
@@ -114,7 +116,8 @@ def run(args: argparse.Namespace) -> int:
         )
         for bursts in _bursts(recording, receiver):
             for burst in bursts:
-                place = _place(wave, recording, burst.radio_offset, fmt.num_samples * wave.sps)
+                length = (burst.num_symbols + fmt.num_taps - 1) * wave.sps
+                place = _place(wave, recording, burst.radio_offset, length)
                 if args.frequency is not None:
                     place["rx_freq"] = args.frequency
                 print(_line(wave, burst, place))
@@ -124,6 +127,8 @@ def run(args: argparse.Namespace) -> int:
         cause = "; ".join(recording.notes) or "it is empty"
         raise ValueError(f"{args.file} holds no samples: {cause}")
     report = [_SUMMARY.format(samples=samples, **counts)]
+    if "bad_header" in counts:
+        report[0] += f"; {counts['bad_header']} bad headers"
     rate = f"{wave.rate:.10g} S/s and " if wave.rate else ""
     report += [f"Read as {recording.encoding.name}, at {rate}{wave.sps:g} samples per symbol."]
     report += [f"{args.file}: {note}" for note in recording.notes]

@@ -2,7 +2,6 @@
 """Write a recording of seeded random bursts, and print a line of JSON for each."""
 
 import argparse
-import math
 import sys
 import warnings
 from contextlib import ExitStack
@@ -14,7 +13,7 @@ from .. import checks
 from ..files.names import parse_name
 from ..files.writing import create_recording
 from ..simulation.channel import complex_noise, fading_taps, noise_variance
-from ..waveform import pulse
+from ..waveform.transmitter import Transmitter
 from . import interrupt
 from .arguments import count, format_from, number, numbers
 from .waveform import Waveform, add_waveform_arguments
@@ -38,40 +37,49 @@ def run(args: argparse.Namespace) -> int:
     named = parse_name(args.file)
     fmt, wave = format_from(args, {}), Waveform.of(args, named.rate)
     rng = np.random.default_rng(checks.whole("--seed", args.seed, 0))
-    bursts = checks.whole("--bursts", args.bursts, 1, 1e15)
+    bursts = checks.whole("--bursts", args.bursts, 1, 1e5 if fmt.length else 1e15)
     level = checks.positive("--level", args.level, 1e30)
     cfo = checks.number("--cfo", args.cfo, -0.5, 0.5)
     power = 0 if args.ebn0 is None else wave.sps * noise_variance(args.ebn0, fmt.bits_per_symbol)
-    half, gap = pulse.half_span(args.rolloff), checks.whole("--gap", args.gap, 0, 1e7 / wave.sps)
-    slot = math.ceil((fmt.num_symbols + len(args.profile or []) + 2 * half + gap) * wave.sps)
+    transmitter = Transmitter(fmt, wave.sps, args.rolloff, args.gap)
+    paths = len(args.profile or [])
+    # Payloads of variable length are drawn ahead, since some headers state the file's size.
+    drawn = [fmt.random_payload(rng) for _ in range(bursts if fmt.length else 0)]
+    lengths = (fmt.with_length(len(bits)).num_symbols for bits in drawn)
+    total = sum(transmitter.length(length + paths) for length in lengths)
     log = sys.stderr if args.file == "-" else sys.stdout
-    clipped = 0
+    clipped = start = 0
     with ExitStack() as stack:
         write, encoding = create_recording(
             args.file,
             args.type,
             stack,
-            count=bursts * slot,
+            count=total or bursts * transmitter.length(fmt.num_symbols + paths),
             rate=wave.rate,
             frequency=named.frequency if args.frequency is None else args.frequency,
             real=bool(wave.carrier),
         )
         for n in tqdm(range(bursts), unit="burst", leave=False, disable=None):
-            bits = rng.integers(0, 2, fmt.payload_bits, np.uint8)
+            bits = drawn[n] if drawn else fmt.random_payload(rng)
             taps = fading_taps(rng, args.profile, 1, 1, 1)[0, 0] if args.profile else [1]
-            symbols = np.convolve(fmt.modulate(bits), taps).astype(np.complex64)
+            symbols = fmt.modulate(bits)
+            slot = transmitter.length(len(symbols) + paths)
             for first in range(0, slot, _PIECE):
                 part = range(first, min(first + _PIECE, slot))
                 turn = np.exp(2j * np.pi * cfo / wave.sps * np.arange(first, part.stop))
-                samples = pulse.shape(symbols, wave.sps, args.rolloff, part=part) * turn
+                echoes = (
+                    tap * transmitter.waveform(symbols, part, k) for k, tap in enumerate(taps)
+                )
+                samples = sum(echoes) * turn
                 samples += complex_noise(rng, (len(part),)) * power**0.5
-                samples *= level * wave.tone(n * slot + first, len(part))
+                samples *= level * wave.tone(start + first, len(part))
                 clipped += encoding.count_clipped(samples)
                 write(encoding.encode(samples))
                 if part.stop == slot:
-                    print(wave.line(n * slot + half * wave.sps, cfo, bits), file=log)
+                    print(wave.line(start + transmitter.lead, cfo, bits), file=log)
                 if interrupt.requested.is_set():
                     return 0
+            start += slot
     if clipped:
         warnings.warn(f"{clipped} values were clipped at full scale; lower --level", stacklevel=2)
     return 0

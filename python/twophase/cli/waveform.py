@@ -13,7 +13,7 @@ from .. import checks
 from ..checks import Array
 from ..files.names import TYPES
 from ..waveform.pulse import MAX_SPS, MIN_SPS
-from .arguments import add_format_arguments, number
+from .arguments import Default, add_format_arguments, number
 
 
 def add_waveform_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,12 @@ def add_waveform_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sample-rate", type=number, help="Hz, e.g. 2.4M (from the file, if it says)")
     add("--frequency", type=number, help="Hz that the radio was tuned to (likewise)")
     add("--symbol-rate", type=number, help="Bd, e.g. 1625000/6")
-    add("--rolloff", type=number, default=0.35, help="of the root-raised-cosine pulse (0.35)")
+    add(
+        "--rolloff",
+        type=number,
+        default=Default(0.35),
+        help="of the root-raised-cosine pulse (0.35)",
+    )
     add("--carrier", type=number, default=0.0, help="Hz of the signal in the file; for audio")
 
 
@@ -61,7 +66,8 @@ class Waveform:
             return cls(sps, rate, 0.0)
         if not rate:
             raise ValueError(f"--carrier={args.carrier:g} is in Hz, so it needs --sample-rate")
-        return cls(sps, rate, checks.number("--carrier", args.carrier, -rate / 2, rate / 2) / rate)
+        carrier = checks.number("--carrier", args.carrier, -rate / 2, rate / 2) / rate
+        return cls(sps, rate, carrier)
 
     def tone(self, first: int, count: int) -> Array:
         """The carrier at `count` samples from `first`."""

@@ -5,13 +5,15 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..burst_format import BurstFormat, check_format
+from ..burst_format import LAYOUTS_KEPT, BurstFormat, check_format
 from ..checks import Array
 from .auto import Auto
 from .kernel import Kernel
@@ -22,6 +24,7 @@ ALGORITHMS = ("two_phase", "mlse", "mlse_lms", "exhaustive", "tracking", "auto")
 MAX_CFO = 0.25
 # Auto, refinement and search copy parts of the result, so they work on this many samples at a time.
 _CHUNK_SAMPLES = 1 << 18
+_Layout = TypeVar("_Layout")
 
 
 class Detector:
@@ -66,6 +69,23 @@ class Detector:
         self._options = dict(
             options, algorithm=algorithm, refine=refine, step=given_step, max_cfo=max_cfo
         )
+        self._others = functools.lru_cache(LAYOUTS_KEPT)(
+            functools.partial(Detector, **self._options)
+        )
+        if fmt.length:
+            self.of(fmt.header)  # which may refuse the options
+
+    def of(self, layout: BurstFormat) -> Detector:
+        """A detector with these options for the format's header, or for one of its lengths."""
+        return self if layout is self.fmt else self._others(layout)
+
+    def layouts(self, headers: Result) -> list[BurstFormat | None]:
+        """The format of fixed length that each detected header tells, or None for a bad one."""
+        counts = (
+            self.fmt.read_header(bits) if valid else None
+            for bits, valid in zip(headers.bits, headers.valid, strict=True)
+        )
+        return [self.fmt.with_length(count) if count else None for count in counts]
 
     def with_options(self, **changes: Any) -> Detector:
         """A detector like this one, with another `algorithm` or other options except `soft`."""
@@ -77,6 +97,8 @@ class Detector:
 
     def __call__(self, samples: Array, taps: Array | None = None) -> Result:
         """Detects the rows of a complex64 array of shape (bursts, num_samples)."""
+        if self.fmt.length:
+            return self._at_own_lengths(samples, taps)
         if not (self.max_cfo or self.refine or self._auto) and samples.flags.c_contiguous:
             return self._once(samples, taps=taps)
         length = self.fmt.num_samples
@@ -91,10 +113,27 @@ class Detector:
                 result[part] = self._once(chunk, taps=taps[part])
         return result
 
+    def _at_own_lengths(self, samples: Array, taps: Array | None) -> Result:
+        """Rows may be shorter than the longest burst. One that is cut short is invalid."""
+
+        def detect_rows(layout: BurstFormat, rows: Any) -> Result:
+            known, own = None if taps is None else taps[rows], slice(layout.num_samples)
+            if known is not None and known.ndim == 3:
+                known = known[:, own]
+            return self.of(layout)(np.ascontiguousarray(samples[rows, own]), known)
+
+        result = Result.allocate(self.at(samples[:0], np.empty((0, 1), int))[0], len(samples))
+        result.lengths = np.zeros(len(samples), int)
+        headers = detect_rows(self.fmt.header, slice(None))
+        for layout, rows in by_layout(self.layouts(headers)).items():
+            if layout and layout.num_samples <= samples.shape[1]:
+                result.set_shorter(np.array(rows), detect_rows(layout, rows))
+        return result
+
     def at(self, stream: Array, candidates: Array) -> tuple[Result, Array]:
         """Detects one burst per row of `candidates`, the indices in `stream` where it may start.
 
-        Returns the result and the start that each burst turned out to have.
+        Returns the result and the start that each burst turned out to have. Headers are not read.
         """
         starts, cfo = candidates[:, 0], None
         if self.max_cfo or candidates.shape[1] > 1:
@@ -113,6 +152,14 @@ class Detector:
             result[unsettled[better]] = again[better]
             unsettled = unsettled[better & changed]
         return result, starts
+
+
+def by_layout(layouts: Iterable[_Layout]) -> dict[_Layout, list[int]]:
+    """Where each format, or each key with one, stands in the sequence."""
+    rows = defaultdict(list)
+    for row, layout in enumerate(layouts):
+        rows[layout].append(row)
+    return rows
 
 
 # Typed, so that 1.5 or "1" is never served by what was checked for 1.
@@ -149,7 +196,8 @@ def detect(
     """Detects bursts at one sample per symbol.
 
     Args:
-        samples: shape (bursts, fmt.num_samples), or (fmt.num_samples,) for one burst.
+        samples: shape (bursts, fmt.num_samples), or (fmt.num_samples,) for one burst. With a
+            format of variable length, rows need only hold their bursts.
         fmt: the burst format.
         algorithm: "two_phase", "mlse", "mlse_lms", "exhaustive" or "tracking"; or "auto", which
             takes `fmt.num_taps` as the most, and picks for each burst how many taps, whether the
@@ -178,11 +226,12 @@ def detect(
     except TypeError:  # perhaps an unhashable value, which deserves the constructor's message
         detector = Detector(fmt, algorithm, **options)
     array = checks.complex_array("samples", samples)
-    length = fmt.num_samples
+    least, length = fmt.header.num_samples, fmt.num_samples
     if array.shape == (0,):
         array = array.reshape(0, length)
-    if array.ndim not in (1, 2) or array.shape[-1] != length:
+    if array.ndim not in (1, 2) or not least <= array.shape[-1] <= length:
         allowed = f"(bursts, {length}) or ({length},), as fmt.num_samples is {length}"
+        allowed += f"; or shorter, down to {least}" if fmt.length else ""
         raise checks.refusal("samples.shape", array.shape, allowed)
     known = None if taps is None else _known_taps(taps, detector, array.shape)
     return detector(array, known) if array.ndim == 2 else detector(array[None], known)[0]

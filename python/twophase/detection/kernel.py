@@ -42,7 +42,11 @@ class Kernel:
         arrays = _native.detect(
             self.fmt.native, self._options, samples, self._soft, starts, cfo, taps, previous
         )
-        return Result(arrays, cfo)
+        result, fmt = Result(arrays, cfo), self.fmt
+        if result.bits.shape[1] != fmt.payload_bits:
+            result.bits = result.bits[:, fmt.payload]
+            result.llrs = None if result.llrs is None else result.llrs[:, fmt.payload]
+        return result
 
     def unexplained(self, samples: Array, starts: Array, cfo: Array) -> Array:
         """The share of each burst's energy that the decisions leave; 2 for an invalid burst."""

@@ -35,16 +35,20 @@ class Result:
         cfo: the carrier offset that was removed, in cycles per symbol.
         choices: with algorithm="auto", records of what it picked, whose fields are attributes too.
             With any other algorithm it is None, and so are they.
+        lengths: for a format with `length`, each burst's payload bits; otherwise None. Rows are
+            padded with zeros, but the bits and LLRs of a single burst are not.
     """
 
-    __slots__ = ("_stats", "bits", "cfo", "choices", "llrs", "symbols", "taps")
+    __slots__ = ("_stats", "bits", "cfo", "choices", "lengths", "llrs", "symbols", "taps")
     symbols: Array
     bits: Array
     llrs: Array | None
     taps: Array
     cfo: Array
 
-    valid = _statistic("valid", "False for NaN, infinity or silence; data is then 0, figures NaN.")
+    valid = _statistic(
+        "valid", "False for NaN, infinity, silence or a bad header; figures are NaN."
+    )
     snr_db = _statistic("snr_db", "The estimated Es/N0 in dB.")
     noise_var = _statistic("noise_var", "The estimated noise power per sample.")
     residual = _statistic("residual", "The energy that the decisions leave unexplained.")
@@ -56,28 +60,51 @@ class Result:
     refinements = _choice("refinements", "How many further passes changed the decisions.")
 
     def __init__(
-        self, arrays: Sequence[Any], cfo: Array | None, choices: Array | None = None
+        self,
+        arrays: Sequence[Any],
+        cfo: Array | None,
+        choices: Array | None = None,
+        lengths: Array | None = None,
     ) -> None:
         self.symbols, self.bits, self.llrs, self.taps, self._stats = arrays
         self.cfo = np.zeros(len(self._stats)) if cfo is None else cfo
-        self.choices = choices
+        self.choices, self.lengths = choices, lengths
+
+    @classmethod
+    def _of(cls, arrays: Sequence[Any]) -> Result:
+        return cls(arrays[:5], *arrays[5:])
 
     @classmethod
     def allocate(cls, like: Result, count: int) -> Result:
-        """An unfilled result for `count` bursts."""
-        *arrays, cfo, choices = (
-            None if array is None else np.empty((count, *array.shape[1:]), array.dtype)
-            for array in like._arrays()
+        """A result for `count` invalid bursts."""
+        result = cls._of(
+            [
+                None if array is None else np.zeros((count, *array.shape[1:]), array.dtype)
+                for array in like._arrays()
+            ]
         )
-        return cls(arrays, cfo, choices)
+        for figure in result.snr_db, result.noise_var, result.residual, result.alpha:
+            figure[:] = np.nan
+        return result
 
     def _arrays(self) -> tuple[Any, ...]:
-        return self.symbols, self.bits, self.llrs, self.taps, self._stats, self.cfo, self.choices
+        found = self.symbols, self.bits, self.llrs, self.taps, self._stats
+        return *found, self.cfo, self.choices, self.lengths
 
     def __getitem__(self, rows: Any) -> Result:
-        llrs = None if self.llrs is None else self.llrs[rows]
-        arrays = self.symbols[rows], self.bits[rows], llrs, self.taps[rows], self._stats[rows]
-        return Result(arrays, self.cfo[rows], None if self.choices is None else self.choices[rows])
+        part = self._of([None if array is None else array[rows] for array in self._arrays()])
+        if part.lengths is not None and part.bits.ndim == 1:
+            part.bits = part.bits[: part.lengths]
+            part.llrs = None if part.llrs is None else part.llrs[: part.lengths]
+        return part
+
+    def set_shorter(self, rows: Array, other: Result) -> None:
+        """Sets these rows to bursts of fewer bits."""
+        for mine, theirs in zip(self._arrays(), other._arrays(), strict=True):
+            if theirs is not None:
+                mine[(rows, *map(slice, theirs.shape[1:]))] = theirs
+        if self.lengths is not None:
+            self.lengths[rows] = other.bits.shape[1] * other.valid
 
     def __setitem__(self, rows: Any, other: Result) -> None:
         for mine, theirs in zip(self._arrays(), other._arrays(), strict=True):

@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A burst format as a small JSON file."""
 
+import dataclasses
 import itertools
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -10,51 +12,98 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..burst_format import BurstFormat
-from ..burst_format.constellations import NAMED, constellation_points
+from ..burst_format import BurstFormat, LengthField, check_format
+from ..burst_format.constellations import NAMED
 from ..burst_format.sequences import parse_symbols
 from ..checks import Array
 from .documents import MOST_BYTES, parse_document
 from .quantities import unquoted
 
-VERSION = 1
-KEYS = ("preamble", "payload_len", "template", "num_taps", "constellation", "guard", "rotation")
-_NUMBERS = "version", "payload_len", "num_taps", "rotation"
+VERSION = 2
+_VERSION_1 = "preamble", "payload_len", "template", "num_taps", "constellation", "guard", "rotation"
+#: The arguments of a format.
+KEYS = (
+    *_VERSION_1,
+    *("sync_word", "payload_bits", "symbol_map", "differential", "phases", "bt"),
+    *("header_bits", "length"),
+)
+#: What else a file may say of its signal, as defaults for the commands' flags of these names.
+SIGNAL_KEYS = "symbol_rate", "rolloff", "period"
+#: The ways to give a layout, by the keys that each needs.
+LAYOUTS = {"preamble", "payload_len"}, {"template"}, {"sync_word", "payload_bits"}
+_NUMBERS = "version", "payload_len", "num_taps", "rotation", "payload_bits", "bt", "header_bits"
+_READY = Path(__file__).parents[1] / "formats"
+
+
+def ready_formats() -> list[str]:
+    """The names that `load_format` takes instead of a path."""
+    return sorted(path.stem for path in _READY.glob("*.json"))
+
+
+def _locate(path: Path) -> Path:
+    """A user's own file comes before a ready format of that name."""
+    if (path.exists() and not path.is_dir()) or path.suffix or len(path.parts) != 1:
+        return path
+    names = ready_formats()
+    for name in names:
+        if checks.squeeze(name) == checks.squeeze(path.name):
+            return _READY / f"{name}.json"
+    raise FileNotFoundError(f"format={path.name!r} must be a file, or one of {', '.join(names)}")
 
 
 def read_fields(path: Path) -> dict[str, Any]:
-    """A file's fields, once its version and keys are checked."""
-    with path.open("rb") as file:
+    """The fields of a file or a ready format, once its version and keys are checked."""
+    with _locate(path).open("rb") as file:
         document = parse_document(file.read(MOST_BYTES), path)
-    allowed = ("version", *KEYS)
+    allowed = ("version", "description", *KEYS, *SIGNAL_KEYS)
     fields = {checks.choice(f"{path}: key", key, allowed): document[key] for key in document}
-    fields |= {key: unquoted(fields[key]) for key in _NUMBERS if key in fields}
+    fields |= {key: unquoted(fields[key]) for key in (*_NUMBERS, *SIGNAL_KEYS) if key in fields}
     version = fields.pop("version", None)
-    if version != VERSION:
-        raise checks.refusal(
-            f"{path}: version",
-            version,
-            f"the number {VERSION}; a higher one needs a newer gr-twophase",
-        )
+    if version not in range(1, VERSION + 1):
+        allowed_versions = f"a number from 1 to {VERSION}; a higher one needs a newer gr-twophase"
+        raise checks.refusal(f"{path}: version", version, allowed_versions)
     return fields
 
 
+def _length_field(value: Any) -> LengthField:
+    """From an object with its arguments, or from a list or text of them in order."""
+    names = [field.name for field in dataclasses.fields(LengthField)]
+    numbers = re.findall(r"[^\s,;()\[\]]+", value) if isinstance(value, str) else value
+    if isinstance(numbers, list) and len(numbers) <= len(names):
+        numbers = dict(zip(names, numbers, strict=False))
+    if isinstance(numbers, dict):
+        given = {checks.choice("length: key", key, names): numbers[key] for key in numbers}
+        if {"first_bit", "width"} <= given.keys():
+            return LengthField(**{key: unquoted(number) for key, number in given.items()})
+    raise checks.refusal("length", value, "first_bit and width, and optionally scale and extra")
+
+
 def format_of(fields: dict[str, Any]) -> BurstFormat:
-    """The format that fields of the names in KEYS describe."""
-    layout = {"preamble", "payload_len", "template"} & fields.keys()
-    if layout not in ({"template"}, {"preamble", "payload_len"}) or "num_taps" not in fields:
+    """The format that fields of the names in KEYS describe. Others are ignored."""
+    fields = {key: fields[key] for key in KEYS if key in fields}
+    if set.union(*LAYOUTS) & fields.keys() not in LAYOUTS or "num_taps" not in fields:
         raise ValueError(
-            "a burst format needs num_taps, and either preamble and payload_len or template; "
-            f"given: {', '.join(fields) or 'nothing'}"
+            "a burst format needs num_taps, and either preamble and payload_len, or template, or "
+            f"sync_word and payload_bits; given: {', '.join(fields) or 'nothing'}"
         )
     points = fields.get("constellation")
     if isinstance(points, str) and re.search("[,;]", points):
-        fields = fields | {"constellation": parse_symbols(points, "constellation")}
+        fields["constellation"] = parse_symbols(points, "constellation")
+    if fields.get("length") is not None:
+        fields["length"] = _length_field(fields["length"])
+    if "sync_word" in fields:
+        return BurstFormat.from_bits(**fields)
+    if "symbol_map" in fields:
+        raise checks.refusal("symbol_map", fields["symbol_map"], "left out without a sync_word")
     return BurstFormat.from_template(**fields) if "template" in fields else BurstFormat(**fields)
 
 
 def load_format(path: Path | str) -> BurstFormat:
-    """The format in a file."""
+    """The format in a file, or a ready one by its name.
+
+    >>> load_format("gsm_tsc0").payload_bits
+    116
+    """
     return format_of(read_fields(Path(path)))
 
 
@@ -69,15 +118,51 @@ def _spell(symbols: Array) -> str:
     return ", ".join(word if length == 1 else f"{word}*{length}" for word, length in runs)
 
 
-def save_format(fmt: BurstFormat, path: Path | str) -> None:
-    """Writes a file that `load_format` reads back exactly."""
-    names = (name for name in NAMED if np.array_equal(constellation_points(name), fmt.points))
-    fields = {
-        "version": VERSION,
-        "template": _spell(fmt.template),
-        "num_taps": fmt.num_taps,
-        "constellation": next(names, _spell(fmt.points)),
-        "guard": fmt.guard,
-        "rotation": fmt.rotation,
-    }
-    Path(path).write_text(json.dumps(fields, indent=2) + "\n")
+def _constellation(fmt: BurstFormat) -> dict[str, Any]:
+    if fmt.bt:
+        return (
+            {"constellation": "msk"}
+            if fmt.bt == math.inf
+            else {"constellation": "gmsk", "bt": fmt.bt}
+        )
+    points = fmt.points
+    if fmt.symbol_map and not fmt.steps:
+        points = points[np.argsort(fmt.symbol_map)]
+    # Version 1 lacks "dqpsk", and only from_bits takes that name without a warning.
+    names = (name for name in NAMED if name != "dqpsk" or fmt.symbol_map)
+    same = (name for name in names if np.array_equal(NAMED[name].astype(np.complex64), points))
+    return {"constellation": next(same, _spell(points))}
+
+
+def _fields_of(fmt: BurstFormat) -> dict[str, Any]:
+    """What `format_of` makes this format of."""
+    fields: dict[str, Any] = {"template": _spell(fmt.template)}
+    if fmt.sync_word is not None:
+        fields = {
+            "sync_word": "0b" + "".join(map(str, fmt.sync_word)),
+            "payload_bits": fmt.payload_bits,
+            "symbol_map": fmt.symbol_map,
+        }
+    fields |= {"num_taps": fmt.num_taps, **_constellation(fmt)}
+    fields |= {"guard": fmt.guard, "rotation": fmt.rotation}
+    if fmt.differential:
+        fields["differential"] = fmt.differential
+    if fmt.phases is not None:
+        fields["phases"] = ", ".join(map(repr, fmt.phases.tolist()))
+    if isinstance(fmt.length, LengthField):
+        fields |= {"header_bits": fmt.header_bits, "length": dataclasses.asdict(fmt.length)}
+    elif fmt.length:
+        raise checks.refusal("length", fmt.length, "a LengthField, since no file holds a function")
+    return fields
+
+
+def save_format(fmt: BurstFormat, path: Path | str, **signal: float) -> None:
+    """Writes a file that `load_format` reads back exactly, in the oldest version that holds it.
+
+    `signal` may give symbol_rate, rolloff and period.
+    """
+    fields = _fields_of(check_format(fmt))
+    for key, value in signal.items():
+        fields[checks.choice("key", key, SIGNAL_KEYS)] = checks.positive(key, value)
+    version = 1 if fields.keys() <= set(_VERSION_1) and not fmt.bt else VERSION
+    Path(path).write_text(json.dumps({"version": version, **fields}, indent=2) + "\n")

@@ -21,6 +21,7 @@ class Burst:
         llrs: a log-likelihood ratio per bit, positive for 1; None without `soft`.
         taps: the channel estimate, `fmt.num_taps` long.
         radio_offset: the input sample, with its fraction, at the first symbol's centre.
+        num_symbols: its length, with the known symbols.
         snr_db: the estimated Es/N0.
         cfo: the carrier offset at the burst's middle, besides `carrier`.
         cfo_drift: by how much that rises with each symbol.
@@ -32,6 +33,7 @@ class Burst:
     llrs: Array | None = field(repr=False)
     taps: Array = field(repr=False)
     radio_offset: float
+    num_symbols: int
     snr_db: float
     cfo: float
     cfo_drift: float
@@ -49,7 +51,15 @@ class Burst:
     def all_of(cls, found: Found) -> list[Burst]:
         """The valid bursts of a batch."""
         result, none = found.result, [None] * len(found.position)
-        figures = found.position, result.snr_db, found.cfo, found.cfo_drift, found.clock_ppm
+        lengths = np.full(len(none), found.fmt.num_symbols)
+        figures = (
+            found.position,
+            lengths,
+            result.snr_db,
+            found.cfo,
+            found.cfo_drift,
+            found.clock_ppm,
+        )
         choices = result.num_taps, result.moving, result.refinements
         columns: list[Any] = [
             result.bits,

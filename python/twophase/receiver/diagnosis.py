@@ -82,6 +82,7 @@ class Diagnosis:
         seen = {
             "held NaN or infinity: check the sample type": counts[Verdict.INVALID],
             "were cut off by the input's end: check the payload's length": cut_off,
+            "had a header that tells no allowed length: check length": counts[Verdict.BAD_HEADER],
             "had no data after the known symbols: check the format": counts[Verdict.FALSE_START],
             "had symbols other than the known ones: check the preamble": counts[Verdict.FOREIGN],
         }

@@ -28,6 +28,8 @@ class Receiver:
         false_alarm_rate: the most false bursts per input sample of noise.
         carrier: the signal's frequency in the input, in cycles per sample.
         conjugate: True if I and Q are swapped. That is undone first, so `carrier` is as sent.
+        period: symbols, whole or not, between the places where bursts may start. The receiver
+            then learns those places and the carrier, and finds weaker bursts there.
         **options: `soft`, `refine`, `alpha`, `step`, `noise_var` and `threads`, as for `detect`.
     """
 
@@ -42,11 +44,12 @@ class Receiver:
         false_alarm_rate: float = 1e-7,
         carrier: float = 0.0,
         conjugate: bool = False,
+        period: float | None = None,
         **options: Any,
     ) -> None:
         detector = Detector(fmt, algorithm, **options)
         finder = functools.partial(
-            BurstFinder, detector, sps, rolloff, max_cfo, false_alarm_rate, carrier
+            BurstFinder, detector, sps, rolloff, max_cfo, false_alarm_rate, carrier, period
         )
         self.finder = finder(conjugate)
         self._diagnosis = Diagnosis(self.finder, functools.partial(finder, not conjugate))
@@ -73,15 +76,14 @@ class Receiver:
     def counts(self) -> dict[str, int]:
         """What became of the candidates so far. After `flush`, each is in one count."""
         counts = self.finder.candidates.counts
+        rejected = Verdict.NOISE, Verdict.FOREIGN, Verdict.FALSE_START
         return {
             "detected": counts[Verdict.BURST],
             "invalid": counts[Verdict.INVALID],
             "merged": counts[Verdict.MERGED],
             "cut_off": counts[Verdict.CUT_OFF],
-            "rejected": counts[Verdict.NOISE]
-            + counts[Verdict.FOREIGN]
-            + counts[Verdict.FALSE_START],
-        }
+            "rejected": sum(counts[verdict] for verdict in rejected),
+        } | ({"bad_header": counts[Verdict.BAD_HEADER]} if self.finder.fmt.length else {})
 
     def diagnosis(self, sample_rate: float | None = None) -> str | None:
         """What was seen and what to try, if nothing or mostly rubbish was found; otherwise None."""
@@ -91,9 +93,9 @@ class Receiver:
 def receive(samples: ArrayLike, fmt: BurstFormat, sps: float, **options: Any) -> list[Burst]:
     """All bursts in a flat array of raw samples. The options are those of `Receiver`.
 
-    >>> from gnuradio.twophase.waveform import pulse
+    >>> from gnuradio.twophase import transmit
     >>> fmt = BurstFormat("barker13", payload_len=16, num_taps=2)
-    >>> samples = pulse.shape(fmt.modulate([int(bit) for bit in "0100100001101001"]), sps=4)
+    >>> samples = transmit(b"Hi", fmt, sps=4)
     >>> [burst.data for burst in receive(samples, fmt, sps=4)]
     [b'Hi']
     """

@@ -14,11 +14,11 @@ Path = tuple[complex, ...]
 
 
 class Decision(NamedTuple):
-    """The winner and its score, and the best score seen with each point as each data symbol."""
+    """The winner and its score, and the best score seen with each value in each data symbol."""
 
     path: Path
     score: float
-    by_point: Array
+    by_value: Array
 
 
 class Burst:
@@ -30,7 +30,12 @@ class Burst:
         self.rows = range(fmt.num_samples)[fmt.rows]
         self.points = [complex(point) for point in fmt.points]
         #: What may be sent at each time, silence after the burst included.
-        self.options = [self.points if np.isnan(s) else [complex(s)] for s in fmt.template]
+        self.options = [[complex(symbol)] for symbol in fmt.template]
+        turns = np.exp(
+            2j * np.pi * (np.zeros(fmt.payload_len) if fmt.phases is None else fmt.phases)
+        )
+        for place, turn in zip(fmt.data_positions, turns, strict=True):
+            self.options[place] = [complex(point * turn) for point in self.points]
         self.options += [[0j]] * (fmt.num_taps - 1)
         #: The channel at the burst's start and end; None leaves the edges out.
         self.edge_taps: tuple[Array, Array] | None = (self.estimate(),) * 2
@@ -99,7 +104,20 @@ class Burst:
         )
 
     def indices(self, path: Path) -> Array:
-        return np.array([self.points.index(path[n]) for n in self.fmt.data_positions], np.uint8)
+        return np.array([self.options[n].index(path[n]) for n in self.fmt.data_positions], np.uint8)
+
+    def value(self, path: Path, n: int) -> int:
+        """What the data symbol at time n stands for."""
+        index = self.options[n].index(path[n])
+        if not self.fmt.steps:
+            return index
+        before = self.options[n - 1] if n and len(self.options[n - 1]) > 1 else self.points
+        near = [k for k, point in enumerate(before) if n and abs(point - path[n - 1]) < 0.01]
+        return self.fmt.steps.index((index - (near[0] if near else 0)) % len(self.points))
+
+    def best_by_value(self, paths: list[Path], scores: Array, n: int) -> Array:
+        values = np.array([self.value(path, n) for path in paths])
+        return np.array([scores[values == value].min() for value in range(len(self.points))])
 
     def forward(self, start: Any, extend: Callable[..., tuple[float, Any]]) -> list[list[Path]]:
         """The survivors at every time.
@@ -134,15 +152,24 @@ class Burst:
     def backward(self, survivors: list[list[Path]], score: Callable[[Path], float]) -> Decision:
         """Gives each forward survivor the ending that makes the best whole burst of it."""
         tails: dict[Path, Path] = {self.state(survivors[-1][0]): ()}
-        by_point = []
+        scored: dict[int, tuple[list[Path], Array]] = {}
         for heads, options in zip(survivors[-2::-1], self.options[::-1], strict=True):
             wholes = [[(*h, s, *tails[self.state((*h, s))]) for s in options] for h in heads]
             scores = np.zeros((len(heads), 1))
             if len(options) > 1:
                 scores = np.array([[score(whole) for whole in row] for row in wholes])
-                by_point.append(scores.min(axis=0))
+                scored[len(heads[0])] = [*itertools.chain(*wholes)], scores.ravel()
             tails = {
                 self.state(head): row[best][len(head) :]
                 for head, row, best in zip(heads, wholes, scores.argmin(axis=1), strict=True)
             }
-        return Decision(tails[self.state(())], by_point[-1].min(), np.array(by_point[::-1]))
+        by_value = []
+        for n in self.fmt.data_positions:
+            paths, scores = scored[n]
+            if self.fmt.steps and self.fmt.num_taps == 1 and n - 1 in scored:
+                # A state holds no symbol then, and the costs of changing two neighbours add up.
+                earlier, costs = scored[n - 1]
+                paths = [(*head[:n], *path[n:]) for head in earlier for path in paths]
+                scores = np.add.outer(costs - costs.min(), scores).ravel()
+            by_value.append(self.best_by_value(paths, scores, n))
+        return Decision(tails[self.state(())], scored[min(scored)][1].min(), np.array(by_value))

@@ -60,9 +60,8 @@ def exhaustive_decision(burst: Burst, noise_var: float) -> Decision:
     paths = list(itertools.product(*burst.options))
     volumes = [np.linalg.slogdet(m.conj().T @ m)[1] for m in map(burst.matrix, paths)]
     scores = np.array([*map(burst.residual, paths)]) + noise_var * np.array(volumes)
-    grid = scores.reshape([len(burst.points)] * burst.fmt.payload_len)
-    by_point = [np.moveaxis(grid, n, 0).reshape(len(grid), -1).min(1) for n in range(grid.ndim)]
-    return Decision(paths[scores.argmin()], scores.min(), np.array(by_point))
+    by_value = [burst.best_by_value(paths, scores, n) for n in burst.fmt.data_positions]
+    return Decision(paths[scores.argmin()], scores.min(), np.array(by_value))
 
 
 def exhaustive(samples: Array, fmt: BurstFormat, noise_var: float = 0.0) -> Array:

@@ -17,13 +17,14 @@ def _gaps(burst: Burst, decision: Decision) -> Array:
     Where the other value scored better at the time, the winner was found later and is the measure.
     """
     gaps, points = [], np.arange(len(burst.points))
-    for decided, scores in zip(burst.indices(decision.path), decision.by_point, strict=True):
+    for n, scores in zip(burst.fmt.data_positions, decision.by_value, strict=True):
+        decided = burst.value(decision.path, n)
         for bit in reversed(range(burst.fmt.bits_per_symbol)):
-            value = int(decided) >> bit & 1
+            value = decided >> bit & 1
             same = points >> bit & 1 == value
             own, rival = scores[same].min(), scores[~same].min()
             gaps.append((2 * value - 1) * abs(rival - (own if rival > own else decision.score)))
-    return np.array(gaps)
+    return np.array(gaps)[burst.fmt.payload]
 
 
 def llrs(

@@ -38,8 +38,16 @@ class Equalizer:
         checks.whole("feedback", self.feedback, 0, 64)
         checks.whole("delay", self.delay, 0, self.forward + self.fmt.num_taps - 2)
         checks.positive("step", self.step, 2)
-        if self.fmt.data_positions[0] < 2 or self.fmt.rotation:
-            raise ValueError("GNU Radio's equalizers need a format with a preamble and rotation=0")
+        if (
+            self.fmt.data_positions[0] < 2
+            or self.fmt.rotation
+            or self.fmt.steps
+            or self.fmt.phases is not None
+        ):
+            raise ValueError(
+                "GNU Radio's equalizers need a format with a preamble, and no rotation, phases or "
+                "differential coding"
+            )
 
     def __call__(self, samples: Array) -> Array:
         """The bits of each row."""
@@ -70,4 +78,6 @@ class Equalizer:
         places = period * np.arange(count)[:, None] + self.delay + fmt.data_positions
         symbols = np.abs(np.array(sink.data())[places][..., None] - fmt.points).argmin(axis=-1)
         shifts = np.arange(fmt.bits_per_symbol)[::-1]
-        return np.asarray((symbols[..., None] >> shifts & 1).reshape(count, -1), np.uint8)
+        return np.asarray(
+            (symbols[..., None] >> shifts & 1).reshape(count, -1)[:, fmt.payload], np.uint8
+        )

@@ -36,6 +36,7 @@ class Link:
     """A format and its channel.
 
     Attributes:
+        fmt: one of variable length is sent at its longest.
         profile: the relative mean powers of the Rayleigh taps; by default num_taps equal ones.
         alpha: a tap's correlation from one symbol to the next; 1 for block fading.
         cfo: carrier offsets are uniform up to this many cycles per symbol either way.
@@ -49,7 +50,8 @@ class Link:
     coded: bool = False
 
     def __post_init__(self) -> None:
-        check_format(self.fmt)
+        if check_format(self.fmt).length:
+            object.__setattr__(self, "fmt", self.fmt.with_length(self.fmt.payload_bits))
         tap_amplitudes(self.powers)
         checks.positive("alpha", self.alpha, 1)
         checks.number("cfo", self.cfo, 0, MAX_CFO)

@@ -188,13 +188,14 @@ class Alignment:
         self._clean_snr = _CLEAN_SNR * fmt.snr_gap
 
     def acquire(
-        self, sampler: Sampler, starts: Array, cfo: Array, ends: Array
+        self, sampler: Sampler, starts: Array, cfo: Array, ends: Array, expected: bool
     ) -> tuple[Array, Array]:
         """Tracks for candidates near these starts and offsets, by the grid search.
 
+        Where they are `expected`, the offset is taken as it is and the start to within a symbol.
         Also returns the share of the first stretch that each leaves unexplained.
         """
-        scan, first, slack = self._scan, self.first, self.slack
+        scan, first, slack = self._scan, self.first, 1 if expected else self.slack
         phases = _PHASES * (2 if self._fmt.snr_gap > _DENSE_GAP else 1)
         tracks = np.zeros(len(starts), TRACK)
         tracks["start"], tracks["epoch"], tracks["cfo"], tracks["end"] = starts, starts, cfo, ends
@@ -214,7 +215,7 @@ class Alignment:
         stream = fine.reshape(-1, width, phases).swapaxes(1, 2).ravel()
         base, ticks = width * phases * np.arange(len(starts)), np.arange(2 * slack * phases + 1)
         hypotheses = base[:, None] + ticks % phases * width + ticks // phases
-        best, rest = self._search(stream, hypotheses, scan.cfo_error)
+        best, rest = self._search(stream, hypotheses, 0 if expected else scan.cfo_error)
         phase, symbol = np.divmod(best - base, width)
         tracks["start"] += (symbol + phase / phases - slack) * sampler.matched.sps
         tracks["cfo"] += rest

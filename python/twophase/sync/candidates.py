@@ -1,20 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Candidates that wait for their verdict, and the rules among those that overlap."""
 
+import bisect
 import enum
+import math
+import operator
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from ..burst_format import BurstFormat
 from .scan import Scan
 
+#: Symbols that are waited for after a burst's last sample. The filter's tail beyond is 25 dB down.
+TAIL = 2
 # Of two candidates that claim the same samples for their known symbols, the weaker is judged too
 # unless it scores this many nats lower, and by more than the share that the scan's grid can cost.
 _MARGIN, _GRID_LOSS = 6.0, 0.2
 # A second sender must be at least as strong as the first to be decoded, which doubles the power.
 _ROOM_FOR_ANOTHER = 2.0
+_POSITION = operator.attrgetter("position")
 
 
 class Verdict(enum.Enum):
@@ -27,12 +32,13 @@ class Verdict(enum.Enum):
     NOISE = enum.auto()
     FOREIGN = enum.auto()  # symbols other than the known ones
     FALSE_START = enum.auto()  # the known symbols, and no data
+    BAD_HEADER = enum.auto()  # it tells no length that the format allows
     CUT_OFF = enum.auto()  # by the input's end
 
 
 @dataclass(slots=True, eq=False)
 class Candidate:
-    """A peak of the scan. Times are in input samples."""
+    """A peak of the scan, or a slot in which the grid expects a burst. Times are in samples."""
 
     position: float
     score: float
@@ -40,12 +46,18 @@ class Candidate:
     power: float
     without_tones: bool
     sure: bool  # noise hardly ever scores as high
-    end: int  # it can be judged once the input reaches this
+    expected: bool = False  # it is a slot, and has no score
+    fmt: Any = None  # what it is judged as next: a header, or a burst of fixed length
+    length: float = 0.0  # of the stretch that no other burst of its sender shares
+    end: int = 0  # it can be judged once the input reaches this
+    turn: float = 0.0  # candidates are released in the order of this
+    released: bool = False
     extended: bool = False  # the end has been moved, for a burst that lasts longer than nominal
     verdict: Verdict = Verdict.PENDING
     evidence: float = 0.0  # of the whole burst against noise
     distinct: bool = False  # random data hardly ever matches the known symbols as well
     sound: bool = False  # the data has no gap, and fits about as well as the known symbols do
+    clean: bool = False  # it is sound, distinct and so strong that no other reading can be better
     enclosed: bool = False  # it starts within a sound burst, and so may be no more than its data
     found: Any = None  # its batch of detected bursts, and its row there
 
@@ -63,34 +75,57 @@ class Candidates:
 
     A candidate is held only against those that start within `look` samples after it, and is not
     decided before all of those are known. Its verdict thus never depends on how the input is cut.
+    Candidates are released in the order of their ends, so that a header which wrongly tells of a
+    long burst holds up no other.
 
     Attributes:
         waiting: those that have not been released.
         counts: the verdicts of the others.
     """
 
-    def __init__(self, fmt: BurstFormat, scan: Scan, sps: float, visible: float) -> None:
-        """Candidates up to `visible` symbols after a burst's start are known by its end."""
-        self._length = max(fmt.num_symbols - 2 * fmt.num_taps, fmt.num_taps + 1) * sps
+    def __init__(self, header: BurstFormat, scan: Scan, sps: float, lag: float) -> None:
+        """A candidate is known `lag` symbols after its position, and first judged as `header`."""
+        self._header, self._sps = header, sps
+        self._longest = shortest = self._length_of(header)
         self._known = scan.coherent_rows[0] * sps
-        self._rivalry = min(scan.reach / scan.density * sps, self._length)
-        self.look = min(max(visible, len(scan.coherent_rows)) * sps, self._length)
+        self._rivalry = min(scan.reach / scan.density * sps, shortest)
+        visible = header.num_samples + TAIL - lag
+        self.look = min(max(visible, len(scan.coherent_rows)) * sps, shortest)
         self.waiting: list[Candidate] = []
-        self._released: list[Candidate] = []
+        self._held: list[Candidate] = []  # those, and the released ones that may overlap them
         self.counts = Counter[Verdict]()
 
-    def _neighbours(self, index: int) -> Iterator[Candidate]:
+    def _length_of(self, fmt: BurstFormat) -> float:
+        """Known symbols after the last data may be the next frame's first."""
+        own = int(fmt.data_positions[-1]) + 1
+        return max(own - 2 * fmt.num_taps, fmt.num_taps + 1) * self._sps
+
+    def add(self, candidates: list[Candidate]) -> None:
+        """Takes candidates that lie after all earlier ones."""
+        candidates.sort(key=lambda candidate: candidate.position)
+        for candidate in candidates:
+            self.lay_out(candidate, self._header)
+        self.waiting += candidates
+        self._held += candidates
+
+    def lay_out(self, candidate: Candidate, fmt: BurstFormat) -> None:
+        """Makes a candidate wait to be judged as `fmt`."""
+        candidate.fmt, candidate.length = fmt, self._length_of(fmt)
+        end = candidate.position + (fmt.num_samples + TAIL) * self._sps
+        candidate.end, candidate.turn = math.ceil(end), max(end, candidate.turn)
+        candidate.verdict, candidate.extended, candidate.sound = Verdict.PENDING, False, False
+        self._longest = max(self._longest, candidate.length)
+
+    def _neighbours(self, candidate: Candidate) -> list[Candidate]:
         """Those that overlap a waiting candidate and may be held against it."""
-        position = self.waiting[index].position
-        for n in range(index - 1, -len(self._released) - 1, -1):
-            other = self.waiting[n] if n >= 0 else self._released[n]
-            if other.position <= position - self._length:
-                break
-            yield other
-        for n in range(index + 1, len(self.waiting)):
-            if self.waiting[n].position >= position + self.look:
-                break
-            yield self.waiting[n]
+        position = candidate.position
+        first = bisect.bisect_right(self._held, position - self._longest, key=_POSITION)
+        end = bisect.bisect_left(self._held, position + self.look, key=_POSITION)
+        return [
+            other
+            for other in self._held[first:end]
+            if other is not candidate and other.position + other.length > position
+        ]
 
     def _are_rivals(self, one: Candidate, other: Candidate) -> bool:
         """Whether their known symbols overlap, so that at most one of them is a burst."""
@@ -98,7 +133,7 @@ class Candidates:
 
     def _holds(self, outer: Candidate, inner: Candidate) -> bool:
         """Whether the known symbols of `inner` start within `outer`."""
-        return 0 <= inner.position + self._known - outer.position < self._length
+        return 0 <= inner.position + self._known - outer.position < outer.length
 
     def due(self, before: float, ready: int, distinct_format: bool) -> list[Candidate]:
         """The candidates to judge next, of those before this position whose samples are `ready`.
@@ -107,31 +142,41 @@ class Candidates:
         sound burst. One that may be such a match waits for that burst's verdict.
         """
         due = []
-        for index, candidate in enumerate(self.waiting):
+        for candidate in self.waiting:
             if candidate.position >= before:
                 break
             if candidate.verdict is not Verdict.PENDING or candidate.end > ready:
                 continue
-            hosts = []
-            for other in self._neighbours(index):
+            rivals, hosts = [], []
+            for other in self._neighbours(candidate):
                 if self._are_rivals(candidate, other):
-                    if other.outscores(candidate):
-                        candidate.verdict = Verdict.MERGED
+                    rivals.append(other)
                 elif (
                     other.sure
+                    and not other.expected
                     and other.position < candidate.position
                     and self._holds(other, candidate)
                 ):
                     hosts.append(other)
-            if candidate.verdict is Verdict.MERGED or any(
-                h.verdict is Verdict.PENDING for h in hosts
-            ):
+            if candidate.expected:  # the scan's peaks there come first
+                peaks = [rival for rival in rivals if not rival.expected]
+                if any(p.verdict is Verdict.PENDING and p.fmt is self._header for p in peaks):
+                    continue
+                superseded = any(peak.clean for peak in peaks)
+            else:
+                superseded = any(rival.outscores(candidate) for rival in rivals)
+            if superseded:
+                candidate.verdict = Verdict.MERGED
+                continue
+            if stands_alone := candidate.sure and distinct_format:
+                hosts = [host for host in hosts if host.turn <= candidate.turn]
+            else:
+                candidate.turn = max([candidate.turn, *(host.turn for host in hosts)])
+            if any(host.verdict is Verdict.PENDING for host in hosts):
                 continue
             hosts = [host for host in hosts if host.sound and not host.enclosed]
             candidate.enclosed = bool(hosts)
-            if not (candidate.sure and distinct_format) and any(
-                h.explains(candidate) for h in hosts
-            ):
+            if not stands_alone and any(host.explains(candidate) for host in hosts):
                 candidate.verdict = Verdict.MERGED
             else:
                 due.append(candidate)
@@ -146,8 +191,10 @@ class Candidates:
             if not (other.outscores(burst) if settled else other.score > burst.score):
                 return False
         if burst.distinct:
-            return self._holds(other, burst) and not burst.sound
-        return self._holds(other, burst) or abs(other.position - burst.position) < self._length / 2
+            doubtful = not burst.sound or (burst.enclosed and not burst.clean)
+            return doubtful and self._holds(other, burst)
+        close = abs(other.position - burst.position) < min(other.length, burst.length) / 2
+        return close or self._holds(other, burst)
 
     def _beats(self, other: Candidate, burst: Candidate) -> bool:
         if other.verdict is not Verdict.BURST:
@@ -157,23 +204,30 @@ class Candidates:
         return (other.evidence, burst.position) > (burst.evidence, other.position)
 
     def release(self) -> list[Candidate]:
-        """Settles and counts the candidates at the front whose neighbours have been judged."""
-        count = 0
-        for index, candidate in enumerate(self.waiting):
+        """Settles and counts the candidates that end first, if their neighbours are judged."""
+        released = []
+        for candidate in sorted(self.waiting, key=lambda candidate: candidate.turn):
             if candidate.verdict is Verdict.PENDING:
                 break
             if candidate.verdict is Verdict.BURST:
-                others = [o for o in self._neighbours(index) if self._may_beat(o, candidate)]
+                others = [o for o in self._neighbours(candidate) if self._may_beat(o, candidate)]
                 if any(other.verdict is Verdict.PENDING for other in others):
                     break
                 if any(self._beats(other, candidate) for other in others):
                     candidate.verdict = Verdict.MERGED
-            count += 1
-        released, self.waiting = self.waiting[:count], self.waiting[count:]
+            elif candidate.verdict is Verdict.BAD_HEADER and any(
+                self._are_rivals(other, candidate) and other.score > candidate.score
+                for other in self._neighbours(candidate)
+            ):
+                candidate.verdict = Verdict.MERGED
+            candidate.released = True
+            released.append(candidate)
         if released:
             self.counts.update(candidate.verdict for candidate in released)
-            oldest = released[-1].position - self._length
-            self._released = [c for c in self._released + released if c.position > oldest]
+            self.waiting = [candidate for candidate in self.waiting if not candidate.released]
+            oldest = (self.waiting[0] if self.waiting else self._held[-1]).position
+            self._held = [c for c in self._held if c.position + c.length > oldest]
+            self._longest = max(candidate.length for candidate in self._held)
         return released
 
     def unfinished(self) -> list[Candidate]:
@@ -181,20 +235,24 @@ class Candidates:
         likely = (Verdict.PENDING, Verdict.BURST, Verdict.INVALID)
         return [
             candidate
-            for index, candidate in enumerate(self.waiting)
+            for candidate in self.waiting
             if candidate.verdict in likely
             and (candidate.sure or candidate.verdict is not Verdict.PENDING)
             and not any(
                 other.verdict in likely
                 and other.score > candidate.score
                 and (self._are_rivals(other, candidate) or self._holds(other, candidate))
-                for other in self._neighbours(index)
+                for other in self._neighbours(candidate)
             )
         ]
 
-    def end(self) -> None:
-        """Gives a verdict to those whose samples will never come."""
+    def cut_off(self, ready: int) -> bool:
+        """Gives a verdict to those whose samples will never come. Returns whether there were any.
+
+        Others may have waited for them.
+        """
         unfinished = self.unfinished()
-        for candidate in self.waiting:
-            if candidate.verdict is Verdict.PENDING:
-                candidate.verdict = Verdict.CUT_OFF if candidate in unfinished else Verdict.NOISE
+        late = [c for c in self.waiting if c.verdict is Verdict.PENDING and c.end > ready]
+        for candidate in late:
+            candidate.verdict = Verdict.CUT_OFF if candidate in unfinished else Verdict.NOISE
+        return bool(late)

@@ -38,7 +38,9 @@ def declip(windows: Array, matched: MatchedFilter) -> Array:
     at_low, at_high = _at_rails(parts)
     low, high = np.where(at_low, -np.inf, parts), np.where(at_high, np.inf, parts)
     lags = np.fft.fftfreq(length, 1 / length)
-    correlation = matched.response(lags / matched.sps) * phasors(matched.carrier * lags)
+    correlation = matched.pulse.autocorrelation(lags / matched.sps) * phasors(
+        matched.carrier * lags
+    )
     spectrum = np.abs(np.fft.fft(correlation))
     wiener = (spectrum / (spectrum + _NOISE)).astype(np.float32)
     restored = ahead = windows

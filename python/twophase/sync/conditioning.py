@@ -41,7 +41,9 @@ def _click_filter(fmt: BurstFormat, matched: MatchedFilter) -> _native.ClickFilt
     # A Gaussian sample's mean, given all others, is a row of their inverse covariance.
     lags = np.arange(2 * _NEIGHBOURS + 1)
     lags = lags[:, None] - lags
-    covariance = matched.response(lags / matched.sps) * np.exp(2j * np.pi * matched.carrier * lags)
+    covariance = matched.pulse.autocorrelation(lags / matched.sps) * np.exp(
+        2j * np.pi * matched.carrier * lags
+    )
     row = np.linalg.inv(covariance + _NOISE_FLOOR * (lags == 0))[_NEIGHBOURS]
     interpolator = (lags[_NEIGHBOURS] == 0) - row / row[_NEIGHBOURS]
     loudest = max(np.nanmax(np.abs(fmt.template)) ** 2 / fmt.point_energy, 1)
@@ -65,7 +67,7 @@ class Conditioner:
 
     def __init__(self, fmt: BurstFormat, matched: MatchedFilter, conjugate: bool) -> None:
         self.conjugate, self._clicks = conjugate, _click_filter(fmt, matched)
-        self._band = matched.carrier, (1 + matched.rolloff) / matched.sps
+        self._band = matched.carrier, matched.pulse.bandwidth / matched.sps
         self._samples: Array = np.empty(0, np.complex64)
         self._origin = self._needed = 0  # the first sample that is held, and that must be
         self.received = self.ready = self._analysed = 0
@@ -100,6 +102,15 @@ class Conditioner:
     def has_tones(self, first: float, end: float) -> bool:
         """Whether a tone is cancelled anywhere in these samples."""
         return any(tone.first < end and first < tone.end for tone in self._tones)
+
+    def tones_are_there(self, first: float, end: float) -> bool:
+        """Whether cancelling lowers these samples' power. It puts in a tone that has ended."""
+        if not self.has_tones(first, end):
+            return False
+        plain, without = (
+            self.read(first, end, cancel)[0].astype(complex) for cancel in (False, True)
+        )
+        return bool(len(plain) and without.var() < plain.var())
 
     def read(self, first: float, end: float, without_tones: bool = False) -> tuple[Array, int]:
         """What there is of these samples, and the index of its first."""

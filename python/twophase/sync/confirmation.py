@@ -2,6 +2,7 @@
 """Whether a candidate is a burst. Evidence is a log-likelihood ratio, in nats."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ _POOR_SNR, _LINE_HEIGHT = 4.0, 6.5
 _TONAL = 0.7  # a tone has this share of the energy from an SNR of 4 dB
 # Timing, offset, drift and clock are four real parameters, fitted besides the taps.
 _TRACK_PARAMETERS = 2
+_NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((n + 0.5) / 32) for n in range(32)])
 
 
 def evidence_of_signal(fmt: BurstFormat, unexplained: Array, num_taps: Array | int) -> Array:
@@ -44,7 +46,19 @@ def evidence_of_signal(fmt: BurstFormat, unexplained: Array, num_taps: Array | i
     about the SNR at which the channel's capacity reaches the uncoded rate.
     """
     fit = significance(1 - unexplained, fmt.num_rows, num_taps + _TRACK_PARAMETERS)
-    return fit - fmt.payload_bits * math.log(2)
+    return fit - fmt.payload_len * fmt.bits_per_symbol * math.log(2)
+
+
+def evidence_of_near_misses(fmt: BurstFormat, snr_db: Array) -> Array:
+    """What the payloads that fit almost as well as the decided one add to `evidence_of_signal`.
+
+    The likelihood ratio is the sum over all payloads, and the decided one's share of it is its
+    probability of being right. That is taken for one path, and one neighbour of each point, which
+    errs on the safe side: a decision's LLR is then normal, with mean 4 snr and twice that variance.
+    """
+    mean = 4 * 10 ** (snr_db[:, None] / 10) / fmt.snr_gap
+    llrs = mean + np.sqrt(2 * mean) * _NORMAL_QUANTILES
+    return np.asarray(fmt.payload_len * np.log1p(np.exp(-np.abs(llrs))).mean(axis=1))
 
 
 class WholeBurst(NamedTuple):
@@ -89,7 +103,8 @@ def has_another_carrier(fmt: BurstFormat, fit: Fit) -> Array:
     """
     other = np.zeros(len(fit.taps), bool)
     poor = np.flatnonzero(power(fit.signal) < _POOR_SNR * fit.noise_var)
-    if len(fmt.points) == 2 and len(poor):
+    is_real = len(fmt.points) == 2 and (fmt.phases is None or not (2 * fmt.phases % 1).any())
+    if is_real and len(poor):
         turn = phasors(-fmt.rotation * np.arange(fmt.num_rows))
         samples = fit.samples[poor] * turn
         # Paths can cancel in the square, and then show in the product of neighbours.

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The one way from raw samples to detected bursts."""
 
+import functools
 import itertools
 import math
 from typing import Any
@@ -8,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..burst_format import LAYOUTS_KEPT
 from ..checks import Array
-from ..detection import MAX_CFO, Detector
-from .candidates import Candidate, Candidates, Verdict
+from ..detection import MAX_CFO, Detector, by_layout
+from ..waveform.transmitter import pulse_of
+from .candidates import TAIL, Candidate, Candidates, Verdict
 from .conditioning import Conditioner
-from .judge import TAIL, Found, Judge
+from .grid import Grid
+from .judge import Found, Judge
 from .matched_filter import MatchedFilter
 from .nomination import Nominator
 from .scan import Scan
@@ -36,31 +40,42 @@ class BurstFinder:
         max_cfo: float,
         false_alarm_rate: float,
         carrier: float,
+        period: float | None,
         conjugate: bool,
     ) -> None:
         self.detector, self.fmt = detector, detector.fmt
-        fmt, matched = self.fmt, MatchedFilter(sps, rolloff, carrier)
-        self.matched, self.sps = matched, matched.sps
-        self.max_cfo = checks.number("max_cfo", max_cfo, 0, MAX_CFO)
+        opening = self.fmt.opening(self.fmt.guard)
+        self.matched = matched = MatchedFilter(sps, pulse_of(opening, rolloff), carrier)
+        self.sps, self.max_cfo = matched.sps, checks.number("max_cfo", max_cfo, 0, MAX_CFO)
         rate = checks.positive("false_alarm_rate", false_alarm_rate, 0.01)
-        self.scan = scan = Scan(fmt, self.sps, matched.carrier, self.max_cfo, rate)
-        self.source = Conditioner(fmt, matched, checks.flag("conjugate", conjugate))
-        self.nominator = Nominator(scan, matched, fmt)
-        self._judge = Judge(fmt, matched, scan, detector.threads)
-        visible = fmt.num_samples + TAIL - self.nominator.lag
-        self.candidates = Candidates(fmt, scan, self.sps, visible)
+        self.scan = scan = Scan(opening, self.sps, matched.carrier, self.max_cfo, rate)
+        self.source = Conditioner(opening, matched, checks.flag("conjugate", conjugate))
+        self.nominator = Nominator(scan, matched, opening)
+        self._grid = None if period is None else Grid(period, opening, scan, self.sps)
+        head_start = self._grid.head_start if self._grid else 0.0
+        self._judges = functools.lru_cache(LAYOUTS_KEPT)(
+            lambda layout: Judge(layout, matched, scan, detector.threads, head_start)
+        )
+        self._first_judge = self._judges(self.fmt.header)
+        self.candidates = Candidates(self.fmt.header, scan, self.sps, self.nominator.lag)
 
     @property
     def settled(self) -> float:
         """No burst that is still to come starts before this input sample."""
         waiting = self.candidates.waiting
-        return (waiting[0].position if waiting else self.nominator.decided) - self._judge.lead
+        return (waiting[0].position if waiting else self.nominator.decided) - self._first_judge.lead
 
     def push(self, samples: Array) -> list[Found]:
         """Takes more input, and returns the bursts that it completes, invalid ones too."""
-        pieces = (samples[first : first + _PIECE] for first in range(0, len(samples), _PIECE))
+        batches, grid = [], self._grid
         with np.errstate(all="ignore"):  # spoilt samples give NaN, which fails every test
-            return [found for piece in pieces for found in self._advance(piece, ended=False)]
+            while len(samples):
+                count = min(grid.next_update - self.source.received, _PIECE) if grid else _PIECE
+                batches += self._advance(samples[:count], ended=False)
+                samples = samples[count:]
+                if grid and self.source.received == grid.next_update:
+                    grid.update()
+        return batches
 
     def flush(self) -> list[Found]:
         """Ends the input, and returns the bursts that only waited for what follows them."""
@@ -70,27 +85,54 @@ class BurstFinder:
     def _advance(self, samples: Array, ended: bool) -> list[Found]:
         source, candidates = self.source, self.candidates
         source.push(samples, ended)
-        peaks: Any = self.nominator(source, ended).tolist()
-        for position, score, cfo, power, without_tones in peaks:
-            end = math.ceil(position + (self.fmt.num_samples + TAIL) * self.sps)
-            sure = score >= self.scan.sure_score
-            candidates.waiting.append(
-                Candidate(position, score, cfo, power, without_tones, sure, end)
-            )
-
+        candidates.add(self._nominate(ended))
         before, ready = self.nominator.decided - candidates.look, source.ready
         if ended:  # a burst may lack its tail, and as many samples as spare taps can account for
             before, ready = math.inf, ready + math.ceil((TAIL + 2 * self.fmt.num_taps) * self.sps)
-        most = max(_PIECE // self.fmt.num_samples, 8)
-        while due := candidates.due(before, ready, self._judge.known.is_distinct):
-            for first in range(0, len(due), most):
-                self._judge(due[first : first + most], source, self.detector)
-        if ended:
-            candidates.end()
+        self._judge_all(before, ready)
+        while ended and candidates.cut_off(ready):
+            self._judge_all(before, ready)
 
-        bursts = [
-            c.found for c in candidates.release() if c.verdict in (Verdict.BURST, Verdict.INVALID)
-        ]
+        bursts = [c for c in candidates.release() if c.verdict in (Verdict.BURST, Verdict.INVALID)]
+        if self._grid:
+            for found, row in (burst.found for burst in bursts if burst.sound):
+                self._grid.see(found.window[row], found.cfo[row])
         source.forget(min(self.settled - self.matched.reach - 1, self.nominator.needed))
-        batches = (list(run) for _, run in itertools.groupby(bursts, lambda burst: id(burst[0])))
+        runs = itertools.groupby((burst.found for burst in bursts), lambda found: id(found[0]))
+        batches = (list(run) for _, run in runs)
         return [batch[0][0].rows([row for _, row in batch]) for batch in batches]
+
+    def _nominate(self, ended: bool) -> list[Candidate]:
+        first = self.nominator.decided
+        peaks: Any = self.nominator(self.source, ended).tolist()
+        new = [
+            Candidate(position, score, cfo, power, without_tones, score >= self.scan.sure_score)
+            for position, score, cfo, power, without_tones in peaks
+        ]
+        for slot in self._grid.slots(first, self.nominator.decided) if self._grid else ():
+            known = slot.position + self.scan.coherent_rows[[0, -1]] * self.sps
+            slot.without_tones = self.source.tones_are_there(*known)
+            new.append(slot)
+        return new
+
+    def _judge_all(self, before: float, ready: int) -> None:
+        while due := self.candidates.due(before, ready, self._first_judge.known.is_distinct):
+            for (fmt, _), rows in by_layout((c.fmt, c.expected) for c in due).items():
+                most = max(_PIECE // fmt.num_samples, 8)
+                for first in range(0, len(rows), most):
+                    batch = [due[row] for row in rows[first : first + most]]
+                    self._judges(fmt)(batch, self.source, self.detector)
+                    if self.fmt.length and fmt is self.fmt.header:
+                        self._read_headers(batch)
+
+    def _read_headers(self, candidates: list[Candidate]) -> None:
+        for candidate in candidates:
+            if candidate.verdict is not Verdict.BURST:
+                continue
+            found, row = candidate.found
+            if layout := self.detector.layouts(found.result[row : row + 1])[0]:
+                self.candidates.lay_out(candidate, layout)
+                continue
+            confirmed = candidate.sure or candidate.evidence >= self._first_judge.needed
+            candidate.verdict = Verdict.BAD_HEADER if confirmed else Verdict.NOISE
+            candidate.sound = False

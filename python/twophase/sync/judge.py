@@ -11,13 +11,14 @@ from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector, Result
 from .alignment import MAX_STRETCHING, Alignment
-from .candidates import Candidate, Verdict
+from .candidates import TAIL, Candidate, Verdict
 from .clipping import declip, is_clipped
 from .conditioning import Conditioner
 from .confirmation import (
     DISTINCT,
     KnownSymbols,
     WholeBurst,
+    evidence_of_near_misses,
     evidence_of_signal,
     has_another_carrier,
 )
@@ -27,19 +28,22 @@ from .matched_filter import MatchedFilter
 from .scan import Scan
 from .tracks import Sampler
 
-#: Symbols that are waited for after a burst's last sample. The filter's tail beyond is 25 dB down.
-TAIL = 2
 # In nats on the first stretch. Noise gives about none, and a burst needs over 20 in the end.
 _PROMISING = 5.0
+_TIMINGS_IN_A_SLOT = 17  # at most: a symbol either way, in eighths
+# From this SNR on BPSK errs once in 400, and the scan does not miss a burst's timing or offset.
+_CLEAN_SNR_DB = 6.0
 _FAINTEST_PATH = 0.01  # of the strongest one's power
 
 
 class Found(NamedTuple):
     """Detected bursts, a row each. Frequencies are in cycles per symbol."""
 
+    fmt: BurstFormat  #: of fixed length
     result: Result
     samples: Array  #: one per symbol, as the detector took them
     position: Array  #: the input sample at the centre of the first symbol's first path
+    window: Array  #: where a window of taps starts that is centred on the paths' power
     cfo: Array  #: at the burst's middle
     cfo_drift: Array  #: per symbol
     clock_ppm: Array  #: by how much the symbol rate is above nominal
@@ -48,7 +52,7 @@ class Found(NamedTuple):
 
     def rows(self, rows: list[int] | Array) -> "Found":
         """Some of the bursts."""
-        return Found(self.result[rows], *(column[rows] for column in self[1:]))
+        return Found(self.fmt, self.result[rows], *(column[rows] for column in self[2:]))
 
 
 class Judge:
@@ -59,14 +63,20 @@ class Judge:
         first_needed: how many samples before that position are read.
     """
 
-    def __init__(self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan, threads: int) -> None:
+    def __init__(
+        self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan, threads: int, head_start: float
+    ) -> None:
+        """`head_start` is the evidence that a burst has just by being where the grid expects it."""
         from scipy.fft import next_fast_len  # slow to import
 
-        self._fmt, self._matched = fmt, matched
+        self._fmt, self._matched, self._scan, self._head_start = fmt, matched, scan, head_start
+        # GMSK's pulse spreads into the tap before a path, and by up to twice that off its centre.
+        centre, before = matched.pulse.response(np.array([0.0, -1.0]))
+        self._faintest = max(_FAINTEST_PATH, 4 * (before / centre) ** 2)
         self._alignment = Alignment(fmt, matched, scan, threads)
         self.known = KnownSymbols(self._alignment.first)
         # The whole burst tells apart this many offsets and timings for each that the scan tried.
-        self._needed = scan.sure_score + math.log(2 * fmt.num_rows / len(scan.coherent_rows))
+        self.needed = scan.sure_score + math.log(2 * fmt.num_rows / len(scan.coherent_rows))
         early = self._alignment.slack + TAIL + MAX_STRETCHING * scan.coherent_rows[-1]
         self.lead, self._known_rows = early * matched.sps, scan.coherent_rows
         self.first_needed = self.lead + matched.reach + 1
@@ -78,7 +88,7 @@ class Judge:
     ) -> None:
         """Sets each verdict, or moves the `end` of a burst that turns out to last longer.
 
-        The candidates must be in order.
+        The candidates must be in order, and all peaks or all slots.
         """
         starts = np.array([candidate.position for candidate in candidates])
         last = max(candidate.end for candidate in candidates)
@@ -111,8 +121,15 @@ class Judge:
         columns = zip(*((c.position, c.cfo, c.end, c.sure) for c in candidates), strict=True)
         starts, cfo, ends, sure = map(np.array, columns)
         stretch, known = self._alignment.first, self.known
-        tracks, unexplained = self._alignment.acquire(sampler, starts, cfo, ends)
+        expected = candidates[0].expected
+        tracks, unexplained = self._alignment.acquire(sampler, starts, cfo, ends, expected)
         evidence = evidence_of_signal(stretch.fmt, unexplained, stretch.fmt.num_taps)
+        if expected:
+            evidence += self._head_start
+            score = self._scan.score_of(sampler(tracks, self._known_rows))
+            sure = score + self._head_start - math.log(_TIMINGS_IN_A_SLOT) >= self._scan.sure_score
+            for candidate in itertools.compress(candidates, sure):
+                candidate.sure = True
         promising = sure | (evidence > _PROMISING)
         for candidate in itertools.compress(candidates, ~promising):
             candidate.verdict = Verdict.NOISE
@@ -152,16 +169,19 @@ class Judge:
     ) -> None:
         fmt, length = self._fmt, 1 + tracks["stretching"]
         symbol = length * self._matched.sps
-        result = detector(samples)
+        result = detector.of(fmt)(samples)
         whole = WholeBurst.of(fmt, samples, result, self._known_rows, known_snr_db)
 
         # With taps to spare, the window may open before the first path; the time is that path's.
         paths = np.abs(result.taps.astype(complex)) ** 2
-        first_path = np.argmax(paths >= _FAINTEST_PATH * paths.max(axis=1, keepdims=True), axis=1)
+        first_path = np.argmax(paths >= self._faintest * paths.max(axis=1, keepdims=True), axis=1)
+        centroid = paths @ np.arange(fmt.num_taps) / paths.sum(axis=1)
         found = Found(
+            fmt,
             result,
             samples,
             tracks["start"] + first_path * symbol,
+            tracks["start"] + (centroid - (fmt.num_taps - 1) / 2) * symbol,
             tracks["cfo"] + tracks["drift"] * length * fmt.num_samples / 2 + result.cfo,
             tracks["drift"],
             1e6 * (1 / length - 1),
@@ -169,16 +189,24 @@ class Judge:
             whole.sound,
         )
         overrun = tracks["stretching"] * (fmt.num_samples - np.mean(self._alignment.first.rows))
+        # A header is only a burst's beginning, whose rest may give the evidence that it lacks.
+        needed = _PROMISING if detector.fmt.length and fmt is detector.fmt.header else self.needed
+        evidence = whole.evidence
+        if candidates[0].expected:  # a slot has one offset, where `needed` allows for several
+            evidence = evidence + self._head_start + self.needed - self._scan.sure_score
+            evidence += evidence_of_near_misses(fmt, result.snr_db)
+        strong = result.snr_db > _CLEAN_SNR_DB + 10 * math.log10(fmt.snr_gap)
         for n, candidate in enumerate(candidates):
+            candidate.evidence = evidence[n]
             if overrun[n] > 1 and not candidate.extended and result.valid[n]:
                 candidate.end += math.ceil(overrun[n] * symbol[n])
                 candidate.extended = True
-            elif (whole.hollow[n] or not candidate.sure) and whole.evidence[n] < self._needed:
+            elif (whole.hollow[n] or not candidate.sure) and candidate.evidence < needed:
                 candidate.verdict = Verdict.NOISE
             elif whole.misplaced[n] and not candidate.sure:
                 candidate.verdict = Verdict.FOREIGN
             else:
                 candidate.verdict = Verdict.BURST if result.valid[n] else Verdict.INVALID
-                candidate.evidence = whole.evidence[n]
                 candidate.sound = whole.sound[n] and whole.unbroken[n]
+                candidate.clean = candidate.sound and candidate.distinct and strong[n]
                 candidate.found = found, n

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _native, checks
 from ..checks import Array
-from ..waveform.pulse import MAX_SPS, MIN_SPS, PHASES_PER_SYMBOL, half_span, raised_cosine, rrc
+from ..waveform.pulse import MAX_SPS, MIN_SPS, PHASES_PER_SYMBOL, Pulse
 
 
 class MatchedFilter:
@@ -18,28 +18,26 @@ class MatchedFilter:
     side, in samples.
     """
 
-    def __init__(self, sps: float, rolloff: float, carrier: float = 0.0) -> None:
+    def __init__(self, sps: float, pulse: Pulse, carrier: float = 0.0) -> None:
         self.sps = checks.number("sps", sps, MIN_SPS, MAX_SPS)
         self.carrier = checks.number("carrier", carrier, -0.5, 0.5)
-        self.reach = math.ceil(half_span(rolloff) * self.sps / 4) * 4
-        self.rolloff = float(rolloff)
-        self.passes_dc = abs(self.carrier) * self.sps < (1 + self.rolloff) / 2
+        self.pulse, self.reach = pulse, math.ceil(pulse.half_span * self.sps / 4) * 4
+        self.passes_dc = abs(self.carrier) * self.sps < pulse.bandwidth / 2
         phases = math.ceil(PHASES_PER_SYMBOL / self.sps)
         times = np.arange(-self.reach, self.reach) - np.arange(phases)[:, None] / phases
-        bank = rrc(times / self.sps, rolloff)
+        bank = pulse.filter(times / self.sps)
         self._bank = (bank / bank.sum(axis=1, keepdims=True)).astype(np.float32)
-
-    def response(self, times: Array) -> Array:
-        """The output for one symbol, at `times` in symbols from its centre."""
-        return raised_cosine(times, self.rolloff)
 
     @functools.cached_property
     def slopes(self) -> Array:
-        """The response's slope at 1 to 4 symbols; the rest holds under 1% at roll-off 0.2."""
-        lags = np.arange(1, 5)
-        return np.asarray(
-            (self.response(lags + 1e-4) - self.response(lags - 1e-4)) / 2e-4, np.float32
-        )
+        """The filter that takes a symbol's samples to their slope, at 1 to 4 symbols.
+
+        The rest holds under 1% at roll-off 0.2.
+        """
+        lags, response = np.fft.fftfreq(128, 1 / 128), self.pulse.response
+        slope = (response(lags + 1e-4) - response(lags - 1e-4)) / 2e-4
+        taps = np.fft.ifft(np.fft.fft(slope) / np.fft.fft(response(lags)))
+        return np.asarray(taps.real[1:5], np.float32)
 
     def __call__(
         self,

@@ -37,8 +37,8 @@ class SamplingPhase:
         # Wiener interpolation from the half-symbol lags, for paths anywhere in the window.
         lags = np.arange(2 * width) / 2 - _MARGIN
         paths = np.arange(-1.5, num_taps + 0.5, 0.125)
-        fitted = matched.response(lags[:, None] - paths)
-        wanted = matched.response((_DELAYS[:, None] + lags[::2])[..., None] - paths)
+        fitted = matched.pulse.response(lags[:, None] - paths)
+        wanted = matched.pulse.response((_DELAYS[:, None] + lags[::2])[..., None] - paths)
         loaded = fitted @ fitted.T + 1e-3 * np.eye(len(lags))
         self._interpolator = (
             (wanted @ fitted.T @ np.linalg.inv(loaded)).reshape(-1, len(lags)).astype(np.float32)

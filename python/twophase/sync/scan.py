@@ -71,6 +71,7 @@ class Scan:
         density: positions per symbol.
         first, reach: the test at position j reads filter outputs j + first to j + first + reach.
         offsets: the grid of carrier offsets.
+        tests: how many hypotheses it tries per symbol.
         cfo_error: how far the best of those may be from a burst's.
         coherent_rows: the longest run of samples that depend on known symbols alone.
         complement: takes those samples to what no channel can make of their symbols.
@@ -96,7 +97,7 @@ class Scan:
 
         for self.density, drift in _COARSE_GRID, _FINE_GRID:
             count = max(math.ceil(2 * max_cfo * len(segments[0]) / drift), 1)
-            tests = self.density * count * fmt.num_taps  # per symbol
+            self.tests = tests = self.density * count * fmt.num_taps
             sure_chance = rate * sps / (2 * tests)
             if shares(sure_chance)[-1] < _DEMANDING_SHARE:
                 break
@@ -127,6 +128,14 @@ class Scan:
         self.places = [self.density * rows[part] - self.first for part in segments]
         #: Gives the shares and the best offsets' indices, each with a row per tap count.
         self.shares = _native.Scanner(list(zip(self.places, bases, strict=True)))
+
+    def score_of(self, known: Array) -> Array:
+        """The significance of rows of samples at `coherent_rows`, whose offset is removed."""
+        left = np.sum(np.abs(known @ self.complement) ** 2, axis=1) / np.sum(
+            np.abs(known) ** 2, axis=1
+        )
+        rows, spare = self.complement.shape
+        return significance(1 - left, rows, rows - spare)
 
     def scores(self, shares: Array) -> Array:
         """The significance of shares that have a row per tap count."""

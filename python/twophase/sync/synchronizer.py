@@ -36,10 +36,11 @@ class Synchronizer:
         *,
         carrier: float = 0.0,
         conjugate: bool = False,
+        period: float | None = None,
     ) -> None:
         detector = Detector(fmt, "auto")
         self._finder = BurstFinder(
-            detector, sps, rolloff, max_cfo, false_alarm_rate, carrier, conjugate
+            detector, sps, rolloff, max_cfo, false_alarm_rate, carrier, period, conjugate
         )
         self.fmt, self.sps = fmt, self._finder.sps
         #: The score from which the known symbols alone make a burst.
@@ -76,5 +77,8 @@ class Synchronizer:
 
     def _join(self, batches: list[Found]) -> SyncedBursts:
         none = np.empty((0, self.fmt.num_samples), np.complex64), np.empty(0), np.empty(0)
-        parts = (none, *((found.samples, found.position, found.cfo) for found in batches))
+        parts = [none]
+        for found in batches:  # bursts of variable length are padded to the longest
+            missing = self.fmt.num_samples - found.fmt.num_samples
+            parts.append((np.pad(found.samples, ((0, 0), (0, missing))), found.position, found.cfo))
         return SyncedBursts(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The root-raised-cosine pulse, and shaping symbols with it."""
+"""What sender and receiver need of a pulse, and the root-raised cosine."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +12,33 @@ from ..checks import Array
 MIN_SPS, MAX_SPS = 1.8, 10000
 # Filters are tabulated at this many delays. Rounding a time to one errs 50 dB below the signal.
 PHASES_PER_SYMBOL = 256
+
+
+class Pulse(Protocol):
+    """Times are in symbols from a symbol's centre.
+
+    Attributes:
+        half_span: the symbols of it that are kept on each side.
+        bandwidth: of the signal, in symbol rates.
+    """
+
+    half_span: int
+    bandwidth: float
+
+    def filter(self, times: Array) -> Array:
+        """The receive filter. It keeps the SNR, and leaves noise white at the symbol rate."""
+
+    def response(self, times: Array) -> Array:
+        """What that filter makes of one symbol."""
+
+    def autocorrelation(self, times: Array) -> Array:
+        """That of the waveform."""
+
+    def shape(self, symbols: Array, sps: float, delay: float, part: range) -> Array:
+        """The samples in `part` of the waveform, as the function `shape` places them."""
+
+    def peak(self) -> float:
+        """The most that the waveform can reach with symbols of magnitude 1."""
 
 
 def half_span(rolloff: float) -> int:
@@ -27,24 +55,38 @@ def rrc(times: Array, rolloff: float) -> Array:
     return np.where(np.abs(times) <= half_span(rolloff), pulse, 0)
 
 
-def shape(
-    symbols: Array, sps: float, rolloff: float = 0.35, delay: float = 0.0, part: range | None = None
-) -> Array:
-    """The waveform of `symbols`, with both tails, at their mean power; or its samples in `part`.
+class RootRaisedCosine:
+    """The pulse of linear modulations."""
+
+    def __init__(self, rolloff: float) -> None:
+        self.half_span, self._rolloff = half_span(rolloff), float(rolloff)
+        self.bandwidth = 1 + self._rolloff
+        delays = np.arange(PHASES_PER_SYMBOL)[:, None] / PHASES_PER_SYMBOL
+        self._bank = self.filter(np.arange(-self.half_span - 2, self.half_span + 2) - delays)
+
+    def filter(self, times: Array) -> Array:
+        return rrc(times, self._rolloff)
+
+    def response(self, times: Array) -> Array:
+        edges = np.sinc(self._rolloff * times + 0.5) + np.sinc(self._rolloff * times - 0.5)
+        return np.asarray(np.sinc(times) * edges * np.pi / 4)
+
+    autocorrelation = response
+
+    def shape(self, symbols: Array, sps: float, delay: float, part: range) -> Array:
+        start, none = np.array([(part.start - delay) / sps - self.half_span]), np.zeros(1)
+        run = start, np.array([1 / sps]), none, none, none, np.array([len(symbols)])
+        return np.asarray(_native.filter_runs(self._bank, symbols, len(part), *run)[0])
+
+    def peak(self) -> float:
+        return float(np.abs(self._bank).sum(axis=1).max())
+
+
+def shape(symbols: Array, sps: float, rolloff: float = 0.35, delay: float = 0.0) -> Array:
+    """The root-raised-cosine waveform of `symbols`, with both tails, at their mean power.
 
     The first symbol's centre is at sample `half_span(rolloff) * sps + delay`.
     """
-    sps, half = checks.number("sps", sps, MIN_SPS, MAX_SPS), half_span(rolloff)
-    delays = np.arange(PHASES_PER_SYMBOL)[:, None] / PHASES_PER_SYMBOL
-    bank = rrc(np.arange(-half - 2, half + 2) - delays, rolloff)
-    if part is None:
-        part = range(math.ceil((len(symbols) + 2 * half) * sps + delay))
-    start, none = np.array([(part.start - delay) / sps - half]), np.zeros(1)
-    run = start, np.array([1 / sps]), none, none, none, np.array([len(symbols)])
-    return np.asarray(_native.filter_runs(bank, symbols, len(part), *run)[0])
-
-
-def raised_cosine(times: Array, rolloff: float) -> Array:
-    """The pulse after its matched filter, which is also the waveform's autocorrelation."""
-    edges = np.sinc(rolloff * times + 0.5) + np.sinc(rolloff * times - 0.5)
-    return np.asarray(np.sinc(times) * edges * np.pi / 4)
+    sps, pulse = checks.number("sps", sps, MIN_SPS, MAX_SPS), RootRaisedCosine(rolloff)
+    count = math.ceil((len(symbols) + 2 * pulse.half_span) * sps + delay)
+    return pulse.shape(symbols, sps, delay, range(count))
