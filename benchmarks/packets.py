@@ -1,0 +1,147 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The share of packets that arrive intact, against liquid-dsp and GNU Radio's own blocks."""
+
+import argparse
+from collections.abc import Sequence
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+import psutil
+from gnuradio import twophase
+from matplotlib.figure import Figure
+from packet_channel import MAX_OFFSET, add_noise, propagate
+from packet_peers.liquid import Flexframe
+from packet_peers.stock import Equalized, Plain
+from timing import medians, seconds
+
+SIZE = 64  # bytes of payload
+ESN0_DB = range(0, 21, 2)
+SPEED_ESN0_DB = 18
+CHANNELS = {"One path": 1, "Three Rayleigh paths": 3}
+
+
+class System(Protocol):
+    """A transmitter and its receiver. `airtime` is in symbols, without the pulse's tails."""
+
+    name: str
+    sps: int
+    airtime: int
+
+    def transmit(self, payload: bytes) -> np.ndarray: ...
+
+    def receive(self, samples: np.ndarray) -> list[bytes]: ...
+
+
+class Ours:
+    """The default packet format."""
+
+    name = "gr-twophase"
+    sps = 2  # as the peers
+
+    def __init__(self, size: int) -> None:
+        self._fmt = twophase.PacketFormat()
+        self.airtime = len(self._fmt.modulate(bytes(size)))
+
+    def transmit(self, payload: bytes) -> np.ndarray:
+        return twophase.transmit([payload], self._fmt, self.sps)
+
+    def receive(self, samples: np.ndarray) -> list[bytes]:
+        return [burst.data for burst in twophase.receive(samples, self._fmt, self.sps)]
+
+
+def arrivals(system: System, packets: Sequence[np.ndarray], paths: int) -> np.ndarray:
+    """The samples before noise. Every system meets the same paths and carrier offsets."""
+    return propagate(packets, system.airtime, system.sps, paths, np.random.default_rng([1, paths]))
+
+
+def percent(payloads: Sequence[bytes], received: Sequence[bytes]) -> float:
+    """The share delivered, but for the first: GNU Radio's receiver often loses it at any Es/N0."""
+    return 100 * len(set(payloads[1:]).intersection(received)) / len(payloads[1:])
+
+
+def delivered(system: System, payloads: Sequence[bytes]) -> np.ndarray:
+    """The percentage delivered, with a row for each channel and a column for each Es/N0."""
+    packets = [system.transmit(payload) for payload in payloads]
+    shares = np.zeros((len(CHANNELS), len(ESN0_DB)))
+    for row, paths in zip(shares, CHANNELS.values(), strict=True):
+        clean, rng = arrivals(system, packets, paths), np.random.default_rng([2, paths])
+        for column, esn0_db in enumerate(ESN0_DB):
+            received = system.receive(add_noise(clean, system.sps, esn0_db, rng))
+            row[column] = percent(payloads, received)
+    return shares
+
+
+def print_table(systems: Sequence[System], shares: np.ndarray) -> None:
+    """Prints the percentages as Markdown."""
+    print("| Channel | System | Symbols |", *(f"{esn0_db} dB |" for esn0_db in ESN0_DB))
+    print("|---|---|" + "--:|" * (1 + len(ESN0_DB)))
+    for channel, rows in zip(CHANNELS, shares.swapaxes(0, 1), strict=True):
+        for system, row in zip(systems, rows, strict=True):
+            print(f"| {channel} | {system.name} | {system.airtime} |", *map("{:.1f} |".format, row))
+
+
+def plot(systems: Sequence[System], shares: np.ndarray, path: str) -> None:
+    """Draws a panel for each channel."""
+    figure = Figure(figsize=(9, 3.8), dpi=100, layout="constrained")
+    panels = figure.subplots(1, len(CHANNELS), sharey=True)
+    for panel, channel, rows in zip(panels, CHANNELS, shares.swapaxes(0, 1), strict=True):
+        for system, row, marker in zip(systems, rows, "os^v", strict=False):
+            label = f"{system.name}, {system.airtime} symbols"
+            panel.plot(ESN0_DB, row, marker=marker, markersize=4, label=label)
+        panel.set(title=channel, xlabel="Es/N0 (dB)", xticks=ESN0_DB, ylim=(-3, 103))
+        panel.grid(alpha=0.3)
+        panel.spines[["top", "right"]].set_visible(False)
+    panels[0].set_ylabel(f"{SIZE}-byte packets delivered (%)")
+    panels[0].legend(loc="lower right", fontsize=8)
+    figure.savefig(path)
+
+
+def print_speeds(systems: Sequence[System], payloads: Sequence[bytes]) -> None:
+    """Prints each receiver's throughput on one core, counting the gaps."""
+    process = psutil.Process()
+    process.cpu_affinity(process.cpu_affinity()[-1:])  # a flowgraph's threads inherit this
+    inputs = []
+    for system in systems:
+        clean = arrivals(system, [system.transmit(payload) for payload in payloads], 1)
+        inputs.append(add_noise(clean, system.sps, SPEED_ESN0_DB, np.random.default_rng(2)))
+    pairs = list(zip(systems, inputs, strict=True))
+    times = medians([partial(seconds, system.receive, samples) for system, samples in pairs])
+    print("| Receiver | Samples/symbol | Msymbols/s | Msamples/s | Delivered, % |")
+    print("|---|--:|--:|--:|--:|")
+    for (system, samples), time in zip(pairs, times, strict=True):
+        rate = len(samples) / time / 1e6
+        share = percent(payloads, system.receive(samples))
+        print(
+            f"| {system.name} | {system.sps} | {rate / system.sps:.2f} | {rate:.2f} | {share:.1f} |"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--packets", type=int, default=500, metavar="N", help="at each point")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--plot", metavar="FILE", help="also draw the results")
+    mode.add_argument("--speed", action="store_true", help="measure throughput instead")
+    options = parser.parse_args()
+    if options.packets < 1:
+        parser.error("--packets must be at least 1")
+
+    systems = [make(SIZE) for make in (Ours, Flexframe, Plain, Equalized)]
+    rng = np.random.default_rng(0)
+    payloads = [rng.bytes(SIZE) for _ in range(1 + options.packets)]
+    setting = f"{options.packets} packets of {SIZE} bytes at half duty"
+    if options.speed:
+        print(f"{setting}, on one path at Es/N0 {SPEED_ESN0_DB} dB, on one core.\n")
+        print_speeds(systems, payloads)
+        return
+    print(f"Percent delivered against Es/N0, of {setting},")
+    print(f"with carrier offsets within {MAX_OFFSET} cycles per symbol.\n")
+    shares = np.array([delivered(system, payloads) for system in systems])
+    print_table(systems, shares)
+    if options.plot:
+        plot(systems, shares, options.plot)
+
+
+if __name__ == "__main__":
+    main()
