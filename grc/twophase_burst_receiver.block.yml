@@ -6,7 +6,7 @@ flags:
 - python
 parameters:
 - id: fmt
-  label: Burst Format
+  label: Format
   dtype: raw
   default: twophase.BurstFormat('mseq31', 100, 2)
 - id: sps
@@ -137,8 +137,12 @@ outputs:
 - domain: message
   id: pdus
   optional: true
+- domain: message
+  id: failed
+  optional: true
+  hide: ${ not hasattr(fmt, 'max_bytes') }
 asserts:
-- ${ hasattr(fmt, 'num_samples') }
+- ${ hasattr(fmt, 'header') }
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
 - ${ 0 <= max_cfo <= 0.25 }
@@ -172,6 +176,7 @@ documentation: |
   Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
 
   pdus: one PDU per burst, with its bits (or LLRs that FEC Async Decoder takes as they are) and the metadata offset, taps and snr_db.
+  With a Packet Format, pdus has the bytes of the packets whose CRC holds, and failed has the others.
   out (optional): the decided symbols, delayed, with zeros between bursts.
 
   Algorithm: Auto picks for each burst how many of the format's taps to use, whether to track them, and how often to refine; PDUs then carry num_taps, moving and refinements. Two-phase suits a channel that holds still for a burst, Tracking one that moves.

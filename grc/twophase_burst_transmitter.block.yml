@@ -6,7 +6,7 @@ flags:
 - python
 parameters:
 - id: fmt
-  label: Burst Format
+  label: Format
   dtype: raw
   default: twophase.BurstFormat('mseq31', 100, 2)
 - id: sps
@@ -52,7 +52,7 @@ outputs:
 - domain: stream
   dtype: complex
 asserts:
-- ${ hasattr(fmt, 'num_samples') }
+- ${ hasattr(fmt, 'header') }
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
 - ${ gap >= 0 }
@@ -63,7 +63,7 @@ templates:
 documentation: |
   The whole transmitter: PDUs in, samples for a radio out.
 
-  pdus: one payload each, as bytes or as one bit per byte. Others are counted and dropped, with a warning.
+  pdus: one payload each, as bytes or as one bit per byte; or text from a Message Edit Box. Others, such as those over a Packet Format's most bytes, are counted and dropped, with a warning.
   out: each burst with its pulse's whole tails and then Gap, with a peak under 1. Samples/Symbol need not be whole. GMSK and MSK have a constant envelope, and ignore Roll-off.
 
   Each burst's first sample has the length tag, and a tag for each metadata key that starts with tx_, such as tx_time. Give a UHD or Soapy sink the same Length Tag Key. Nothing is sent between bursts.

@@ -5,10 +5,12 @@ if(NOT hwy_FOUND OR hwy_VERSION VERSION_LESS 1.0.3)
     "(libhwy-dev); found: '${hwy_VERSION}'. See docs/install.md for supported systems.")
 endif()
 find_package(Threads REQUIRED)
+option(TWOPHASE_ALL_TARGETS "Kernels for every vector target, not only this machine's best" ON)
 
 set(detectors two_phase.cc projection.cc mlse.cc tracking.cc exhaustive.cc motion.cc)
 list(TRANSFORM detectors PREPEND kernel/detectors/)
 add_library(gnuradio-twophase SHARED ${detectors} kernel/sync/filter.cc kernel/sync/scan.cc
+  kernel/code/convolutional.cc
   burst_format.cc channel_estimate.cc clicks.cc detect.cc dispatch.cc drift.cc least_squares.cc
   trellis.cc)
 add_library(gnuradio::gnuradio-twophase ALIAS gnuradio-twophase)
@@ -27,8 +29,21 @@ set_target_properties(gnuradio-twophase PROPERTIES
 
 # The kernels keep vectors in arrays, which rules out targets of unknown width (SVE, RVV).
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|i.86")
+  set(targets "HWY_AVX3|HWY_AVX2|HWY_SSE4")
+  if(NOT TWOPHASE_ALL_TARGETS)
+    include(CheckCXXSourceRuns)
+    set(CMAKE_REQUIRED_LIBRARIES hwy::hwy)
+    foreach(target HWY_AVX3 HWY_AVX2 HWY_SSE4)
+      check_cxx_source_runs("#include <hwy/targets.h>
+        int main() { return !(hwy::SupportedTargets() & ${target}); }" RUNS_${target})
+      if(RUNS_${target})
+        set(targets ${target})
+        break()
+      endif()
+    endforeach()
+  endif()
   target_compile_definitions(gnuradio-twophase PRIVATE
-    "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_EMU128|HWY_SCALAR))")
+    "HWY_DISABLED_TARGETS=(~(${targets}|HWY_EMU128|HWY_SCALAR))")
 else()
   target_compile_definitions(gnuradio-twophase PRIVATE HWY_COMPILE_ONLY_STATIC)
 endif()

@@ -29,6 +29,13 @@ void check(const job& work) {
     require(!work.in.taps || how.method == algorithm::mlse, "known taps need algorithm 'mlse'");
     require(!work.out.llrs || how.method != algorithm::mlse_lms,
             "soft=True is not available with algorithm='mlse_lms'; use 'tracking'");
+    if (work.in.priors) {
+        require(how.method != algorithm::mlse_lms && how.method != algorithm::exhaustive,
+                "priors= needs algorithm 'mlse', 'two_phase', 'tracking' or 'auto'");
+        require(t.taps > 1 || !t.differential(),
+                "priors= with differential coding needs num_taps=", t.taps,
+                " to be at least 2, so that a state holds the symbol before");
+    }
     if (how.method == algorithm::exhaustive)
         require(t.payload_len * t.bits <= max_exhaustive_bits,
                 "algorithm='exhaustive' would try 2^", t.payload_len * t.bits,
@@ -50,7 +57,9 @@ bool suits_projection(const trellis& t) {
 void run(job& work) {
     switch (work.how.method) {
     case algorithm::two_phase:
-        return suits_projection(work.format) ? run_projection(work) : run_two_phase(work);
+        // Projection's scores leave a path's cost out, and so would lose its priors.
+        return suits_projection(work.format) && !work.in.priors ? run_projection(work)
+                                                                : run_two_phase(work);
     case algorithm::mlse:
     case algorithm::mlse_lms:
         return run_mlse(work);

@@ -28,6 +28,7 @@ def test_examples_run_and_links_lead_somewhere(page):
         "files.format_file",
         "waveform.transmitter",
         "files.names",
+        "packet.formats",
         "receiver.receiver",
     ],
 )

@@ -34,6 +34,7 @@ from .burst_format import BurstFormat, LengthField
 from .burst_format.sequences import parse_symbols
 from .detection import ALGORITHMS, Detector, Result, detect
 from .files.format_file import load_format, save_format
+from .packet import PacketFormat
 from .receiver import Burst, Receiver, receive
 from .waveform.transmitter import transmit
 
@@ -44,6 +45,7 @@ __all__ = [
     "BurstFormat",
     "Detector",
     "LengthField",
+    "PacketFormat",
     "Receiver",
     "Result",
     "burst_detector",

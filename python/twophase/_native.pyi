@@ -6,6 +6,9 @@ from .checks import Array
 
 MAX_SYMBOLS: int
 MAX_TAPS: int
+LARGEST_PRIOR: float
+CODE_MEMORY: int
+CODE_POLYNOMIALS: tuple[int, int]
 VERSION: str
 
 class Format:
@@ -59,6 +62,7 @@ def estimate_drifts(
     noise_var: Array,
     /,
 ) -> tuple[Array, Array, Array, Array, Array]: ...
+def decode_words(llrs: Array, /) -> tuple[Array, Array]: ...
 def motion(
     format: Format, samples: Array, starts: Array, cfo: Array | None, decisions: Array, /
 ) -> Array: ...
@@ -71,6 +75,7 @@ def detect(
     cfo: Array | None,
     taps: Array | None,
     previous: Array | None,
+    priors: Array | None,
     /,
 ) -> tuple[Array, Array, Array | None, Array, Array]: ...
 def unexplained(

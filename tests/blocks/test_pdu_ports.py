@@ -128,3 +128,22 @@ def test_a_flowgraph_of_pdus_ends_with_all_detected():
     graph.msg_connect(cutter, "pdus", detector, "pdus")
     graph.run()
     assert detector.counts()["detected"] == 200
+
+
+def test_packets_cross_a_link_and_failed_ones_have_their_own_port():
+    fmt = twophase.PacketFormat(max_bytes=30)
+    transmitter, texts = (
+        twophase.burst_transmitter(fmt, 4),
+        [b"spoilt" * 5, b"", b"too long" * 4, b"\0\1"],
+    )
+    samples, _ = transmitted(
+        transmitter, [*(message(as_bytes(text)) for text in texts), pmt.intern("été")]
+    )
+    samples[800:1800] *= 1j
+    receiver, graph = twophase.burst_receiver(fmt, 4, algorithm="mlse"), gr.top_block()
+    graph.connect(blocks.vector_source_c(samples), receiver, blocks.null_sink(8))
+    good, failed = collect(graph, receiver), collect(graph, receiver, "failed")
+    graph.run()
+    assert [bytes(data) for _, data in good()] == [b"", b"\0\1", "été".encode()]
+    assert [(len(data), metadata["rounds"] > 1) for metadata, data in failed()] == [(30, True)]
+    assert (transmitter.dropped(), receiver.counts()["bad_crc"]) == (1, 1)

@@ -221,3 +221,26 @@ def test_formats_by_their_bits(run, flags):
     sent = run(f"generate a.wav {layout} --sample-rate 8k --sps 4 --bursts 9 --ebn0 18")[1]
     assert len(payloads(sent)) == 9
     assert payloads(run("decode a.wav --format f.json --sps 4")[1]) == payloads(sent)
+
+
+@pytest.mark.parametrize(
+    "flags", ["--packet --code 3/4", "--packet gnuradio --constellation dqpsk"]
+)
+def test_text_and_files_come_back(run, flags):
+    data = np.random.default_rng(0).bytes(1000)
+    Path("in.bin").write_bytes(data)
+    link = f"{flags} --max-bytes 300 --sps 2 --save-format f.json"
+    assert run(f"generate a.cs16 {link} --text été --send in.bin --ebn0 12")[0] == 0
+    status, output, messages = run("decode a.cs16 --format f.json --sps 2 --output out.bin")
+    assert (status, json.loads(output.splitlines()[0])["text"]) == (0, "été")
+    assert Path("out.bin").read_bytes() == "été".encode() + data and "0 failed" in messages
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--packet --max-bytes 20", "--packet --max-bytes 20 --sps 2", "--sps 2 --preamble mseq31"],
+)
+def test_ber_measures_packets_and_raw_samples(run, flags):
+    assert run(f"ber {flags} --ebn0 -6,16 --max-bursts 40 --algorithms auto --json a.json")[0] == 0
+    weak, strong = (row["wer"] for row in json.loads(Path("a.json").read_text()))
+    assert weak > 0.8 and strong < 0.1

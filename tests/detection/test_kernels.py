@@ -146,13 +146,30 @@ def test_llrs_are_the_references(algorithm, most_bits, data, noise_var):
     assert np.array_equal(found.bits, found.llrs > 0)
 
 
+@pytest.mark.parametrize("informed", [False, True])
 @pytest.mark.parametrize("name", ["bpsk", "qpsk"])
-def test_llrs_of_tracking_are_the_references(name):
+def test_llrs_of_tracking_are_the_references(name, informed):
     fmt = BurstFormat("barker7", 14, 2, name)
     samples = receive(fmt, 20, 8, alpha=0.99)[0]
-    expected = [reference.llrs(burst, fmt, "tracking") for burst in samples]
-    close = np.isclose(detect(samples, fmt, "tracking", soft=True).llrs, expected, 0.02, 0.02)
+    priors = np.random.default_rng(0).normal(0, 2, fmt.payload_bits) if informed else None
+    expected = [reference.llrs(burst, fmt, "tracking", priors=priors) for burst in samples]
+    found = detect(samples, fmt, "tracking", soft=True, priors=priors)
+    close = np.isclose(found.llrs, expected, 0.02, 0.02)
     assert close.all(axis=1).sum() >= 19
+
+
+@pytest.mark.parametrize("algorithm", ["mlse", "two_phase"])
+@settings(max_examples=60)
+@given(formats(16), st.integers(0, 999), st.sampled_from([None, 0.3]), st.sampled_from([1, 9]))
+def test_priors_enter_as_in_the_reference(algorithm, fmt, seed, noise_var, count):
+    assume(fmt.num_taps > 1 or not fmt.steps)
+    samples = receive(fmt, count, 4, seed=seed)[0]
+    priors = np.random.default_rng(seed).normal(0, 3, (count, fmt.payload_bits))
+    found = detect(samples, fmt, algorithm, soft=True, noise_var=noise_var, priors=priors)
+    expected = reference.llrs(samples[-1], fmt, algorithm, noise_var, priors[-1])
+    assert np.allclose(found.llrs[-1], expected, 2e-3, 2e-3)
+    hard = detect(samples, fmt, algorithm, noise_var=noise_var, priors=priors)
+    assert np.array_equal(hard.bits, found.llrs > 0)
 
 
 @pytest.mark.parametrize(("name", "taps"), [("bpsk", 11), ("qpsk", 6)])

@@ -22,7 +22,9 @@ INTERNAL = {"burst_receiver": {"tag_key", "timing_search"}}
 
 def test_every_block_has_a_definition():
     files = {path.name for path in (ROOT / "grc").iterdir()}
-    assert files == {f"twophase_{name}.block.yml" for name in [*BLOCKS, "burst_format"]}
+    assert files == {
+        f"twophase_{name}.block.yml" for name in [*BLOCKS, "burst_format", "packet_format"]
+    }
 
 
 @pytest.mark.parametrize("name", BLOCKS)

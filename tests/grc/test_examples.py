@@ -4,6 +4,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -74,9 +75,30 @@ def test_links_work(compiled, name, output, most):
     assert run(compiled, name, 1000, output)["wer"]["link_counter"] < most
 
 
-def test_coded_text_arrives(compiled):
-    pdus = run(compiled, "coded_text", 5, "check_crc:ok")["pdus"]
+def test_text_arrives(compiled):
+    pdus = run(compiled, "packet_text", 5, "receiver:pdus")["pdus"]
     assert set(map(bytes, pdus)) == {b"Hello, world"}
+
+
+def test_datagrams_arrive(compiled):
+    with socket.socket(type=socket.SOCK_DGRAM) as ours:
+        with socket.socket(type=socket.SOCK_DGRAM) as spare:
+            for each in ours, spare:
+                each.bind(("127.0.0.1", 0))
+            theirs = spare.getsockname()
+        source = (compiled / "packet_udp.py").read_text().replace("52001", str(theirs[1]))
+        names = {"__name__": "example"}
+        exec(source.replace("52002", str(ours.getsockname()[1])), names)
+        graph = names["packet_udp"]()
+        graph.start()
+        ours.settimeout(60)
+        try:
+            for data in b"Hello", bytes(range(256)) * 5:
+                ours.sendto(data, theirs)
+                assert ours.recv(2000) == data
+        finally:
+            graph.stop()
+            graph.wait()
 
 
 @pytest.mark.parametrize("name", RADIOS)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Seeded random formats, options and hostile samples, to run under sanitizers.
+#include <gnuradio/twophase/convolutional.h>
 #include <gnuradio/twophase/detect.h>
 #include <gnuradio/twophase/drift.h>
 #include <gnuradio/twophase/front_end.h>
@@ -63,6 +64,7 @@ bool detect_at_random(const burst_format& format) {
         how.noise_var = std::pow(10.0, double(below(80)) - 40);
     const auto samples = random_samples(count * length, true);
     const auto channel = random_samples(count * length * taps, true);
+    const auto priors = random_samples(count * bits, true);
     const std::vector<double> cfo(count, 0.01);
     std::vector<uint8_t> symbols(count * payload), unpacked(count * bits), previous(symbols);
     std::vector<float> llrs(count * bits);
@@ -72,7 +74,8 @@ bool detect_at_random(const burst_format& format) {
     const bool known = how.method == algorithm::mlse && below(2);
     detect(format, how,
            {samples.data(), count, nullptr, below(2) ? cfo.data() : nullptr,
-            known ? channel.data() : nullptr, bool(below(2)), below(2) ? previous.data() : nullptr},
+            known ? channel.data() : nullptr, bool(below(2)), below(2) ? previous.data() : nullptr,
+            below(3) ? nullptr : reinterpret_cast<const float*>(priors.data())},
            {symbols.data(), unpacked.data(), below(2) ? llrs.data() : nullptr, found.data(),
             stats.data()});
     channel_motion(format,
@@ -117,11 +120,22 @@ bool follow_at_random() {
            std::abs(found.stretching) <= 1;
 }
 
+/// Whether every LLR is finite.
+bool decode_at_random() {
+    const size_t count = 1 + below(40);
+    const auto llrs = random_samples(count + code_memory, true);
+    std::vector<float> found(count + 2 * llrs.size());
+    decode_convolutional(reinterpret_cast<const float*>(llrs.data()), count, found.data(),
+                         found.data() + count);
+    return std::all_of(found.begin(), found.end(), [](float llr) { return std::isfinite(llr); });
+}
+
 int main() {
     int detected = 0;
     for (int round = 0; round < 3000; ++round) {
         try {
-            if (!scan_at_random() || !follow_at_random() || !detect_at_random(random_format())) {
+            if (!scan_at_random() || !follow_at_random() || !decode_at_random() ||
+                !detect_at_random(random_format())) {
                 std::cerr << "round " << round << " gave a result out of range\n";
                 return 1;
             }

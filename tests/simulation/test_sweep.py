@@ -39,7 +39,7 @@ def test_gains_beyond_the_paper():
     five = Link(BurstFormat("barker13", 87, 5))
     assert gain_over_mlse(five, [6, 8, 10], "two_phase:refine=3", 1e-2, "ber", 40000) > 1.65
     coded = Link(BurstFormat("paper10", 120, 2), coded=True)
-    assert gain_over_mlse(coded, [7, 9, 11], "two_phase:soft", 3e-2, "wer", 40000) > 2.2
+    assert gain_over_mlse(coded, [6, 9, 11], "two_phase:soft", 3e-2, "wer", 40000) > 2.2
     qam = ber(Link(BurstFormat("barker13", 50, 2, "16qam")), [12], max_bursts=2000)
     assert qam.rates("two_phase") < 0.9 * qam.rates("mlse")
 

@@ -57,7 +57,13 @@ def test_precoded_gmsk_errs_almost_as_bpsk():
 
 @pytest.mark.parametrize(
     ("payloads", "cause"),
-    [("text", "payloads="), (b"abc", "2 bytes"), ([[0, 1]], "bits.shape"), ([[2] * 16], "0 or 1")],
+    [
+        ("text", "a payload="),
+        (5, "payloads="),
+        (b"abc", "2 bytes"),
+        ([[0, 1]], "bits.shape"),
+        ([[2] * 16], "0 or 1"),
+    ],
 )
 def test_bad_payloads_are_named(payloads, cause):
     with pytest.raises(ValueError, match=cause):

@@ -11,6 +11,8 @@ namespace gr::twophase {
 enum class algorithm { two_phase, mlse, mlse_lms, exhaustive, tracking };
 
 inline constexpr size_t max_exhaustive_bits = 20;
+/// Priors are bounded by this, which rules a value out as surely as infinity would.
+inline constexpr float largest_prior = 1000;
 
 struct options {
     algorithm method = algorithm::two_phase;
@@ -36,6 +38,9 @@ struct bursts {
     bool taps_per_sample = false;
     /// Earlier decisions, to learn the channel from together with the known symbols.
     const uint8_t* previous = nullptr;
+    /// An LLR for each bit, positive for 1, for `mlse`, `two_phase` and `tracking`. The results'
+    /// LLRs include them.
+    const float* priors = nullptr;
 };
 
 /// What a detection found out besides the data. Powers are in the units of the input.

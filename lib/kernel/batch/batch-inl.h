@@ -128,6 +128,16 @@ public:
         return scaled.vector();
     }
 
+    /// The caller's prior for a bit. NaN counts as none.
+    Real prior(size_t bit) const {
+        Lanewise<float> llrs;
+        for (size_t lane = 0; lane < lanes; ++lane) {
+            const float llr = in.priors[burst_in(lane) * format.payload_len * format.bits + bit];
+            llrs.at[lane] = std::isnan(llr) ? 0 : std::clamp(llr, -largest_prior, largest_prior);
+        }
+        return llrs.vector();
+    }
+
     /// Set `index` of the `sets` sets of taps that the caller gave for each burst.
     void load_given_taps(size_t index, size_t sets, Complex* taps) const {
         for (int p = 0; p < format.taps; ++p) {

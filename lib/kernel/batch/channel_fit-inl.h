@@ -46,8 +46,7 @@ public:
     HWY_NOINLINE Real training_noise() const {
         Complex taps[Shape::most_taps];
         fit_training(taps);
-        const Real power = d_batch.energy / all(float(d_format.end_row - d_format.first_row));
-        Real residual = hn::Max(power, all(1e-12f)) * all(0.02f);
+        Real residual = hn::Max(power(), all(1e-12f)) * all(0.02f);
         for (uint32_t n : d_format.training_rows)
             residual = add_norm(residual, error(n, taps));
         return residual / all(float(d_format.training_rows.size() - d_format.taps + 1));
@@ -65,6 +64,36 @@ public:
     void hand_to(Detector& detector) const {
         detector.set_taps(d_batch.found.taps);
         add_edges(detector, d_batch.found.taps, d_batch.found.taps);
+    }
+
+    /// Weighs any priors for a detector whose taps are set. That takes the noise that decisions
+    /// leave: the earlier ones, or those of a first round with the noise of the known symbols.
+    template <class Detector>
+    void weigh_priors(Detector& detector) {
+        if (!d_batch.in.priors)
+            return;
+        if (!d_batch.in.previous) {
+            const Real noise_var = training_noise();
+            detector.weigh_priors(noise_var, power() - noise_var);
+            detector.decide();
+        }
+        assess();
+        detector.weigh_priors(d_batch.found.noise_var, d_batch.found.signal_power);
+    }
+
+    /// Finds the residual and the noise, but goes on reporting the taps that detection began with.
+    void assess() {
+        Complex used[Shape::most_taps];
+        for (int p = 0; p < d_shape.taps(); ++p)
+            used[p] = d_batch.found.taps[p];
+        to_decisions();
+        for (int p = 0; p < d_shape.taps(); ++p)
+            d_batch.found.taps[p] = used[p];
+    }
+
+    /// Of the usable samples.
+    Real power() const {
+        return d_batch.energy / all(float(d_format.end_row - d_format.first_row));
     }
 
     const Edges& edges() const { return d_edges; }

@@ -7,7 +7,7 @@
 #define TWOPHASE_SOFT_INL_H
 #endif
 
-#include "kernel/batch/batch-inl.h"
+#include "kernel/batch/priors-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
@@ -71,8 +71,12 @@ public:
     }
 
     /// Writes the batch's LLRs, once it holds the decisions and findings. `winner` is their score.
-    HWY_NOINLINE void finish(Real winner, float score_unit) const {
-        const Real scale = llr_scale() * all(score_unit);
+    HWY_NOINLINE void finish(Real winner, float score_unit, const Priors& priors) const {
+        const Findings& found = d_batch.found;
+        const Real nat = priors.given()
+                             ? priors.weight()
+                             : energy_per_nat(d_batch, found.noise_var, found.signal_power);
+        const Real scale = all(1.0f) / nat * all(score_unit);
         const Real* scores = d_scores.data();
         Real* llr = d_batch.llrs.data();
         const Int* decided = d_batch.values();
@@ -102,23 +106,6 @@ private:
         for (uint32_t a = 1; a < count; ++a)
             least = hn::Min(least, value(a));
         return least;
-    }
-
-    /// One over the noise variance, widened. Plain max-log values promise too much, the more so the
-    /// weaker and shorter the burst: wrong decisions absorb noise, which flatters both the noise
-    /// estimate and the taps. The weights come from simulated error rates (docs/method.md).
-    Real llr_scale() const {
-        const Findings& found = d_batch.found;
-        const trellis& t = d_batch.format;
-        const Real noise_per_signal =
-            hn::Min(all(t.snr_gap) * found.noise_var / hn::Max(found.signal_power, all(1e-20f)),
-                    all(10.0f));
-        if (d_batch.how.noise_var)
-            return all(1.0f) / (d_batch.given_noise_var() *
-                                hn::MulAdd(noise_per_signal, all(0.25f), all(1.0f)));
-        const float shortness = 3.0f / float(t.end_row - t.first_row);
-        return all(1.0f) /
-               (found.noise_var * hn::MulAdd(noise_per_signal, all(0.38f), all(1.0f + shortness)));
     }
 };
 

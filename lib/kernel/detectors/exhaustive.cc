@@ -122,7 +122,7 @@ struct Exhaustive {
             const Real score = payloads.decide(soft);
             fit.to_decisions();
             if (batch.soft)
-                soft.finish(score, 1);
+                soft.finish(score, 1, Priors(batch));
             batch.store();
         }
     }

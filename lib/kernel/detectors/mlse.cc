@@ -159,7 +159,7 @@ private:
                                      hn::Max(noise_var, d_fit.training_noise()));
                 viterbi.decide();
             }
-            assess();
+            d_fit.assess();
             d_batch.store();
         }
     }
@@ -172,27 +172,19 @@ private:
         if (d_batch.soft) {
             for (TwoPass<Model, Lanes> detector(model, d_batch); d_batch.load(); d_batch.store()) {
                 prepare(detector);
+                d_fit.weigh_priors(detector);
                 detector.decide();
-                assess();
+                d_fit.assess();
                 detector.finish_llrs();
             }
             return;
         }
         for (Viterbi<Model, Lanes> viterbi(model, d_batch); d_batch.load(); d_batch.store()) {
             prepare(viterbi);
+            d_fit.weigh_priors(viterbi);
             viterbi.decide();
-            assess();
+            d_fit.assess();
         }
-    }
-
-    /// Finds the residual and the noise, but goes on reporting the taps that detection began with.
-    void assess() {
-        Complex used[Shape::most_taps];
-        for (int p = 0; p < d_shape.taps(); ++p)
-            used[p] = d_batch.found.taps[p];
-        d_fit.to_decisions();
-        for (int p = 0; p < d_shape.taps(); ++p)
-            d_batch.found.taps[p] = used[p];
     }
 };
 

@@ -75,6 +75,7 @@ private:
             learn_motion(d_format.training_rows);
             if (!d_batch.in.previous) {
                 set_first_path();
+                weigh_priors(detector);
                 detector.decide();
             }
             d_fit.spell_out();
@@ -82,12 +83,18 @@ private:
             set_first_path();
             if (d_fit.edges().wanted())
                 add_edges(detector);
+            weigh_priors(detector);
             const Real* winner = detector.decide_with_sums();
             d_fit.spell_out();
             report(winner, weigh<1>({d_motion.process_noise}, d_all_rows)[0]);
             detector.finish_llrs();
             d_batch.store();
         }
+    }
+
+    void weigh_priors(TwoPass<Model>& detector) const {
+        if (d_batch.in.priors)
+            detector.weigh_priors(d_motion.noise_var, d_power - d_motion.noise_var);
     }
 
     void set_motion(Real process_noise, Real noise_var) {
@@ -102,7 +109,7 @@ private:
     /// A first idea, from the prior and what a still channel leaves of the known symbols.
     void guess_motion() {
         const std::optional<double>& alpha = d_batch.how.alpha;
-        d_power = hn::Max(d_batch.energy / all(float(d_all_rows.size())), all(1e-12f));
+        d_power = hn::Max(d_fit.power(), all(1e-12f));
         d_tap_power = d_power / all(d_format.point_energy * float(d_format.taps));
         const float change = alpha ? float(1 - *alpha * *alpha) : usual_change;
         d_expected_change = d_tap_power * all(std::max(change, least_process_noise));

@@ -27,6 +27,8 @@ void detect_two_phase(job& work) {
         model.prepare();
         fit.start();
         fit.hand_to(detector);
+        if constexpr (!Shape::fixed_taps)
+            fit.weigh_priors(detector);
         detector.decide();
         fit.to_decisions();
         detector.finish_llrs();

@@ -42,7 +42,8 @@ public:
     /// Call after decide(), once the batch has its noise estimate.
     void finish_llrs() const {
         if (d_batch.soft)
-            d_soft.finish(Layout::spread(d_best[0], all_int(0)), this->d_model.score_unit());
+            d_soft.finish(Layout::spread(d_best[0], all_int(0)), this->d_model.score_unit(),
+                          this->d_priors);
     }
 
 private:
@@ -82,15 +83,16 @@ private:
         model.start_tail(from);
         auto visit = [&](const step now, size_t n) TWOPHASE_INLINE_LAMBDA {
             heads -= Layout::vectors(now.states) * model.size();
+            const auto priors = this->d_priors.template at<Shape>(n, now);
             if (!now.new_bits) {
                 for (size_t v = 0; v < Layout::vectors(now.states); ++v)
                     prepend(model, layout, now, n, from, v, Choice<Shape>::first(), to);
             } else if (Shape::binary && Model::most_size > 1 && scored && now.merges() &&
-                       n % renewal) {
-                retreat<Shape::binary>(model, layout, now, n, heads, from, to, record, scores, best,
-                                       latest);
+                       n % renewal && !priors) {
+                retreat<Shape::binary>(model, layout, priors, now, n, heads, from, to, record,
+                                       scores, best, latest);
             } else {
-                retreat<false>(model, layout, now, n, heads, from, to, record, scores, best,
+                retreat<false>(model, layout, priors, now, n, heads, from, to, record, scores, best,
                                latest);
             }
             scored = now.new_bits;
@@ -119,27 +121,36 @@ private:
     /// From the tails after a step with a data symbol to those before it. Each stage has a loop of
     /// its own, so that none waits long for its results.
     template <bool LosersOnly, class Record>
-    static HWY_INLINE void retreat(const Model& model, const Layout& layout, const step& now,
-                                   size_t n, const Real* HWY_RESTRICT heads,
-                                   const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to,
-                                   const Record& record, Real* HWY_RESTRICT scores,
-                                   Real* HWY_RESTRICT best, Choice<Shape>* HWY_RESTRICT choices) {
+    static HWY_INLINE void retreat(const Model& model, const Layout& layout,
+                                   const StepPriors<Shape> priors, const step& now, size_t n,
+                                   const Real* HWY_RESTRICT heads, const Real* HWY_RESTRICT from,
+                                   Real* HWY_RESTRICT to, const Record& record,
+                                   Real* HWY_RESTRICT scores, Real* HWY_RESTRICT best,
+                                   Choice<Shape>* HWY_RESTRICT choices) {
         if constexpr (LosersOnly)
             score_losers(model, layout, now, n, heads, from, record, best, scores);
         else
-            score_all(model, layout, now, n, heads, from, scores);
+            score_all(model, layout, priors, now, n, heads, from, scores);
         layout.choose_exits(now, scores, best, choices);
         for (size_t v = 0; v < Layout::vectors(now.states); ++v) {
-            if constexpr (Model::most_size > 1)
+            if constexpr (Model::most_size > 1) {
                 prepend(model, layout, now, n, from, v, choices[v], to);
-            else // a mere cost is what the head leaves of the score
+                if (priors) {
+                    const Int states = Layout::counting_from(v * Layout::width);
+                    const Int chosen =
+                        hn::ShiftLeftSame(states, int(now.new_bits)) + choices[v].number;
+                    to[v * model.size()] = to[v * model.size()] + priors.of(chosen);
+                }
+            } else { // a mere cost is what the head leaves of the score
                 to[v] = best[v] - heads[v];
+            }
         }
         record.put(n, choices, Layout::vectors(now.states));
     }
 
-    static HWY_INLINE void score_all(const Model& model, const Layout& layout, const step& now,
-                                     size_t n, const Real* heads, const Real* tails, Real* scores) {
+    static HWY_INLINE void score_all(const Model& model, const Layout& layout,
+                                     const StepPriors<Shape> priors, const step& now, size_t n,
+                                     const Real* heads, const Real* tails, Real* scores) {
         // Branches that share a vector of heads are taken together, which saves finding it again.
         const size_t together =
             Layout::width == 1 && layout.shape.taps() > 1 ? layout.shape.points() : 1;
@@ -148,8 +159,10 @@ private:
             const auto head = layout.origin(heads, model.size(), now, k);
             const Real* tail = tails + (k & (now.next_states - 1)) / Layout::width * model.size();
             for (size_t a = 0; a < together; ++a, tail += model.size())
-                layout.put_score(scores, k + a,
-                                 model.score(head, n, layout.at(now.first_branch + k + a), tail));
+                layout.put_score(
+                    scores, k + a,
+                    priors.added(model.score(head, n, layout.at(now.first_branch + k + a), tail),
+                                 layout, k + a));
         }
     }
 

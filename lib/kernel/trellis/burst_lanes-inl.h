@@ -17,6 +17,9 @@ template <class Shape>
 struct BurstLanes : BranchTable<Shape, 1> {
     using BranchTable<Shape, 1>::BranchTable;
 
+    /// The number of the state or branch in each lane, in the vector that starts with `first`.
+    static HWY_INLINE Int counting_from(size_t first) { return all_int(first); }
+
     /// The sums of the state that branch k leaves.
     static HWY_INLINE const Real* origin(const Real* paths, int size, const step& now, size_t k) {
         return paths + (k >> now.new_bits) * size;

@@ -7,7 +7,7 @@
 #define TWOPHASE_FORWARD_INL_H
 #endif
 
-#include "kernel/batch/batch-inl.h"
+#include "kernel/batch/priors-inl.h"
 #include "kernel/trellis/choices-inl.h"
 #include "kernel/trellis/layout-inl.h"
 #include "kernel/models/model-inl.h"
@@ -22,6 +22,9 @@ public:
     /// Sets what branch.output() gives.
     void set_taps(const Complex* taps) { d_layout.set_taps(taps); }
     void set_costs(const step& now, const Real* costs) { d_layout.set_costs(now, costs); }
+    void weigh_priors(Real noise_var, Real signal_power) {
+        d_priors.weigh(noise_var, signal_power);
+    }
 
     /// For models with taps of their own, whose branch.output() holds only an edge's cost.
     void clear_taps() {
@@ -42,12 +45,14 @@ protected:
     const Layout d_layout;
     Buffer<Choice<Shape>> d_latest;
     Choices<Layout> d_choices;
+    Priors d_priors;
 
     ForwardPass(const Model& model, Batch& batch)
         : d_model(model), d_batch(batch), d_format(batch.format),
           d_sums_per_step(Layout::vectors(d_format.most_states) * model.size()),
           d_outputs(Layout::room(d_format)), d_layout(d_format, d_outputs.data()),
-          d_latest(Layout::vectors(d_format.most_states << d_format.bits)), d_choices(d_format) {}
+          d_latest(Layout::vectors(d_format.most_states << d_format.bits)), d_choices(d_format),
+          d_priors(batch) {}
 
     /// With Keep, the survivors of each step follow those before in `paths`, and the last one is
     /// returned. Without, two steps' worth of room are used in turn.
@@ -66,12 +71,13 @@ protected:
             __builtin_prefetch(upcoming + n * sizeof(Complex), 0, 2);
             if (Keep)
                 to = from + Layout::vectors(now.states) * model.size();
+            const auto priors = d_priors.at<Shape>(n, now);
             if (now.merges()) {
-                merge(model, layout, now, n, from, to, latest);
+                merge(model, layout, priors, now, n, from, to, latest);
                 if (!Keep || Shape::binary)
                     record.put(n, latest, Layout::vectors(now.next_states));
             } else {
-                branch_out(model, layout, now, n, from, to);
+                branch_out(model, layout, priors, now, n, from, to);
             }
             std::swap(from, to);
         };
@@ -80,23 +86,27 @@ protected:
     }
 
 private:
-    static HWY_INLINE void branch_out(const Model& model, const Layout& layout, const step& now,
-                                      size_t n, const Real* HWY_RESTRICT from,
-                                      Real* HWY_RESTRICT to) {
-        for (size_t k = 0; k < now.next_states; k += Layout::width, to += model.size())
+    static HWY_INLINE void branch_out(const Model& model, const Layout& layout,
+                                      const StepPriors<Shape> priors, const step& now, size_t n,
+                                      const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to) {
+        for (size_t k = 0; k < now.next_states; k += Layout::width, to += model.size()) {
             extend_whole(model, layout.origin(from, model.size(), now, k), n,
                          layout.at(now.first_branch + k), to);
+            to[0] = priors.added(to[0], layout, k);
+        }
     }
 
     /// Only the winners' other sums are worked out. That has a loop of its own, so that neither
     /// loop waits long for its results.
-    static HWY_INLINE void merge(const Model& model, const Layout& layout, const step& now,
-                                 size_t n, const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to,
+    static HWY_INLINE void merge(const Model& model, const Layout& layout,
+                                 const StepPriors<Shape> priors, const step& now, size_t n,
+                                 const Real* HWY_RESTRICT from, Real* HWY_RESTRICT to,
                                  Choice<Shape>* HWY_RESTRICT choices) {
         const size_t size = model.size(), vectors = Layout::vectors(now.next_states);
         auto cost = [&](size_t k) TWOPHASE_INLINE_LAMBDA {
-            return model.cost(layout.origin(from, size, now, k), n,
-                              layout.at(now.first_branch + k));
+            return priors.added(
+                model.cost(layout.origin(from, size, now, k), n, layout.at(now.first_branch + k)),
+                layout, k);
         };
         for (size_t v = 0; v < vectors; ++v) {
             const size_t state = v * Layout::width;

@@ -77,7 +77,7 @@ template <template <class> class Detector, int MostFixed, bool Binary, int Point
 void run_with_taps(job& work) {
     if constexpr (is_fallback || Taps > MostFixed)
         Detector<Shape<0, Binary, Points>>::run(work);
-    else if (work.format.taps == Taps)
+    else if (work.format.taps == Taps && !work.in.priors)
         Detector<Shape<Taps, Binary, Points>>::run(work);
     else
         run_with_taps<Detector, MostFixed, Binary, Points, Taps + 1>(work);

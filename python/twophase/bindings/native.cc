@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The library on NumPy arrays. Shapes are checked here, so that no call reads outside an array.
+#include <gnuradio/twophase/convolutional.h>
 #include <gnuradio/twophase/detect.h>
 #include <gnuradio/twophase/drift.h>
 #include <gnuradio/twophase/front_end.h>
@@ -58,7 +59,8 @@ py::tuple detect_arrays(const burst_format& format, const options& how,
                         const std::optional<array<int64_t>>& starts,
                         const std::optional<array<double>>& cfo,
                         const std::optional<array<sample>>& taps,
-                        const std::optional<array<uint8_t>>& previous) {
+                        const std::optional<array<uint8_t>>& previous,
+                        const std::optional<array<float>>& priors) {
     const size_t length = format.num_samples(), payload = format.payload_len();
     const size_t num_bits = payload * format.bits_per_symbol(), num_taps = format.num_taps();
     bursts in = locate(format, samples, starts, cfo);
@@ -66,6 +68,7 @@ py::tuple detect_arrays(const burst_format& format, const options& how,
     in.taps = sized(taps, in.count * num_taps * (in.taps_per_sample ? length : 1),
                     "taps must have num_taps values per burst or per sample");
     in.previous = sized(previous, in.count * payload, "previous must have a payload per burst");
+    in.priors = sized(priors, in.count * num_bits, "priors must have one value per bit");
 
     // With one bit per symbol and no coding, one array serves as both.
     const bool one_bit = num_bits == payload && !format.is_differential();
@@ -241,6 +244,20 @@ py::tuple estimate_drifts(const array<sample>& symbols, const array<sample>& sam
     return py::make_tuple(found, unturned, rows.taps, rows.signal, rows.error);
 }
 
+py::tuple decode_words(const array<float>& llrs) {
+    expect(llrs.ndim() == 2 && llrs.shape(1) % 2 == 0 && size_t(llrs.shape(1)) > 2 * code_memory,
+           "llrs must have a row of two values per step for each code word");
+    const size_t words = llrs.shape(0), length = llrs.shape(1), count = length / 2 - code_memory;
+    array<float> message({words, count}), extrinsic({words, length});
+    {
+        py::gil_scoped_release unlocked;
+        for (size_t n = 0; n < words; ++n)
+            decode_convolutional(llrs.data(n), count, message.mutable_data(n),
+                                 extrinsic.mutable_data(n));
+    }
+    return py::make_tuple(message, extrinsic);
+}
+
 size_t remove_clicks(click_filter& filter, py::array_t<sample, py::array::c_style> samples,
                      size_t first, bool ended) {
     const size_t size = samples.size();
@@ -257,6 +274,9 @@ PYBIND11_MODULE(_native, module) {
     PYBIND11_NUMPY_DTYPE(drift, cfo, cfo_drift, delay, stretching, noise_var);
     module.attr("MAX_SYMBOLS") = max_symbols;
     module.attr("MAX_TAPS") = max_taps;
+    module.attr("LARGEST_PRIOR") = largest_prior;
+    module.attr("CODE_MEMORY") = code_memory;
+    module.attr("CODE_POLYNOMIALS") = py::make_tuple(code_polynomials[0], code_polynomials[1]);
     module.attr("VERSION") = TWOPHASE_VERSION;
 
     py::class_<burst_format>(module, "Format")
@@ -291,6 +311,7 @@ PYBIND11_MODULE(_native, module) {
 
     module.def("fit_channels", &fit_channels);
     module.def("estimate_drifts", &estimate_drifts);
+    module.def("decode_words", &decode_words);
     module.def("motion", &motion);
     module.def("detect", &detect_arrays);
     module.def("unexplained", &unexplained);

@@ -8,7 +8,9 @@ import numpy as np
 import pmt
 
 from ..burst_format import BurstFormat
+from ..checks import Array
 from ..detection.soft_values import LLR_CLIP, LLR_SCALE
+from ..packet import PacketFormat
 from ..receiver import Receiver
 from ..sync.judge import Found
 from .framing import Framer
@@ -16,6 +18,8 @@ from .losses import report_invalid
 from .pdus import ResultPdus
 from .raw_input import RawInputBlock, sync_metadata
 from .runtime import PDUS, optional_last
+
+_FAILED = pmt.intern("failed")
 
 
 class _Part:
@@ -31,6 +35,7 @@ class _Part:
 class burst_receiver(RawInputBlock):
     """A `Receiver` as a block: raw samples in, PDUs out.
 
+    With a `PacketFormat`, PDUs hold bytes, and packets whose CRC fails go to port `failed`.
     The optional stream output is that of `burst_sync` followed by `burst_detector`.
 
     Args:
@@ -42,7 +47,7 @@ class burst_receiver(RawInputBlock):
 
     def __init__(
         self,
-        fmt: BurstFormat,
+        fmt: BurstFormat | PacketFormat,
         sps: float,
         rolloff: float = 0.35,
         max_cfo: float = 0.05,
@@ -57,12 +62,13 @@ class burst_receiver(RawInputBlock):
         **options: Any,
     ) -> None:
         receiver = Receiver(fmt, sps, rolloff, max_cfo, algorithm, **options)
-        delay = Framer(fmt, timing_search).delay
+        delay = Framer(fmt.header if isinstance(fmt, PacketFormat) else fmt, timing_search).delay
         super().__init__(
             "burst_receiver", optional_last(np.complex64), receiver, samp_rate, tag_key, delay
         )
         self._pdus = ResultPdus(self._finder.detector.soft, packed, llr_scale, llr_clip)
         self.message_port_register_out(PDUS)
+        self.message_port_register_out(_FAILED)
 
     @property
     def sync(self) -> Any:
@@ -107,9 +113,17 @@ class burst_receiver(RawInputBlock):
         places = self._places(found, fmt.num_symbols)
         if streaming:
             self._queue(found, places, fmt.bursts(found.result.symbols))
-        if self.has_listeners(PDUS):
+        if (intact := found.result.intact) is None:
+            return self._publish(PDUS, found, places)
+        for port, rows in (PDUS, intact), (_FAILED, ~intact):
+            if rows.any():
+                self._publish(port, found.rows(rows), places[rows])
+        return None
+
+    def _publish(self, port: Any, found: Found, places: Array) -> None:
+        if self.has_listeners(port):
             pdus = self._pdus(self._finder.detector, found.result, places, sync_metadata(found))
             for pdu, position in zip(pdus, found.position.tolist(), strict=True):
                 if self._radio.seen or self._restarted:
-                    pdu = pmt.cons(self._annotate(fmt, pmt.car(pdu), position), pmt.cdr(pdu))
-                self.gateway.message_port_pub(PDUS, pdu)
+                    pdu = pmt.cons(self._annotate(found.fmt, pmt.car(pdu), position), pmt.cdr(pdu))
+                self.gateway.message_port_pub(port, pdu)

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..burst_format import BurstFormat
+from ..burst_format import BurstFormat, check_format
 from ..receiver import Receiver
 from ..sync.judge import Found
 from .raw_input import RawInputBlock
@@ -36,7 +36,7 @@ class burst_sync(RawInputBlock):
         tag_key: str = "burst_start",
     ) -> None:
         receiver = Receiver(
-            fmt,
+            check_format(fmt),
             sps,
             rolloff,
             max_cfo,

@@ -45,11 +45,11 @@ def _deserialise(leads: list[bytes], arrays: list[Array], end: bytes) -> Iterato
     for lead, values in zip(leads, arrays, strict=True):
         wire_type, example = _KINDS[values.dtype.kind, values.ndim]
         on_wire = ~values if values.dtype == bool else values  # true is 0 there, and false 1
-        body = np.ascontiguousarray(on_wire, wire_type).reshape(count, -1).view(np.uint8)
-        columns += [
-            repeated(lead + pmt.serialize_str(example(values.shape[-1]))[: -body.shape[1]]),
-            body,
-        ]
+        body = (
+            np.ascontiguousarray(on_wire, wire_type).reshape(count, values[0].size).view(np.uint8)
+        )
+        serial = pmt.serialize_str(example(values.shape[-1]))
+        columns += [repeated(lead + serial[: len(serial) - body.shape[1]]), body]
     rows = np.concatenate([*columns, repeated(end)], axis=1)
     return (pmt.deserialize_str(row.tobytes()) for row in rows)
 
@@ -91,7 +91,10 @@ class ResultPdus:
         if result.choices is not None:
             metadata["num_taps"], metadata["moving"] = result.num_taps.astype(int), result.moving
             metadata["refinements"] = result.refinements.astype(int)
-        if result.llrs is not None:
+        if result.outcome is not None:
+            metadata["rounds"] = result.rounds.astype(int)
+            payloads = np.packbits(result.bits, axis=1)
+        elif result.llrs is not None:
             payloads = for_gr_fec(result.llrs, self._llr_scale, self._llr_clip)
         else:
             payloads = np.packbits(result.bits, axis=1) if self._packed else result.bits
@@ -110,3 +113,11 @@ def read_pdu(message: Any, *types: type) -> tuple[Any, Array] | None:
         if is_of_kind(payload):
             return metadata, np.array(elements(payload), kind)
     return None
+
+
+def read_text(message: Any) -> tuple[Any, Array] | None:
+    """As `read_pdu`, for a string or a (key . string) pair, as a Message Edit Box sends them."""
+    text = pmt.cdr(message) if pmt.is_pair(message) else message
+    if not pmt.is_symbol(text):
+        return None
+    return pmt.make_dict(), np.frombuffer(pmt.symbol_to_string(text).encode(), np.uint8)

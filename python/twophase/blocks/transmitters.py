@@ -9,10 +9,10 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
-from ..burst_format import BurstFormat, check_format
+from ..burst_format import AirFormat, BurstFormat, check_format
 from ..checks import Array
 from ..waveform.transmitter import Transmitter
-from .pdus import make_pdus, read_pdu
+from .pdus import make_pdus, read_pdu, read_text
 from .radio_tags import sink_tags
 from .runtime import PDUS, WORK_DONE, Block, MessageBlock
 
@@ -60,12 +60,6 @@ def _check_gap(fmt: BurstFormat, gap: int) -> int:
     return checks.whole("gap", gap, check_format(fmt).num_taps - 1 if fmt.guard else 0, 1 << 24)
 
 
-def _symbols(fmt: BurstFormat, bits: Array, gap: int) -> Array:
-    """The bursts for rows of bits, or the burst for one, with `gap` zeros after."""
-    bursts = fmt.modulate(bits)
-    return np.concatenate([bursts, np.zeros((*bursts.shape[:-1], gap), np.complex64)], axis=-1)
-
-
 class burst_source(_Sender):
     """Bursts of seeded random bits. Port `pdus` gives those bits, with each burst's `offset`.
 
@@ -104,7 +98,7 @@ class burst_source(_Sender):
             bits = fmt.random_payload(self._rng)[None]
         else:  # one draw per bit, so that the bits do not depend on how the stream is cut up
             bits = (self._rng.random((count, fmt.payload_bits)) < 0.5).astype(np.uint8)
-        bursts = _symbols(fmt, bits, self._gap)
+        bursts = np.pad(fmt.modulate(bits), ((0, 0), (0, self._gap)))
         if self.has_listeners(PDUS):
             offsets = self.nitems_written(0) + bursts.shape[1] * np.arange(count)
             for pdu in make_pdus({"offset": offsets}, bits):
@@ -115,14 +109,14 @@ class burst_source(_Sender):
 class _PduSender(MessageBlock, _Sender):
     """Sends a burst for each PDU that holds a payload, and counts the others."""
 
-    def __init__(self, name: str, fmt: BurstFormat, packed: bool | None, *keys: str) -> None:
+    def __init__(self, name: str, fmt: AirFormat, packed: bool | None, *keys: str) -> None:
         super().__init__(name, *keys)
         self._fmt, self._packed = fmt, None if packed is None else checks.flag("packed", packed)
-        self._queue: deque[tuple[Array, tuple[tuple[Any, Any], ...]]] = deque()
+        self._queue: deque[tuple[Any, tuple[tuple[Any, Any], ...]]] = deque()
         self._dropped = 0
         self.open_inputs({PDUS: self._take})
 
-    def _samples(self, bits: Array) -> Array:
+    def _samples(self, payload: Any) -> Array:
         raise NotImplementedError
 
     def dropped(self) -> int:
@@ -131,8 +125,8 @@ class _PduSender(MessageBlock, _Sender):
 
     def _take(self, message: Any) -> None:
         try:
-            if not (pdu := read_pdu(message, np.uint8)):
-                raise ValueError("it is no byte PDU")
+            if not (pdu := read_pdu(message, np.uint8) or read_text(message)):
+                raise ValueError("it is neither a byte PDU nor text")
             self._queue.append((self._fmt.payload_of(pdu[1], self._packed), sink_tags(pdu[0])))
         except ValueError as error:
             self._dropped += 1
@@ -145,8 +139,8 @@ class _PduSender(MessageBlock, _Sender):
             self.idle()
         bursts = []
         while self._queue and room > 0:
-            bits, tags = self._queue.popleft()
-            bursts.append(_Burst(self._samples(bits), tags))
+            payload, tags = self._queue.popleft()
+            bursts.append(_Burst(self._samples(payload), tags))
             room -= len(bursts[-1].samples)
         return bursts
 
@@ -171,8 +165,8 @@ class burst_modulator(_PduSender):
         super().__init__("burst_modulator", fmt, packed, tag_key, length_tag_key)
         self._gap = _check_gap(fmt, gap)
 
-    def _samples(self, bits: Array) -> Array:
-        return _symbols(self._fmt, bits, self._gap)
+    def _samples(self, payload: Any) -> Array:
+        return np.pad(self._fmt.symbols_of(payload), (0, self._gap))
 
 
 class burst_transmitter(_PduSender):
@@ -184,12 +178,13 @@ class burst_transmitter(_PduSender):
     Args:
         fmt, sps, rolloff, gap: as for `transmit`.
         packed: whether PDUs hold eight bits to a byte or one; None tells that by their length.
+            Packets are always bytes.
         tag_key, length_tag_key: as for `burst_source`. The length counts samples.
     """
 
     def __init__(
         self,
-        fmt: BurstFormat,
+        fmt: AirFormat,
         sps: float,
         rolloff: float = 0.35,
         gap: int = 16,
@@ -201,5 +196,5 @@ class burst_transmitter(_PduSender):
         super().__init__("burst_transmitter", fmt, packed, tag_key, length_tag_key)
         self._transmitter = Transmitter(fmt, sps, rolloff, gap)
 
-    def _samples(self, bits: Array) -> Array:
-        return self._transmitter(bits)
+    def _samples(self, payload: Any) -> Array:
+        return self._transmitter(payload)

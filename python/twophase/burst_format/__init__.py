@@ -1,7 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What transmitter and receiver agree on: layout, constellation and known sequences."""
 
-from .layout import LAYOUTS_KEPT, BurstFormat, check_format, convolution_matrix
+from .air_format import AirFormat, check_air_format
+from .layout import BYTES, LAYOUTS_KEPT, BurstFormat, check_format, convolution_matrix
 from .lengths import LengthField
 
-__all__ = ["LAYOUTS_KEPT", "BurstFormat", "LengthField", "check_format", "convolution_matrix"]
+__all__ = [
+    "BYTES",
+    "LAYOUTS_KEPT",
+    "AirFormat",
+    "BurstFormat",
+    "LengthField",
+    "check_air_format",
+    "check_format",
+    "convolution_matrix",
+]

@@ -35,8 +35,14 @@ class Constellation(NamedTuple):
     bt: float | None = None
 
 
+def canonical_name(constellation: Any) -> str:
+    """The entry of NAMES that a name spells; otherwise the name, or any other value, as text."""
+    name = checks.squeeze(str(constellation))
+    return _ALIASES.get(name, name if name in NAMES else str(constellation))
+
+
 def _named(name: str, bt: float | None) -> Constellation:
-    name = checks.choice("constellation", _ALIASES.get(checks.squeeze(name), name), NAMES)
+    name = checks.choice("constellation", canonical_name(name), NAMES)
     if name in NAMED:
         return Constellation(NAMED[name].astype(np.complex64), _SYMBOL_MAPS.get(name))
     bt = checks.number("bt", _USUAL_BT if bt is None else bt, _LEAST_BT, 100)
@@ -50,9 +56,7 @@ def as_constellation(constellation: Any, bt: float | None = None) -> Constellati
 
     An array is taken as it is. An object is scaled to unit energy, since GNU Radio's own differ.
     """
-    if bt is not None and not (
-        isinstance(constellation, str) and checks.squeeze(constellation) == "gmsk"
-    ):
+    if bt is not None and canonical_name(constellation) != "gmsk":
         raise checks.refusal("bt", bt, "left out unless the constellation is 'gmsk'")
     if isinstance(constellation, str):
         return _named(constellation, bt)

@@ -13,12 +13,15 @@ from numpy.typing import ArrayLike
 from .. import _native, checks
 from ..checks import Array
 from . import mapping
+from .air_format import AirFormat
 from .lengths import Length, LengthField, check_header
 from .parts import Parts, parts_of_bits, parts_of_symbols, read_only
 from .sequences import as_symbols
 
 #: Of a format of variable length, this many lengths stay set up. Each takes a few milliseconds.
 LAYOUTS_KEPT = 64
+_ONLY_ON_AIR = "; packets need transmit and Receiver, or burst_transmitter and burst_receiver"
+BYTES = bytes, bytearray, memoryview
 
 
 class BurstFormat:
@@ -156,6 +159,8 @@ class BurstFormat:
         distances = np.abs(self.points[:, None] - self.points)
         #: The SNR that the constellation needs for BPSK's error rate, as a multiple of BPSK's.
         self.snr_gap = 4 * self.point_energy / float(distances[distances > 0].min()) ** 2
+        #: The magnitude of the largest symbol.
+        self.peak = float(np.nanmax(np.abs(np.concatenate([self.template, self.points]))))
         self._header = self.opening(guard=False) if self.length else None
 
     @functools.cached_property
@@ -163,9 +168,9 @@ class BurstFormat:
         """The format for the library."""
         return self._parts.in_library()
 
-    @classmethod
-    def _of(cls, parts: Parts) -> BurstFormat:
-        made = cls.__new__(cls)
+    @staticmethod
+    def _of(parts: Parts) -> BurstFormat:
+        made = BurstFormat.__new__(BurstFormat)
         made._build(parts)
         return made
 
@@ -202,6 +207,11 @@ class BurstFormat:
         if len(self._layouts) > LAYOUTS_KEPT:
             self._layouts.popitem(last=False)
         return layout
+
+    @property
+    def has_header(self) -> bool:
+        """Whether a burst's beginning must be read before the rest can be detected."""
+        return self._header is not None
 
     def opening(self, guard: bool) -> BurstFormat:
         """What all bursts have in common: up to the header's end, or without a header all."""
@@ -266,15 +276,33 @@ class BurstFormat:
             raise checks.refusal("bits.shape", array.shape, f"(..., {self.payload_bits})")
         if ((array != 0) & (array != 1)).any():
             raise checks.refusal("bits", bits, "all 0 or 1")
+        return self.bursts(self.indices(array))
+
+    def indices(self, bits: Array) -> Array:
+        """The constellation indices of the data symbols that carry these rows of bits."""
         if self.sync_word is not None and (shared := self.payload.start):
-            lead = np.broadcast_to(self.sync_word[-shared:], (*array.shape[:-1], shared))
-            array = np.concatenate([lead, array], axis=-1)
-        values = mapping.values_of(array, self.bits_per_symbol)
+            lead = np.broadcast_to(self.sync_word[-shared:], (*bits.shape[:-1], shared))
+            bits = np.concatenate([lead, bits], axis=-1)
+        values = mapping.values_of(bits, self.bits_per_symbol)
         if self.steps:
             values = mapping.encode(
                 values, self.steps, mapping.references(self.template, self.points)
             )
-        return self.bursts(values)
+        return values
+
+    def symbols_of(self, payload: Any) -> Array:
+        """The burst for bytes, or for a flat sequence of bits. A header is sent as it is."""
+        if isinstance(payload, BYTES):
+            values = np.frombuffer(payload, np.uint8)
+            try:
+                payload = self.payload_of(values, packed=True)
+            except ValueError:
+                if not self.length:
+                    raise
+                payload = np.unpackbits(values)
+        if np.ndim(payload) != 1:
+            raise checks.refusal("a payload", payload, "bytes, or a flat sequence of bits")
+        return self.modulate(payload)
 
     def payload_of(self, values: Array, packed: bool | None) -> Array:
         """The bits of a payload that is given eight to a byte, or one; with None, as it fits.
@@ -339,5 +367,9 @@ def convolution_matrix(bursts: Array, num_taps: int) -> Array:
 def check_format(fmt: Any) -> BurstFormat:
     """`fmt`, if it is a BurstFormat."""
     if not isinstance(fmt, BurstFormat):
-        raise checks.refusal("fmt", fmt, "a twophase.BurstFormat")
+        raise checks.refusal(
+            "fmt",
+            fmt,
+            "a twophase.BurstFormat" + (_ONLY_ON_AIR if isinstance(fmt, AirFormat) else ""),
+        )
     return fmt

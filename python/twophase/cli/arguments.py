@@ -11,6 +11,7 @@ from ..burst_format import BurstFormat
 from ..burst_format.constellations import NAMES
 from ..files import format_file
 from ..files.quantities import parse_number
+from ..packet import PacketFormat
 
 
 class Default(float):
@@ -57,6 +58,15 @@ def add_format_arguments(parser: argparse.ArgumentParser, description: str) -> N
         metavar="FILE",
         help=f"a format file, or one of {ready}. Flags override it",
     )
+    add(
+        "--packet",
+        nargs="?",
+        const="twophase",
+        metavar="gnuradio",
+        help="packets of bytes: ours, or GNU Radio's, with --sync-word as the access code",
+    )
+    add("--code", help="of our packets: none, 1/2, 2/3 or 3/4 (1/2)")
+    add("--max-bytes", type=count, help="of a packet (1500)")
     add("--preamble", help="known symbols: 1,-1,1 or bits 101 or 0x5 or barker13, mseq31 ...")
     add("--payload-len", type=count, help="data symbols after the preamble")
     add("--template", help="instead of those two, the whole burst: 'data*20,barker13,data*20'")
@@ -90,12 +100,14 @@ def add_format_arguments(parser: argparse.ArgumentParser, description: str) -> N
     add("--save-format", type=Path, metavar="FILE", help="write the format to a file")
 
 
-def format_from(args: argparse.Namespace, defaults: dict[str, Any]) -> BurstFormat:
+def format_from(args: argparse.Namespace, defaults: dict[str, Any]) -> BurstFormat | PacketFormat:
     """The format that the flags, or else the file, or else the defaults describe.
 
     What the file says of the signal fills in the flags of those names that were not given.
     """
-    fields = format_file.read_fields(args.format) if args.format else dict(defaults)
+    fields = (
+        format_file.read_fields(args.format) if args.format else {} if args.packet else defaults
+    )
     given = {key: getattr(args, key) for key in format_file.KEYS if getattr(args, key) is not None}
     for layout in format_file.LAYOUTS:
         if layout & given.keys():

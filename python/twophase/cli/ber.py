@@ -8,10 +8,13 @@ import sys
 from pathlib import Path
 
 from .. import checks, simulation
+from ..packet import PacketFormat
 from ..simulation import report
 from ..simulation.receivers import NAMES
 from . import interrupt
 from .arguments import add_format_arguments, count, format_from, number, numbers
+
+_RECEIVERS = ["mlse", "two_phase"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,14 +25,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=number, default=1.0, help="Gauss-Markov correlation (1: block fading)")
     add("--cfo", type=number, default=0.0, help="random carrier offsets up to this, per symbol")
     add("--coded", action="store_true", help="an interleaved K=7 rate-1/2 code in each payload")
+    add(
+        "--fading",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="Rayleigh taps, or else steady ones",
+    )
+    add("--sps", type=number, help="raw samples at this rate, for the whole receiver (none)")
     add = parser.add_argument_group("measurement").add_argument
     add(
         "--algorithms",
         "--receivers",
         nargs="+",
-        default=["mlse", "two_phase"],
+        default=_RECEIVERS,
         metavar="NAME[:OPTION=VALUE]",
-        help=f"from {', '.join(NAMES)}; e.g. mlse two_phase:refine=3:soft (mlse two_phase)",
+        help=f"from {', '.join(NAMES)}; e.g. mlse two_phase:refine=3:soft "
+        "(mlse two_phase; for packets auto)",
     )
     add("--burst-errors", type=count, default=1000, help="end a point at this many (1000)")
     add("--max-bursts", type=count, default=10**6, help="or at this many bursts (1e6)")
@@ -51,8 +62,13 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         checks.choice("--plot ending", args.plot.suffix, (".png", ".svg", ".pdf"))
         report.prepare_plots()
+    link = simulation.Link(
+        fmt, args.profile, args.alpha, args.cfo, args.coded, args.sps, args.fading
+    )
+    if args.algorithms is _RECEIVERS and isinstance(fmt, PacketFormat):
+        args.algorithms = ["auto"]
     sweep = simulation.ber(
-        simulation.Link(fmt, args.profile, args.alpha, args.cfo, args.coded),
+        link,
         args.ebn0,
         re.findall(r"[^,;\s]+", " ".join(args.algorithms)),
         burst_errors=args.burst_errors,
@@ -72,6 +88,6 @@ def run(args: argparse.Namespace) -> int:
         print(f"gain of {label} over {first} at {args.metric.upper()} {rate:g}: {gain}")
     sys.stdout.flush()
     if args.plot:
-        title = f"{fmt.num_symbols} symbols, {fmt.num_taps} taps, alpha = {args.alpha:g}"
+        title = f"{link.layout.num_symbols} symbols, {fmt.num_taps} taps, alpha = {args.alpha:g}"
         report.plot(sweep, args.plot, args.metric, title)
     return 0

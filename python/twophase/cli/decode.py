@@ -6,10 +6,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 from tqdm import tqdm
 
+from .. import checks
 from ..detection import ALGORITHMS
 from ..files.reading import open_recording
 from ..files.recording import Recording
@@ -37,6 +39,12 @@ _SUMMARY = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_waveform_arguments(parser)
+    parser.add_argument(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="write the payloads' bytes, one after another; - for a pipe",
+    )
     add = parser.add_argument_group("receiver").add_argument
     add("--algorithm", default="auto", help=f"{', '.join(ALGORITHMS)} (auto)")
     add("--soft", action="store_true", help="print LLRs too")
@@ -85,7 +93,7 @@ def _line(wave: Waveform, burst: Burst, place: dict[str, Any]) -> str:
     return wave.line(
         burst.radio_offset,
         burst.cfo,
-        burst.bits,
+        burst.bits if burst.rounds is None else burst.data,
         **place,
         cfo_drift=float(f"{burst.cfo_drift:.3g}"),
         clock_ppm=round(burst.clock_ppm, 1),
@@ -93,9 +101,18 @@ def _line(wave: Waveform, burst: Burst, place: dict[str, Any]) -> str:
         num_taps=burst.num_taps,
         moving=burst.moving,
         refinements=burst.refinements,
+        rounds=burst.rounds,
         taps=[[float(f"{part:.5g}") for part in (tap.real, tap.imag)] for tap in burst.taps],
         llrs=None if burst.llrs is None else burst.llrs.astype(float).round(2).tolist(),
     )
+
+
+def _open_output(args: argparse.Namespace, stack: ExitStack) -> BinaryIO | None:
+    if args.output in (None, "-"):
+        return args.output and sys.stdout.buffer
+    if Path(args.output).resolve() == Path(args.file).resolve():
+        raise checks.refusal("--output", args.output, "another file than the recording")
+    return stack.enter_context(Path(args.output).open("wb"))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -114,21 +131,30 @@ def run(args: argparse.Namespace) -> int:
             carrier=wave.carrier,
             **options,
         )
+        output, log = _open_output(args, stack), sys.stderr if args.output == "-" else sys.stdout
         for bursts in _bursts(recording, receiver):
             for burst in bursts:
                 length = (burst.num_symbols + fmt.num_taps - 1) * wave.sps
                 place = _place(wave, recording, burst.radio_offset, length)
                 if args.frequency is not None:
                     place["rx_freq"] = args.frequency
-                print(_line(wave, burst, place))
-            sys.stdout.flush()
+                print(_line(wave, burst, place), file=log)
+            log.flush()
+            if output:
+                output.writelines(burst.data for burst in bursts)
+                output.flush()
     counts, samples = receiver.counts(), receiver.finder.source.received
     if not (samples or interrupt.requested.is_set()):
         cause = "; ".join(recording.notes) or "it is empty"
         raise ValueError(f"{args.file} holds no samples: {cause}")
     report = [_SUMMARY.format(samples=samples, **counts)]
-    if "bad_header" in counts:
-        report[0] += f"; {counts['bad_header']} bad headers"
+    for key, what in ("bad_header", "bad headers"), ("bad_crc", "failed their CRC"):
+        if key in counts:
+            report[0] += f"; {counts[key]} {what}"
+    if args.output and any(
+        counts.get(key) for key in ("invalid", "cut_off", "bad_header", "bad_crc")
+    ):
+        report.append(f"{args.output} lacks the bursts that were lost.")
     rate = f"{wave.rate:.10g} S/s and " if wave.rate else ""
     report += [f"Read as {recording.encoding.name}, at {rate}{wave.sps:g} samples per symbol."]
     report += [f"{args.file}: {note}" for note in recording.notes]

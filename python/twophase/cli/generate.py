@@ -1,17 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Write a recording of seeded random bursts, and print a line of JSON for each."""
+"""Write a recording of random bursts or of your own packets, and print JSON for each."""
 
 import argparse
+import os
 import sys
 import warnings
 from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from .. import checks
+from ..burst_format import BurstFormat
 from ..files.names import parse_name
 from ..files.writing import create_recording
+from ..packet import PacketFormat
 from ..simulation.channel import complex_noise, fading_taps, noise_variance
 from ..waveform.transmitter import Transmitter
 from . import interrupt
@@ -25,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_waveform_arguments(parser)
     add = parser.add_argument_group("signal").add_argument
     add("--bursts", type=count, default=100, help="(100)")
+    add("--text", action="append", help="with --packet, send this instead; may be repeated")
+    add("--send", metavar="FILE", help="or this file, or - for a pipe, in packets of --max-bytes")
     add("--gap", type=count, default=32, help="symbols of silence, besides the pulse's tails (32)")
     add("--level", type=number, default=0.2, help="a burst's RMS, with full scale at 1 (0.2)")
     add("--ebn0", type=number, help="add noise for this Eb/N0 in dB (none)")
@@ -33,20 +40,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=count, default=0)
 
 
+def _payloads(
+    args: argparse.Namespace, fmt: BurstFormat | PacketFormat, rng: np.random.Generator
+) -> list[Any]:
+    """All of them if their lengths vary, since some headers state the file's size; else none."""
+    if args.text is None and args.send is None:
+        count = checks.whole("--bursts", args.bursts, 1, 1e5) if fmt.has_header else 0
+        return [fmt.random_payload(rng) for _ in range(count)]
+    if not isinstance(fmt, PacketFormat):
+        raise ValueError(
+            "--text and --send need --packet, since bursts have no bytes of any length"
+        )
+    messages = [os.fsencode(text) for text in args.text or []]
+    if args.send is not None:
+        messages.append(
+            sys.stdin.buffer.read() if args.send == "-" else Path(args.send).read_bytes()
+        )
+    size = checks.whole("--max-bytes", fmt.max_bytes, 1)
+    return [
+        data[first : first + size] for data in messages for first in range(0, len(data) or 1, size)
+    ]
+
+
 def run(args: argparse.Namespace) -> int:
     named = parse_name(args.file)
     fmt, wave = format_from(args, {}), Waveform.of(args, named.rate)
     rng = np.random.default_rng(checks.whole("--seed", args.seed, 0))
-    bursts = checks.whole("--bursts", args.bursts, 1, 1e5 if fmt.length else 1e15)
+    drawn = _payloads(args, fmt, rng)
+    bursts = len(drawn) or checks.whole("--bursts", args.bursts, 1, 1e15)
     level = checks.positive("--level", args.level, 1e30)
     cfo = checks.number("--cfo", args.cfo, -0.5, 0.5)
-    power = 0 if args.ebn0 is None else wave.sps * noise_variance(args.ebn0, fmt.bits_per_symbol)
+    layout = fmt.frame(0) if isinstance(fmt, PacketFormat) else fmt
+    power = 0 if args.ebn0 is None else wave.sps * noise_variance(args.ebn0, layout.bits_per_symbol)
     transmitter = Transmitter(fmt, wave.sps, args.rolloff, args.gap)
     paths = len(args.profile or [])
-    # Payloads of variable length are drawn ahead, since some headers state the file's size.
-    drawn = [fmt.random_payload(rng) for _ in range(bursts if fmt.length else 0)]
-    lengths = (fmt.with_length(len(bits)).num_symbols for bits in drawn)
-    total = sum(transmitter.length(length + paths) for length in lengths)
+    total = sum(transmitter.length(len(fmt.symbols_of(payload)) + paths) for payload in drawn)
     log = sys.stderr if args.file == "-" else sys.stdout
     clipped = start = 0
     with ExitStack() as stack:
@@ -54,15 +82,15 @@ def run(args: argparse.Namespace) -> int:
             args.file,
             args.type,
             stack,
-            count=total or bursts * transmitter.length(fmt.num_symbols + paths),
+            count=total or bursts * transmitter.length(layout.num_symbols + paths),
             rate=wave.rate,
             frequency=named.frequency if args.frequency is None else args.frequency,
             real=bool(wave.carrier),
         )
         for n in tqdm(range(bursts), unit="burst", leave=False, disable=None):
-            bits = drawn[n] if drawn else fmt.random_payload(rng)
+            payload = drawn[n] if drawn else fmt.random_payload(rng)
             taps = fading_taps(rng, args.profile, 1, 1, 1)[0, 0] if args.profile else [1]
-            symbols = fmt.modulate(bits)
+            symbols = fmt.symbols_of(payload)
             slot = transmitter.length(len(symbols) + paths)
             for first in range(0, slot, _PIECE):
                 part = range(first, min(first + _PIECE, slot))
@@ -76,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
                 clipped += encoding.count_clipped(samples)
                 write(encoding.encode(samples))
                 if part.stop == slot:
-                    print(wave.line(start + transmitter.lead, cfo, bits), file=log)
+                    print(wave.line(start + transmitter.lead, cfo, payload), file=log)
                 if interrupt.requested.is_set():
                     return 0
             start += slot

@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
             stop=interrupt.requested,
         )
         fading = "block fading" if link.alpha == 1 else f"Gauss-Markov fading, alpha = {link.alpha}"
-        title = f"BPSK, N = {link.fmt.num_symbols}, 2 taps, {fading}"
+        title = f"BPSK, N = {link.layout.num_symbols}, 2 taps, {fading}"
         report.save(sweep, args.output / f"{name}.csv", as_json=False)
         report.plot(sweep, args.output / f"{name}.png", metric, title)
         print(f"wrote {args.output / name}.png and .csv", file=sys.stderr)

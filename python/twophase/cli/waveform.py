@@ -2,6 +2,7 @@
 """What `decode` and `generate` share: the waveform's flags, and the line for a burst."""
 
 import argparse
+import contextlib
 import json
 import warnings
 from dataclasses import dataclass
@@ -73,13 +74,18 @@ class Waveform:
         """The carrier at `count` samples from `first`."""
         return np.exp(2j * np.pi * self.carrier * (first + np.arange(count)))
 
-    def line(self, position: float, cfo: float, bits: Array, **more: Any) -> str:
-        """One burst as JSON."""
+    def line(self, position: float, cfo: float, payload: Array | bytes, **more: Any) -> str:
+        """One burst as JSON. Its payload is bits, or a packet's bytes."""
         fields: dict[str, Any] = {"radio_offset": round(position, 2), "cfo": round(cfo, 7)}
         if self.rate:
             fields["time"] = round(position / self.rate, 9)
             fields["cfo_hz"] = round(cfo * self.rate / self.sps, 3)
         fields |= {key: value for key, value in more.items() if value is not None}
-        fields["bits"] = (bits + ord("0")).astype(np.uint8).tobytes().decode()
-        fields["hex"] = np.packbits(bits).tobytes().hex()
+        if isinstance(payload, bytes):
+            with contextlib.suppress(UnicodeDecodeError):
+                fields["text"] = payload.decode()
+            fields["hex"] = payload.hex()
+        else:
+            fields["bits"] = (payload + ord("0")).astype(np.uint8).tobytes().decode()
+            fields["hex"] = np.packbits(payload).tobytes().hex()
         return json.dumps(fields)

@@ -20,6 +20,7 @@ from .. import _native
 from ..burst_format import BurstFormat
 from ..checks import Array
 from .kernel import Kernel
+from .priors import prior_cost, rows_of
 from .result import CHOICES, Result
 
 # In nats. The Bayesian information criterion gives ln(samples), about 5; wrong decisions let a
@@ -41,18 +42,30 @@ _CLEAN_SNR_DB = 12.0
 _REFINEMENTS = 3  # at most; passes end when one changes nothing, usually the first
 
 
+def motion(
+    fmt: BurstFormat, stream: Array, starts: Array, cfo: Array | None, symbols: Array
+) -> Array:
+    """Nyblom's statistic of decided bursts, in standard deviations above a still channel's mean."""
+    statistic = _native.motion(fmt.native, stream, starts, cfo, symbols)
+    return np.asarray((statistic - fmt.num_taps / 6) / math.sqrt(fmt.num_taps / 90))
+
+
 class _Contest:
     """The best result so far for each burst of a batch, beginning with that of all taps."""
 
-    def __init__(self, kernel: Kernel, stream: Array, starts: Array, cfo: Array | None) -> None:
+    def __init__(
+        self, kernel: Kernel, stream: Array, starts: Array, cfo: Array | None, priors: Array | None
+    ) -> None:
         self.fmt, self._stream, self._starts, self._cfo = kernel.fmt, stream, starts, cfo
-        self.best = kernel(stream, starts, cfo)
+        self.best, self._priors = kernel(stream, starts, cfo, priors=priors), priors
         self.best.choices = self.choices = np.zeros(len(starts), CHOICES)
         self.choices["num_taps"] = self.fmt.num_taps
         self.delay_price = _PRICE_OF_A_DELAY / (
             1 + 10 ** ((self.best.snr_db - _FIRM_SNR_DB) / 10) / self.fmt.snr_gap
         )
-        self._costs = self._cost(self.best, self.fmt.num_taps, False)
+        self._costs = self._cost(self.best, self.fmt.num_taps, False) + prior_cost(
+            self.best.bits, priors
+        )
 
     def _cost(self, result: Result, num_taps: int, moving: bool) -> Array:
         rows = self.fmt.num_rows
@@ -68,8 +81,10 @@ class _Contest:
         """
         fmt, count, moving = self.fmt, kernel.fmt.num_taps, kernel.algorithm == "tracking"
         starts, before = self._starts[bursts], self.best.symbols[bursts]
-        cfo = None if self._cfo is None else self._cfo[bursts]
-        found = kernel(self._stream, starts + first_taps, cfo, previous=before if again else None)
+        cfo, priors = rows_of(self._cfo, bursts), rows_of(self._priors, bursts)
+        found = kernel(
+            self._stream, starts + first_taps, cfo, None, before if again else None, priors
+        )
 
         # A window of fewer taps has fewer samples with a guard, and more without one.
         if fmt.guard:
@@ -90,6 +105,7 @@ class _Contest:
             found.choices["refinements"] = self.choices["refinements"][bursts] + changed
 
         costs = self._cost(found, count, moving) + self.delay_price[bursts] * (first_taps > 0)
+        costs += prior_cost(found.bits, priors)
         better = costs < self._costs[bursts]
         self.best[bursts[better]], self._costs[bursts[better]] = found[better], costs[better]
         return np.asarray(bursts[better & changed])
@@ -112,25 +128,30 @@ class Auto:
         self._training_rows, self._training = fmt.training()
         self._estimator = np.linalg.pinv(self._training)
 
-    def __call__(self, stream: Array, starts: Array, cfo: Array | None) -> Result:
+    def __call__(
+        self, stream: Array, starts: Array, cfo: Array | None, priors: Array | None = None
+    ) -> Result:
         """Detects the bursts at `starts` in `stream`."""
         with np.errstate(all="ignore"):  # an invalid burst's figures are NaN, and win no contest
-            return self._detect(stream, starts, cfo)
+            return self._detect(stream, starts, cfo, priors)
 
-    def _detect(self, stream: Array, starts: Array, cfo: Array | None) -> Result:
+    def _detect(
+        self, stream: Array, starts: Array, cfo: Array | None, priors: Array | None
+    ) -> Result:
         fmt, most = self._fmt, self._fmt.num_taps
-        contest = _Contest(self._kernels[most, False], stream, starts, cfo)
+        contest = _Contest(self._kernels[most, False], stream, starts, cfo, priors)
         best = contest.best
         if not len(starts):
             return best
         trained, training_noise = self._train(stream, starts, best.cfo)
         windows = self._windows(best, trained, contest.delay_price)
+        if fmt.steps and priors is not None:  # a state must hold the symbol before
+            windows = [window for window in windows if window[0] > 1]
         for count, first_taps, wanted in windows:
             if len(bursts := np.flatnonzero(wanted)):
                 contest.enter(self._kernels[count, False], bursts, first_taps[bursts])
 
-        motion = _native.motion(fmt.native, stream, starts, cfo, best.symbols)
-        may_move = motion > most / 6 + _SIGN_OF_MOTION * math.sqrt(most / 90)
+        may_move = motion(fmt, stream, starts, cfo, best.symbols) > _SIGN_OF_MOTION
         may_move |= training_noise < _SIGN_OF_LOST_TRACK * best.noise_var
         for count, first_taps, wanted in (most, 0 * starts, best.valid), *windows:
             if (count, True) in self._kernels and len(bursts := np.flatnonzero(wanted & may_move)):

@@ -17,6 +17,7 @@ from ..burst_format import LAYOUTS_KEPT, BurstFormat, check_format
 from ..checks import Array
 from .auto import Auto
 from .kernel import Kernel
+from .priors import check_priors, prior_cost, rows_of
 from .result import Result
 from .search import OffsetSearch
 
@@ -95,32 +96,37 @@ class Detector:
             )
         return Detector(self.fmt, **{**self._options, **changes})
 
-    def __call__(self, samples: Array, taps: Array | None = None) -> Result:
+    def __call__(
+        self, samples: Array, taps: Array | None = None, priors: Array | None = None
+    ) -> Result:
         """Detects the rows of a complex64 array of shape (bursts, num_samples)."""
         if self.fmt.length:
-            return self._at_own_lengths(samples, taps)
+            return self._at_own_lengths(samples, taps, priors)
         if not (self.max_cfo or self.refine or self._auto) and samples.flags.c_contiguous:
-            return self._once(samples, taps=taps)
+            return self._once(samples, taps=taps, priors=priors)
         length = self.fmt.num_samples
         result = Result.allocate(self.at(samples[:0], np.empty((0, 1), int))[0], len(samples))
         rows = max(_CHUNK_SAMPLES // length, 32)
         for first in range(0, len(samples), rows):
             part = slice(first, first + rows)
-            chunk = np.ascontiguousarray(samples[part])
+            chunk, own = np.ascontiguousarray(samples[part]), rows_of(priors, part)
             if taps is None:
-                result[part] = self.at(chunk.ravel(), np.arange(len(chunk))[:, None] * length)[0]
+                result[part] = self.at(chunk.ravel(), np.arange(len(chunk))[:, None] * length, own)[
+                    0
+                ]
             else:
-                result[part] = self._once(chunk, taps=taps[part])
+                result[part] = self._once(chunk, taps=taps[part], priors=own)
         return result
 
-    def _at_own_lengths(self, samples: Array, taps: Array | None) -> Result:
+    def _at_own_lengths(self, samples: Array, taps: Array | None, priors: Array | None) -> Result:
         """Rows may be shorter than the longest burst. One that is cut short is invalid."""
 
         def detect_rows(layout: BurstFormat, rows: Any) -> Result:
-            known, own = None if taps is None else taps[rows], slice(layout.num_samples)
+            known, own = rows_of(taps, rows), slice(layout.num_samples)
             if known is not None and known.ndim == 3:
                 known = known[:, own]
-            return self.of(layout)(np.ascontiguousarray(samples[rows, own]), known)
+            given = rows_of(priors, (rows, slice(layout.payload_bits)))
+            return self.of(layout)(np.ascontiguousarray(samples[rows, own]), known, given)
 
         result = Result.allocate(self.at(samples[:0], np.empty((0, 1), int))[0], len(samples))
         result.lengths = np.zeros(len(samples), int)
@@ -130,7 +136,9 @@ class Detector:
                 result.set_shorter(np.array(rows), detect_rows(layout, rows))
         return result
 
-    def at(self, stream: Array, candidates: Array) -> tuple[Result, Array]:
+    def at(
+        self, stream: Array, candidates: Array, priors: Array | None = None
+    ) -> tuple[Result, Array]:
         """Detects one burst per row of `candidates`, the indices in `stream` where it may start.
 
         Returns the result and the start that each burst turned out to have. Headers are not read.
@@ -139,16 +147,20 @@ class Detector:
         if self.max_cfo or candidates.shape[1] > 1:
             starts, cfo = self._search(stream, candidates, self.max_cfo)
         if self._auto:
-            return self._auto(stream, starts, cfo), starts
-        result = self._once(stream, starts, cfo)
+            return self._auto(stream, starts, cfo, priors), starts
+        result = self._once(stream, starts, cfo, priors=priors)
         unsettled = np.flatnonzero(result.valid) if self.refine else starts[:0]
         for _ in range(self.refine):
             if not len(unsettled):
                 break
-            before = result.symbols[unsettled]
-            again = self._once(stream, starts[unsettled], result.cfo[unsettled], previous=before)
-            better = again.residual < result.residual[unsettled]
-            changed = (again.symbols != before).any(axis=1)
+            before, own = result[unsettled], rows_of(priors, unsettled)
+            again = self._once(stream, starts[unsettled], before.cfo, None, before.symbols, own)
+            dearer = prior_cost(again.bits, own) - prior_cost(before.bits, own)
+            better = (
+                again.residual * np.exp(np.minimum(dearer / self.fmt.num_rows, 100))
+                < before.residual
+            )
+            changed = (again.symbols != before.symbols).any(axis=1)
             result[unsettled[better]] = again[better]
             unsettled = unsettled[better & changed]
         return result, starts
@@ -191,6 +203,7 @@ def detect(
     algorithm: str = "two_phase",
     *,
     taps: ArrayLike | None = None,
+    priors: ArrayLike | None = None,
     **options: Any,
 ) -> Result:
     """Detects bursts at one sample per symbol.
@@ -203,6 +216,8 @@ def detect(
             takes `fmt.num_taps` as the most, and picks for each burst how many taps, whether the
             channel moves, and how often to refine.
         taps: the known channel, for "mlse": one set, a set per burst, or a set per sample.
+        priors: an LLR for each payload bit, positive for 1: one row, or a row per burst. They
+            enter the decisions, and `llrs` include them. Not for "mlse_lms" and "exhaustive".
 
     Keyword Args:
         soft: also give an LLR per bit.
@@ -234,4 +249,6 @@ def detect(
         allowed += f"; or shorter, down to {least}" if fmt.length else ""
         raise checks.refusal("samples.shape", array.shape, allowed)
     known = None if taps is None else _known_taps(taps, detector, array.shape)
-    return detector(array, known) if array.ndim == 2 else detector(array[None], known)[0]
+    given = None if priors is None else check_priors(priors, (*array.shape[:-1], fmt.payload_bits))
+    result = detector(np.atleast_2d(array), known, given)
+    return result if array.ndim == 2 else result[0]

@@ -34,16 +34,19 @@ class Kernel:
         cfo: Array | None = None,
         taps: Array | None = None,
         previous: Array | None = None,
+        priors: Array | None = None,
     ) -> Result:
         """Detects the bursts at `starts` in `samples`, or those that follow one another there.
 
         `taps` is the known channel, and `previous` holds earlier decisions to learn it from.
         """
-        arrays = _native.detect(
-            self.fmt.native, self._options, samples, self._soft, starts, cfo, taps, previous
-        )
-        result, fmt = Result(arrays, cfo), self.fmt
-        if result.bits.shape[1] != fmt.payload_bits:
+        fmt = self.fmt
+        spare = fmt.payload_len * fmt.bits_per_symbol - fmt.payload_bits
+        if spare and priors is not None:
+            priors = np.pad(priors, ((0, 0), (fmt.payload.start, spare - fmt.payload.start)))
+        given = starts, cfo, taps, previous, priors
+        result = Result(_native.detect(fmt.native, self._options, samples, self._soft, *given), cfo)
+        if spare:
             result.bits = result.bits[:, fmt.payload]
             result.llrs = None if result.llrs is None else result.llrs[:, fmt.payload]
         return result

@@ -14,10 +14,15 @@ from ..checks import Array
 CHOICES = np.dtype(
     [("num_taps", "u1"), ("first_tap", "u1"), ("moving", "?"), ("refinements", "u1")]
 )
+#: What became of a packet.
+OUTCOME = np.dtype([("intact", "?"), ("rounds", "u1")])
 
 
-def _choice(name: str, doc: str) -> Any:
-    return property(lambda self: None if self.choices is None else self.choices[name], doc=doc)
+def _field(records: str, name: str, doc: str) -> Any:
+    def read(self: Result) -> Array | None:
+        return None if (array := getattr(self, records)) is None else array[name]
+
+    return property(read, doc=doc)
 
 
 def _statistic(name: str, doc: str) -> Any:
@@ -39,7 +44,17 @@ class Result:
             padded with zeros, but the bits and LLRs of a single burst are not.
     """
 
-    __slots__ = ("_stats", "bits", "cfo", "choices", "lengths", "llrs", "symbols", "taps")
+    __slots__ = (
+        "_stats",
+        "bits",
+        "cfo",
+        "choices",
+        "lengths",
+        "llrs",
+        "outcome",
+        "symbols",
+        "taps",
+    )
     symbols: Array
     bits: Array
     llrs: Array | None
@@ -54,10 +69,13 @@ class Result:
     residual = _statistic("residual", "The energy that the decisions leave unexplained.")
     alpha = _statistic("alpha", "The tap correlation that 'tracking' found; otherwise 1.")
 
-    num_taps = _choice("num_taps", "How many taps were used; the rest of `taps` is zero.")
-    first_tap = _choice("first_tap", "Where those begin in `taps`.")
-    moving = _choice("moving", "Whether the channel was tracked.")
-    refinements = _choice("refinements", "How many further passes changed the decisions.")
+    num_taps = _field("choices", "num_taps", "How many taps were used; the rest of `taps` is zero.")
+    first_tap = _field("choices", "first_tap", "Where those begin in `taps`.")
+    moving = _field("choices", "moving", "Whether the channel was tracked.")
+    refinements = _field("choices", "refinements", "How many further passes changed the decisions.")
+
+    intact = _field("outcome", "intact", "Whether a packet's CRC holds; None for other bursts.")
+    rounds = _field("outcome", "rounds", "How often a packet was detected and decoded.")
 
     def __init__(
         self,
@@ -65,10 +83,11 @@ class Result:
         cfo: Array | None,
         choices: Array | None = None,
         lengths: Array | None = None,
+        outcome: Array | None = None,
     ) -> None:
         self.symbols, self.bits, self.llrs, self.taps, self._stats = arrays
         self.cfo = np.zeros(len(self._stats)) if cfo is None else cfo
-        self.choices, self.lengths = choices, lengths
+        self.choices, self.lengths, self.outcome = choices, lengths, outcome
 
     @classmethod
     def _of(cls, arrays: Sequence[Any]) -> Result:
@@ -89,7 +108,7 @@ class Result:
 
     def _arrays(self) -> tuple[Any, ...]:
         found = self.symbols, self.bits, self.llrs, self.taps, self._stats
-        return *found, self.cfo, self.choices, self.lengths
+        return *found, self.cfo, self.choices, self.lengths, self.outcome
 
     def __getitem__(self, rows: Any) -> Result:
         part = self._of([None if array is None else array[rows] for array in self._arrays()])

@@ -16,6 +16,7 @@ from ..burst_format import BurstFormat, LengthField, check_format
 from ..burst_format.constellations import NAMED
 from ..burst_format.sequences import parse_symbols
 from ..checks import Array
+from ..packet.formats import PacketFormat, StockPackets
 from .documents import MOST_BYTES, parse_document
 from .quantities import unquoted
 
@@ -25,13 +26,27 @@ _VERSION_1 = "preamble", "payload_len", "template", "num_taps", "constellation",
 KEYS = (
     *_VERSION_1,
     *("sync_word", "payload_bits", "symbol_map", "differential", "phases", "bt"),
-    *("header_bits", "length"),
+    *("header_bits", "length", "packet", "code", "max_bytes"),
 )
 #: What else a file may say of its signal, as defaults for the commands' flags of these names.
 SIGNAL_KEYS = "symbol_rate", "rolloff", "period"
 #: The ways to give a layout, by the keys that each needs.
 LAYOUTS = {"preamble", "payload_len"}, {"template"}, {"sync_word", "payload_bits"}
-_NUMBERS = "version", "payload_len", "num_taps", "rotation", "payload_bits", "bt", "header_bits"
+# The kinds of packet, with the keys that each takes.
+_PACKETS = {
+    "twophase": ("constellation", "code", "num_taps", "max_bytes"),
+    "gnuradio": ("sync_word", "constellation", "differential", "num_taps", "max_bytes"),
+}
+_NUMBERS = (
+    "version",
+    "payload_len",
+    "num_taps",
+    "rotation",
+    "payload_bits",
+    "bt",
+    "header_bits",
+    "max_bytes",
+)
 _READY = Path(__file__).parents[1] / "formats"
 
 
@@ -78,17 +93,32 @@ def _length_field(value: Any) -> LengthField:
     raise checks.refusal("length", value, "first_bit and width, and optionally scale and extra")
 
 
-def format_of(fields: dict[str, Any]) -> BurstFormat:
+def _packet_format(kind: str, fields: dict[str, Any]) -> PacketFormat:
+    kind = checks.choice("packet", kind, _PACKETS)
+    for key in fields.keys() - set(_PACKETS[kind]):
+        allowed = f"left out with packet={kind!r}, which takes {', '.join(_PACKETS[kind])}"
+        raise checks.refusal(key, fields[key], allowed)
+    if kind == "twophase":
+        return PacketFormat(**fields)
+    return PacketFormat.gnuradio(fields.pop("sync_word", None), **fields)
+
+
+def format_of(fields: dict[str, Any]) -> BurstFormat | PacketFormat:
     """The format that fields of the names in KEYS describe. Others are ignored."""
     fields = {key: fields[key] for key in KEYS if key in fields}
-    if set.union(*LAYOUTS) & fields.keys() not in LAYOUTS or "num_taps" not in fields:
-        raise ValueError(
-            "a burst format needs num_taps, and either preamble and payload_len, or template, or "
-            f"sync_word and payload_bits; given: {', '.join(fields) or 'nothing'}"
-        )
     points = fields.get("constellation")
     if isinstance(points, str) and re.search("[,;]", points):
         fields["constellation"] = parse_symbols(points, "constellation")
+    if "packet" in fields:
+        return _packet_format(fields.pop("packet"), fields)
+    for key in {"code", "max_bytes"} & fields.keys():
+        raise checks.refusal(key, fields[key], "left out without packet")
+    if set.union(*LAYOUTS) & fields.keys() not in LAYOUTS or "num_taps" not in fields:
+        raise ValueError(
+            "a burst format needs num_taps, and either preamble and payload_len, or "
+            f"template, or sync_word and payload_bits; or else give packet. "
+            f"Given: {', '.join(fields) or 'nothing'}"
+        )
     if fields.get("length") is not None:
         fields["length"] = _length_field(fields["length"])
     if "sync_word" in fields:
@@ -98,7 +128,7 @@ def format_of(fields: dict[str, Any]) -> BurstFormat:
     return BurstFormat.from_template(**fields) if "template" in fields else BurstFormat(**fields)
 
 
-def load_format(path: Path | str) -> BurstFormat:
+def load_format(path: Path | str) -> BurstFormat | PacketFormat:
     """The format in a file, or a ready one by its name.
 
     >>> load_format("gsm_tsc0").payload_bits
@@ -156,13 +186,28 @@ def _fields_of(fmt: BurstFormat) -> dict[str, Any]:
     return fields
 
 
-def save_format(fmt: BurstFormat, path: Path | str, **signal: float) -> None:
+def _fields_of_packets(fmt: PacketFormat) -> dict[str, Any]:
+    fields = {"packet": "twophase", "constellation": fmt.constellation, "code": fmt.code}
+    if isinstance(fmt, StockPackets):
+        bursts = _fields_of(fmt.header)
+        fields = {"packet": "gnuradio", "differential": fmt.differential}
+        fields |= {key: bursts[key] for key in ("sync_word", "constellation")}
+        if format_of(fields).header.symbol_map != fmt.header.symbol_map:
+            raise checks.refusal(
+                "constellation", fmt.constellation, "a name or points, to be saved"
+            )
+    return fields | {"num_taps": fmt.num_taps, "max_bytes": fmt.max_bytes}
+
+
+def save_format(fmt: BurstFormat | PacketFormat, path: Path | str, **signal: float) -> None:
     """Writes a file that `load_format` reads back exactly, in the oldest version that holds it.
 
     `signal` may give symbol_rate, rolloff and period.
     """
-    fields = _fields_of(check_format(fmt))
+    fields = (
+        _fields_of_packets(fmt) if isinstance(fmt, PacketFormat) else _fields_of(check_format(fmt))
+    )
     for key, value in signal.items():
         fields[checks.choice("key", key, SIGNAL_KEYS)] = checks.positive(key, value)
-    version = 1 if fields.keys() <= set(_VERSION_1) and not fmt.bt else VERSION
+    version = 1 if fields.keys() <= set(_VERSION_1) and not fmt.header.bt else VERSION
     Path(path).write_text(json.dumps({"version": version, **fields}, indent=2) + "\n")

@@ -27,6 +27,7 @@ class Burst:
         cfo_drift: by how much that rises with each symbol.
         clock_ppm: by how much the symbol rate is above the nominal one.
         num_taps, moving, refinements: what algorithm="auto" picked, as in `Result`; otherwise None.
+        rounds: how often a packet was detected and decoded; None for other bursts.
     """
 
     bits: Array = field(repr=False)
@@ -41,6 +42,7 @@ class Burst:
     num_taps: int | None
     moving: bool | None
     refinements: int | None
+    rounds: int | None
 
     @property
     def data(self) -> bytes:
@@ -49,7 +51,7 @@ class Burst:
 
     @classmethod
     def all_of(cls, found: Found) -> list[Burst]:
-        """The valid bursts of a batch."""
+        """The bursts of a batch that are valid, and if packets intact."""
         result, none = found.result, [None] * len(found.position)
         lengths = np.full(len(none), found.fmt.num_symbols)
         figures = (
@@ -60,11 +62,17 @@ class Burst:
             found.cfo_drift,
             found.clock_ppm,
         )
-        choices = result.num_taps, result.moving, result.refinements
+        choices = result.num_taps, result.moving, result.refinements, result.rounds
         columns: list[Any] = [
             result.bits,
             none if result.llrs is None else result.llrs,
             result.taps,
         ]
         columns += [none if column is None else column.tolist() for column in (*figures, *choices)]
-        return [cls(*row) for valid, *row in zip(result.valid, *columns, strict=True) if valid]
+        return [
+            cls(*row)
+            for valid, *row in zip(
+                result.valid if result.intact is None else result.intact, *columns, strict=True
+            )
+            if valid
+        ]

@@ -39,12 +39,15 @@ class Diagnosis:
     def __init__(self, finder: BurstFinder, mirrored: Callable[[], BurstFinder]) -> None:
         self._finder, self._mirrored = finder, mirrored
         self._bursts = self._misfits = self._weak = 0
-        self._snr_sums = np.zeros(2)
+        self._snr_sums, self._has_crc = np.zeros(2), False
 
     def watch(self, found: Found) -> None:
         """Takes note of a batch."""
         valid, snr_db = found.result.valid, found.result.snr_db
-        usable_db = _USABLE_SNR_DB + 10 * math.log10(self._finder.fmt.snr_gap)
+        usable_db = _USABLE_SNR_DB + 10 * math.log10(found.fmt.snr_gap)
+        self._has_crc = found.result.intact is not None
+        if self._has_crc:
+            usable_db = -math.inf
         self._bursts += int(valid.sum())
         self._misfits += int(np.sum(valid & ~found.sound))
         self._weak += int(np.sum(valid & found.sound & (snr_db < usable_db)))
@@ -59,6 +62,13 @@ class Diagnosis:
 
     def _on_rubbish(self) -> list[str]:
         known_db, whole_db = self._snr_sums / self._bursts
+        if self._has_crc:
+            return [
+                f"{self._misfits} of {self._bursts} packets failed their CRC. Their headers show "
+                f"an SNR of {known_db:.0f} dB, and the whole packets {whole_db:.0f} dB.",
+                "If that is low, send with a stronger code or a sparser constellation. If the "
+                "signal is stronger, check num_taps, rolloff and sps, and for lost samples.",
+            ]
         if self._misfits >= self._weak:
             return [
                 f"{self._misfits} of {self._bursts} bursts are probably wrong: their known symbols "
@@ -82,7 +92,7 @@ class Diagnosis:
         seen = {
             "held NaN or infinity: check the sample type": counts[Verdict.INVALID],
             "were cut off by the input's end: check the payload's length": cut_off,
-            "had a header that tells no allowed length: check length": counts[Verdict.BAD_HEADER],
+            "had a bad header: check length or max_bytes": counts[Verdict.BAD_HEADER],
             "had no data after the known symbols: check the format": counts[Verdict.FALSE_START],
             "had symbols other than the known ones: check the preamble": counts[Verdict.FOREIGN],
         }

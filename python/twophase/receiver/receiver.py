@@ -7,20 +7,23 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..burst_format import BurstFormat
+from ..burst_format import BurstFormat, check_air_format
 from ..detection import Detector
+from ..packet import PacketFormat
+from ..packet.decoder import PacketDecoder
 from ..sync.candidates import Verdict
 from ..sync.finder import BurstFinder
 from ..sync.judge import Found
 from .burst import Burst
 from .diagnosis import Diagnosis
+from .packet_judge import PacketJudge
 
 
 class Receiver:
     """Finds and detects bursts in raw samples, given in pieces of any size.
 
     Args:
-        fmt: the burst format.
+        fmt: the format. Of a `PacketFormat`, only packets whose CRC holds come out.
         sps: samples per symbol, from 1.8 up; need not be whole.
         rolloff: of the root-raised-cosine pulse.
         max_cfo: the largest carrier offset, in cycles per symbol.
@@ -35,7 +38,7 @@ class Receiver:
 
     def __init__(
         self,
-        fmt: BurstFormat,
+        fmt: BurstFormat | PacketFormat,
         sps: float,
         rolloff: float = 0.35,
         max_cfo: float = 0.05,
@@ -47,10 +50,15 @@ class Receiver:
         period: float | None = None,
         **options: Any,
     ) -> None:
-        detector = Detector(fmt, algorithm, **options)
-        finder = functools.partial(
-            BurstFinder, detector, sps, rolloff, max_cfo, false_alarm_rate, carrier, period
-        )
+        check_air_format(fmt)
+        search = sps, rolloff, max_cfo, false_alarm_rate, carrier, period
+        if isinstance(fmt, PacketFormat):
+            judge = functools.partial(PacketJudge, aligned=fmt.header.num_symbols)
+            finder = functools.partial(
+                BurstFinder, PacketDecoder(fmt, algorithm, **options), *search, after_header=judge
+            )
+        else:
+            finder = functools.partial(BurstFinder, Detector(fmt, algorithm, **options), *search)
         self.finder = finder(conjugate)
         self._diagnosis = Diagnosis(self.finder, functools.partial(finder, not conjugate))
 
@@ -59,7 +67,7 @@ class Receiver:
         return [burst for found in self.push_batches(samples) for burst in Burst.all_of(found)]
 
     def push_batches(self, samples: ArrayLike) -> list[Found]:
-        """As `push`, but gives arrays with a row per burst, and the invalid bursts too."""
+        """As `push`, but gives arrays with a row per burst, invalid and failed ones too."""
         return self._watch(self.finder.push(checks.complex_vector("samples", samples)))
 
     def flush(self) -> list[Burst]:
@@ -77,20 +85,27 @@ class Receiver:
         """What became of the candidates so far. After `flush`, each is in one count."""
         counts = self.finder.candidates.counts
         rejected = Verdict.NOISE, Verdict.FOREIGN, Verdict.FALSE_START
-        return {
+        totals = {
             "detected": counts[Verdict.BURST],
             "invalid": counts[Verdict.INVALID],
             "merged": counts[Verdict.MERGED],
             "cut_off": counts[Verdict.CUT_OFF],
             "rejected": sum(counts[verdict] for verdict in rejected),
-        } | ({"bad_header": counts[Verdict.BAD_HEADER]} if self.finder.fmt.length else {})
+        }
+        if self.finder.fmt.has_header:
+            totals["bad_header"] = counts[Verdict.BAD_HEADER]
+        if isinstance(self.finder.fmt, PacketFormat):
+            totals["bad_crc"] = counts[Verdict.BAD_CRC]
+        return totals
 
     def diagnosis(self, sample_rate: float | None = None) -> str | None:
         """What was seen and what to try, if nothing or mostly rubbish was found; otherwise None."""
         return self._diagnosis(sample_rate)
 
 
-def receive(samples: ArrayLike, fmt: BurstFormat, sps: float, **options: Any) -> list[Burst]:
+def receive(
+    samples: ArrayLike, fmt: BurstFormat | PacketFormat, sps: float, **options: Any
+) -> list[Burst]:
     """All bursts in a flat array of raw samples. The options are those of `Receiver`.
 
     >>> from gnuradio.twophase import transmit

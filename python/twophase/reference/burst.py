@@ -2,7 +2,7 @@
 """A received burst, the scores of its paths, and the forward and the backward pass."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +24,18 @@ class Decision(NamedTuple):
 class Burst:
     """One received burst with its rotation removed."""
 
-    def __init__(self, samples: Array, fmt: BurstFormat) -> None:
-        self.fmt = fmt
+    def __init__(
+        self,
+        samples: Array,
+        fmt: BurstFormat,
+        priors: Array | None = None,
+        noise_var: float | None = None,
+    ) -> None:
+        self.fmt, self.given_noise, self.has_priors = fmt, noise_var, priors is not None
+        #: A row of LLRs for each data symbol, and the energy that an LLR of 1 stands for.
+        self.priors, self.nat = np.zeros((fmt.payload_len, fmt.bits_per_symbol)), 0.0
+        if priors is not None:
+            self.priors.flat[fmt.payload] = priors
         self.y = samples * np.exp(-2j * np.pi * fmt.rotation * np.arange(fmt.num_samples))
         self.rows = range(fmt.num_samples)[fmt.rows]
         self.points = [complex(point) for point in fmt.points]
@@ -78,6 +88,31 @@ class Burst:
         spare = known.sum() - self.fmt.num_taps
         return float(residual + 0.02 * np.mean(np.abs(y) ** 2)) / (spare + 1)
 
+    def power(self) -> float:
+        return float(np.mean(np.abs(self.y[self.rows]) ** 2))
+
+    def weigh(self, noise: float, signal: float) -> None:
+        """Sets `nat` by these powers: the noise's, widened for weak and short bursts."""
+        weakness = min(self.fmt.snr_gap * noise / max(signal, 1e-300), 10)
+        self.nat = noise * (1 + 0.38 * weakness + 3 / len(self.rows))
+        if self.given_noise:
+            self.nat = self.given_noise * (1 + 0.25 * weakness)
+
+    def weigh_by(self, path: Path) -> None:
+        """Sets `nat` by what a still channel leaves of a decided burst."""
+        taps = self.fit(path)
+        noise = self.error(path, taps) / max(len(self.rows) - self.fmt.num_taps, 1)
+        self.weigh(noise, np.sum(np.abs(taps) ** 2) * self.fmt.point_energy)
+
+    def prior_cost(self, path: Path, times: Iterable[int]) -> float:
+        """The sizes of the priors that the symbols at these times go against, as an energy."""
+        cost = 0.0
+        for n in times if self.has_priors else ():
+            for llrs in self.priors[self.fmt.data_positions == n]:
+                bits = self.value(path, n) >> np.arange(len(llrs))[::-1] & 1
+                cost += np.abs(llrs)[bits != (llrs > 0)].sum()
+        return cost * self.nat
+
     def edge_cost(self, path: Path, at_end: bool) -> float:
         """Minus the log-likelihood, times the noise variance, of the samples at one edge.
 
@@ -119,11 +154,13 @@ class Burst:
         values = np.array([self.value(path, n) for path in paths])
         return np.array([scores[values == value].min() for value in range(len(self.points))])
 
-    def forward(self, start: Any, extend: Callable[..., tuple[float, Any]]) -> list[list[Path]]:
+    def forward(
+        self, start: Any, extend: Callable[..., tuple[float, Any]], unit: float = 1
+    ) -> list[list[Path]]:
         """The survivors at every time.
 
         A path carries something, at first `start`. `extend(carried, n, symbols)` gives the cost of
-        sample n and what the path carries from there on.
+        sample n and what the path carries from there on. A cost of 1 stands for the energy `unit`.
         """
         paths: list[tuple[float, Path, Any]] = [(0.0, (), start)]
         survivors: list[list[Path]] = [[()]]
@@ -137,6 +174,7 @@ class Burst:
                     cost += added
                 elif n in (self.rows.start - 1, self.rows.stop):
                     cost += self.edge_cost(longer, n == self.rows.stop)
+                cost += self.prior_cost(longer, [n]) / unit
                 state = self.state(longer)
                 if state not in best or cost < best[state][0]:
                     best[state] = cost, longer, carried
@@ -157,7 +195,12 @@ class Burst:
             wholes = [[(*h, s, *tails[self.state((*h, s))]) for s in options] for h in heads]
             scores = np.zeros((len(heads), 1))
             if len(options) > 1:
-                scores = np.array([[score(whole) for whole in row] for row in wholes])
+                scores = np.array(
+                    [
+                        [score(w) + self.prior_cost(w, self.fmt.data_positions) for w in row]
+                        for row in wholes
+                    ]
+                )
                 scored[len(heads[0])] = [*itertools.chain(*wholes)], scores.ravel()
             tails = {
                 self.state(head): row[best][len(head) :]

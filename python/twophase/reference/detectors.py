@@ -2,18 +2,35 @@
 """The detectors for a channel that holds still, and MLSE with LMS."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
 from ..burst_format import BurstFormat
 from ..checks import Array
-from .burst import Burst, Decision
+from .burst import Burst, Decision, Path
 
 
 def ls_estimate(samples: Array, fmt: BurstFormat) -> Array:
     """The least-squares taps from the samples that depend on known symbols alone."""
     turn = np.exp(2j * np.pi * fmt.rotation * np.arange(fmt.num_taps))
     return np.asarray(Burst(samples, fmt).estimate() * turn)
+
+
+def _decide(burst: Burst, taps: Array, score: Callable[[Path], float]) -> Decision:
+    """Priors are weighed by the noise that a first round leaves, and there by the training's."""
+    if burst.has_priors:
+        burst.weigh(burst.training_noise(), burst.power() - burst.training_noise())
+        burst.weigh_by(burst.backward(burst.viterbi(taps), score).path)
+    decision = burst.backward(burst.viterbi(taps), score)
+    if not burst.has_priors:
+        burst.weigh_by(decision.path)
+    return decision
+
+
+def mlse_decision(burst: Burst) -> Decision:
+    taps = burst.estimate()
+    return _decide(burst, taps, lambda path: burst.distance(path, taps))
 
 
 def mlse(samples: Array, fmt: BurstFormat, taps: Array | None = None) -> Array:
@@ -25,12 +42,12 @@ def mlse(samples: Array, fmt: BurstFormat, taps: Array | None = None) -> Array:
 
 
 def two_phase_decision(burst: Burst) -> Decision:
-    return burst.backward(burst.viterbi(burst.estimate()), burst.residual)
+    return _decide(burst, burst.estimate(), burst.residual)
 
 
-def two_phase(samples: Array, fmt: BurstFormat) -> Array:
+def two_phase(samples: Array, fmt: BurstFormat, priors: Array | None = None) -> Array:
     """Viterbi with the estimate, then a backward pass on the residual of a joint fit."""
-    burst = Burst(samples, fmt)
+    burst = Burst(samples, fmt, priors)
     return burst.indices(two_phase_decision(burst).path)
 
 
@@ -56,15 +73,16 @@ def mlse_lms(samples: Array, fmt: BurstFormat, step: float) -> Array:
     return burst.indices(burst.forward(first_taps, extend)[-1][0])
 
 
-def exhaustive_decision(burst: Burst, noise_var: float) -> Decision:
+def exhaustive_decision(burst: Burst) -> Decision:
     paths = list(itertools.product(*burst.options))
     volumes = [np.linalg.slogdet(m.conj().T @ m)[1] for m in map(burst.matrix, paths)]
-    scores = np.array([*map(burst.residual, paths)]) + noise_var * np.array(volumes)
+    scores = np.array([*map(burst.residual, paths)]) + (burst.given_noise or 0) * np.array(volumes)
     by_value = [burst.best_by_value(paths, scores, n) for n in burst.fmt.data_positions]
+    burst.weigh_by(paths[scores.argmin()])
     return Decision(paths[scores.argmin()], scores.min(), np.array(by_value))
 
 
 def exhaustive(samples: Array, fmt: BurstFormat, noise_var: float = 0.0) -> Array:
     """The best of all payloads: near-ML, or full ML when given the noise variance."""
-    burst = Burst(samples, fmt)
-    return burst.indices(exhaustive_decision(burst, noise_var).path)
+    burst = Burst(samples, fmt, noise_var=noise_var)
+    return burst.indices(exhaustive_decision(burst).path)

@@ -29,6 +29,7 @@ def tracking_decision(burst: Burst, alpha: float, noise_var: float) -> Decision:
     """Its scores are minus the log-likelihood, times the noise variance."""
     fmt, y = burst.fmt, burst.y[burst.rows]
     burst.edge_taps = None
+    burst.weigh(noise_var, burst.power() - noise_var)
     prior_variance = np.mean(np.abs(y) ** 2) / np.mean(np.abs(fmt.points) ** 2)
     process_noise = (1 - alpha**2) * prior_variance / fmt.num_taps
     identity = np.eye(fmt.num_taps)
@@ -48,7 +49,9 @@ def tracking_decision(burst: Burst, alpha: float, noise_var: float) -> Decision:
         mahalanobis = (y.conj() @ np.linalg.solve(covariance, y)).real
         return float(noise_var * (mahalanobis + np.linalg.slogdet(covariance)[1]))
 
-    survivors = burst.forward((np.zeros(fmt.num_taps), prior_variance * identity), extend)
+    survivors = burst.forward(
+        (np.zeros(fmt.num_taps), prior_variance * identity), extend, noise_var
+    )
     return burst.backward(survivors, score)
 
 
@@ -64,7 +67,11 @@ def tracking(samples: Array, fmt: BurstFormat, alpha: float, noise_var: float) -
 
 
 def tracking_estimates(
-    samples: Array, fmt: BurstFormat, alpha: float | None = None, noise_var: float | None = None
+    samples: Array,
+    fmt: BurstFormat,
+    alpha: float | None = None,
+    noise_var: float | None = None,
+    priors: Array | None = None,
 ) -> tuple[Motion, Motion]:
     """The most probable motion: by the known symbols, and then by a first round of decisions.
 
@@ -72,9 +79,9 @@ def tracking_estimates(
     A given `alpha` centres and narrows the prior, and a given `noise_var` is kept. The constants
     have their reasons in lib/kernel/detectors/tracking.cc.
     """
-    burst = Burst(samples, fmt)
+    burst = Burst(samples, fmt, priors, noise_var)
     y, identity = burst.y[burst.rows], np.eye(fmt.num_taps)
-    power = np.mean(np.abs(y) ** 2)
+    power = burst.power()
     tap_power = power / fmt.point_energy / fmt.num_taps
     usual = tap_power * (3e-4 if alpha is None else max(1 - alpha**2, 1e-9))
 

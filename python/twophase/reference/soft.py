@@ -7,7 +7,7 @@ from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
 from .burst import Burst, Decision
-from .detectors import exhaustive_decision, two_phase_decision
+from .detectors import exhaustive_decision, mlse_decision, two_phase_decision
 from .moving import tracking_decision, tracking_estimates
 
 
@@ -28,30 +28,24 @@ def _gaps(burst: Burst, decision: Decision) -> Array:
 
 
 def llrs(
-    samples: Array, fmt: BurstFormat, algorithm: str = "two_phase", noise_var: float | None = None
+    samples: Array,
+    fmt: BurstFormat,
+    algorithm: str = "two_phase",
+    noise_var: float | None = None,
+    priors: Array | None = None,
 ) -> Array:
     """An LLR per bit, positive for 1, as "two_phase", "mlse", "exhaustive" or "tracking" gives."""
-    burst = Burst(samples, fmt)
-    algorithm = checks.choice(
-        "algorithm", algorithm, ("two_phase", "mlse", "exhaustive", "tracking")
-    )
-    if algorithm == "tracking":
-        used, (_, noise) = tracking_estimates(samples, fmt, noise_var=noise_var)
-        decision = tracking_decision(burst, *used)
-        signal = np.mean(np.abs(burst.y[burst.rows]) ** 2) - noise
+    burst = Burst(samples, fmt, priors, noise_var)
+    still = {
+        "two_phase": two_phase_decision,
+        "mlse": mlse_decision,
+        "exhaustive": exhaustive_decision,
+    }
+    if (algorithm := checks.choice("algorithm", algorithm, (*still, "tracking"))) in still:
+        decision = still[algorithm](burst)
     else:
-        if algorithm == "mlse":
-            taps = burst.estimate()
-            decision = burst.backward(burst.viterbi(taps), lambda path: burst.distance(path, taps))
-        elif algorithm == "exhaustive":
-            decision = exhaustive_decision(burst, noise_var or 0)
-        else:
-            decision = two_phase_decision(burst)
-        fitted = burst.fit(decision.path)
-        noise = burst.error(decision.path, fitted) / max(len(burst.rows) - fmt.num_taps, 1)
-        signal = np.sum(np.abs(fitted) ** 2) * fmt.point_energy
-    weakness = min(fmt.snr_gap * noise / max(signal, 1e-300), 10)
-    if noise_var:
-        return np.asarray(_gaps(burst, decision) / (noise_var * (1 + 0.25 * weakness)))
-    widening = 1 + 0.38 * weakness + 3 / len(burst.rows)
-    return np.asarray(_gaps(burst, decision) / (noise * widening))
+        used, (_, noise) = tracking_estimates(samples, fmt, noise_var=noise_var, priors=priors)
+        decision = tracking_decision(burst, *used)
+        if priors is None:
+            burst.weigh(noise, burst.power() - noise)
+    return np.asarray(_gaps(burst, decision) / burst.nat)

@@ -37,7 +37,10 @@ class _Counter:
 
     def __init__(self, sweep: Sweep, receivers: list[Receiver], seed: int, most: int) -> None:
         self._sweep, self._receivers, self._seed, self._most = sweep, receivers, seed, most
-        self._size = max(_BATCH_SAMPLES // sweep.link.fmt.num_samples, _FEWEST_ROWS)
+        self._size = max(
+            int(_BATCH_SAMPLES / (sweep.link.sps or 1)) // sweep.link.layout.num_samples,
+            _FEWEST_ROWS,
+        )
         self.batches = math.ceil(most / self._size)
         self.active, self.stop = np.ones(len(sweep.ebn0_db), bool), threading.Event()
         self._rows = _FEWEST_ROWS

@@ -8,8 +8,10 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..detection import ALGORITHMS, Detector
-from ..detection.soft_values import for_gr_fec
-from . import coding
+from ..packet import PacketFormat
+from ..packet.decoder import PacketDecoder
+from ..packet.turbo import ROUNDS, Turbo
+from ..receiver import receive
 from .equalizers import Equalizer
 from .link import Bursts, Link
 
@@ -20,8 +22,10 @@ _EQUALIZERS: dict[str, dict[str, Any]] = {
     "decision_feedback_equalizer": {**_TUNED, "feedback": 1},
 }
 NAMES = (*ALGORITHMS, "exhaustive_ml", "known_channel", *_EQUALIZERS)
-_OPTIONS = ("soft", "refine", "alpha", "step", "max_cfo")
-_WORDS = {"": 1, "true": 1, "false": 0, "auto": None}
+_OPTIONS = ("soft", "refine", "alpha", "step", "max_cfo", "turbo")
+# With no CRC to ask, the loop takes a message as final once no bit's LLR is below this.
+_FINAL_LLR = 20
+_WORDS = {"": True, "true": True, "false": False, "auto": None}
 
 
 def _value(name: str, typed: str) -> float | None:
@@ -29,7 +33,7 @@ def _value(name: str, typed: str) -> float | None:
         value = _WORDS[typed.lower()] if typed.lower() in _WORDS else float(typed)
     except ValueError:
         raise checks.refusal(name, typed, "a number, true, false or auto") from None
-    return int(value) if value is not None and value % 1 == 0 else value
+    return int(value) if isinstance(value, float) and value % 1 == 0 else value
 
 
 class Receiver:
@@ -43,17 +47,27 @@ class Receiver:
         name, *settings = (part.strip() for part in checks.text("receiver", typed).split(":"))
         self._name, self._link = checks.choice("receiver", name, NAMES), link
         self.label = ":".join([self._name, *settings])
-        self.has_memory = self._name in _EQUALIZERS
+        self.has_memory = self._name in _EQUALIZERS or bool(link.sps)
+        self._has_packets = isinstance(link.fmt, PacketFormat)
+        if link.sps or self._has_packets:
+            checks.choice("with packets or raw samples, receiver", self._name, ALGORITHMS)
         self._options = dict(_EQUALIZERS.get(self._name, {}))
         allowed = tuple(self._options) or (("soft",) if self._name == "known_channel" else _OPTIONS)
         if self._name in ("tracking", "mlse_lms"):
             self._options["alpha"] = link.alpha
         for key, _, value in (setting.partition("=") for setting in settings):
             self._options[checks.choice(f"{name} option", key, allowed)] = _value(key, value)
-        self._build(1.0)
+        turbo = self._options.pop("turbo", self._has_packets)
+        self._rounds = ROUNDS if turbo is True else checks.whole("turbo", turbo or 1, 1, 100)
+        if self._rounds > 1 and not (self._has_packets or (link.coded and not link.sps)):
+            raise checks.refusal(
+                "turbo", turbo, "left out, unless with packets, or coded and without sps"
+            )
+        bursts = link.draw(np.random.default_rng(0), 1)
+        self(bursts.received(1.0), bursts, 1.0)  # which refuses bad options
 
     def _build(self, noise_var: float) -> Detector | Equalizer:
-        fmt = self._link.fmt
+        fmt = self._link.layout
         if self._name in _EQUALIZERS:
             return Equalizer(fmt, **self._options)
         if self._name == "exhaustive_ml":
@@ -63,7 +77,7 @@ class Receiver:
         )
 
     def _true_taps(self, bursts: Bursts) -> Array:
-        fmt = self._link.fmt
+        fmt = self._link.layout
         taps = np.pad(bursts.taps, ((0, 0), (0, 0), (0, fmt.num_taps)))[..., : fmt.num_taps]
         if self._link.cfo:
             turns = bursts.cfo[:, None, None] * np.arange(fmt.num_samples)[:, None]
@@ -71,14 +85,50 @@ class Receiver:
         return np.asarray(taps[:, 0] if taps.shape[1] == 1 else taps)
 
     def __call__(self, samples: Array, bursts: Bursts, noise_var: float) -> Array:
-        """The message bits that it finds."""
-        detector, llrs = self._build(noise_var), None
-        if isinstance(detector, Equalizer):
-            bits = detector(samples)
-        else:
-            taps = self._true_taps(bursts) if self._name == "known_channel" else None
-            result = detector(samples, taps)
-            bits, llrs = result.bits, result.llrs
+        """The message bits that it finds. Those of a burst that it misses are NaN."""
+        link = self._link
+        if link.sps:
+            return self._from_raw_samples(samples, link.sps)
+        if isinstance(link.fmt, PacketFormat):
+            return self._from_packets(samples, link.fmt)
+        if self._rounds > 1:
+            given = link.code.decode, lambda llrs: np.abs(llrs).min() > _FINAL_LLR
+            return Turbo(link.layout, *given, self._name, self._rounds, **self._options)(
+                samples
+            ).bits
+        if isinstance(detector := self._build(noise_var), Equalizer):
+            return self._decode(detector(samples), None)
+        result = detector(
+            samples, self._true_taps(bursts) if self._name == "known_channel" else None
+        )
+        return self._decode(result.bits, result.llrs)
+
+    def _decode(self, bits: Array, llrs: Array | None) -> Array:
         if not self._link.coded:
             return bits
-        return coding.decode(2.0 * bits - 1 if llrs is None else for_gr_fec(llrs))
+        return np.asarray(self._link.code.decode(2.0 * bits - 1 if llrs is None else llrs)[0] > 0)
+
+    def _from_packets(self, samples: Array, fmt: PacketFormat) -> Array:
+        decoder = PacketDecoder(fmt, self._name, self._rounds, **self._options)
+        frame = fmt.frame(fmt.max_bytes)
+        headers = decoder.of(fmt.header)(samples[:, : fmt.header.num_samples].copy())
+        read = [
+            told is not None and told.num_symbols == frame.num_symbols
+            for told in decoder.layouts(headers)
+        ]
+        result = decoder.decode(frame, samples)
+        return np.where((result.intact & read)[:, None], result.bits, np.nan)
+
+    def _from_raw_samples(self, samples: Array, sps: float) -> Array:
+        link = self._link
+        fmt: Any = link.layout
+        options = self._options
+        if isinstance(link.fmt, PacketFormat):
+            fmt, options = link.fmt, options | {"rounds": self._rounds}
+        messages = np.full((len(samples), link.message_bits), np.nan)
+        for burst in receive(samples.ravel(), fmt, sps, algorithm=self._name, **options):
+            slot, start = divmod(burst.radio_offset, samples.shape[1])
+            if start < samples.shape[1] / 2 and np.isnan(messages[int(slot), 0]):
+                llrs = None if burst.llrs is None else burst.llrs[None]
+                messages[int(slot)] = self._decode(burst.bits[None], llrs)
+        return messages

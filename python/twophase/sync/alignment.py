@@ -15,7 +15,7 @@ from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection.kernel import Kernel
 from ..detection.search import OffsetSearch
-from .fit import Fit, noise_by_blocks, power, reaching
+from .fit import Fit, fit_taps, noise_by_blocks, power, reaching
 from .gain import Gain, gain_at
 from .interference import remove_dc, update_tones
 from .matched_filter import MatchedFilter
@@ -49,10 +49,12 @@ _CLEAN_SNR = 10**1.5
 _STILL_BLOCK, _FADING, _PROOF_OF_TIMING = 64, 1.2, 20.0
 
 
-def _spans(fmt: BurstFormat, known: Array) -> list[tuple[int, int]]:
+def _spans(fmt: BurstFormat, known: Array, aligned: int) -> list[tuple[int, int]]:
     """Ranges of symbols that grow around the `known` rows, up to the whole burst."""
     spans: list[tuple[int, int]] = []
-    length = max(round(_FIRST_STRETCH / math.sqrt(fmt.snr_gap)), len(known) + _LEAST_DATA)
+    length = max(
+        round(_FIRST_STRETCH / math.sqrt(fmt.snr_gap)), max(len(known), aligned) + _LEAST_DATA
+    )
     while length * (1.25 if spans else 1.5) < fmt.num_symbols:
         first = min(max(int(known.mean()) - length // 2, 0), fmt.num_symbols - length)
         spans.append((first, first + length))
@@ -81,13 +83,13 @@ class Stretch:
 
     def follow(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array]:
         """Corrects `tracks` in place to suit this stretch. Returns the last fit and symbols."""
-        fit, bursts, change = self._correct(sampler, tracks)
+        fit, bursts, change = self.correct(sampler, tracks)
         unsettled = np.flatnonzero(change > self._tolerance)
         for _ in range(_ROUNDS - 1):
             if not len(unsettled):
                 break
             own = tracks[unsettled]
-            again, bursts[unsettled], change = self._correct(sampler, own)
+            again, bursts[unsettled], change = self.correct(sampler, own)
             tracks[unsettled] = own
             for column, values in zip(fit, again, strict=True):
                 column[unsettled] = values
@@ -117,13 +119,22 @@ class Stretch:
             tracks[fading[unproven]] = old[unproven]
         return bursts
 
-    def _correct(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array, Array]:
-        """One round. Also returns the power of the correction, as a share of the signal's."""
+    def correct(
+        self, sampler: Sampler, tracks: Array, bursts: Array | None = None
+    ) -> tuple[Fit, Array, Array]:
+        """One round, by its own decisions unless given the symbols.
+
+        Also returns the power of the correction, as a share of the signal's.
+        """
         fmt, rows = self.fmt, self.rows
         samples = sampler(tracks, self.times)
-        decided = self._kernel(samples)
-        samples = np.where(decided.valid[:, None], samples[:, fmt.rows], 0)
-        bursts = fmt.bursts(decided.symbols)
+        if bursts is None:
+            decided = self._kernel(samples)
+            samples = np.where(decided.valid[:, None], samples[:, fmt.rows], 0)
+            bursts, noise_var = fmt.bursts(decided.symbols), decided.noise_var
+        else:
+            samples = samples[:, fmt.rows]
+            noise_var = fit_taps(reaching(fmt, bursts), samples).noise_var
         found, error, *fitted = _native.estimate_drifts(
             reaching(fmt, bursts),
             samples,
@@ -131,7 +142,7 @@ class Stretch:
             sampler.matched.slopes,
             tracks["drift"],
             tracks["stretching"],
-            decided.noise_var,
+            noise_var,
         )
         fit = Fit._make([*fitted, found["noise_var"]])
         error *= sampler.rotation(tracks, self.times)[:, fmt.rows].conj()
@@ -171,10 +182,13 @@ class Alignment:
         slack: by how many symbols the scan may be off, as weak paths leave it unsure of the first.
     """
 
-    def __init__(self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan, threads: int) -> None:
+    def __init__(
+        self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan, threads: int, aligned: int
+    ) -> None:
+        """Tracks that do not come from `acquire` suit the first `aligned` symbols already."""
         self._fmt, self._scan, self.slack = fmt, scan, max(fmt.num_taps - 1, 1)
         stretches: list[Stretch] = []
-        for first, end in _spans(fmt, scan.coherent_rows):
+        for first, end in _spans(fmt, scan.coherent_rows, aligned):
             if part := fmt.stretch(first, end):
                 algorithm = "mlse_lms" if stretches else "two_phase"
                 kernel = Kernel(part, algorithm, step=_LMS_STEP, threads=threads)
@@ -242,7 +256,16 @@ class Alignment:
             own = tracks[weak]
             steady[weak] = self._phases[1](sampler, own, bursts[weak], snr[weak])
             tracks[weak] = own
+        return self._samples(sampler, tracks, bursts, weak[steady[weak]])
+
+    def refit(self, sampler: Sampler, tracks: Array, bursts: Array) -> Array:
+        """The whole bursts' samples, once their tracks are corrected by these better symbols."""
+        fit = (self.first, *self._later)[-1].correct(sampler, tracks, bursts)[0]
+        steady = self._phases[1](sampler, tracks, bursts, power(fit.signal) / fit.noise_var)
+        return self._samples(sampler, tracks, bursts, np.flatnonzero(steady))
+
+    def _samples(self, sampler: Sampler, tracks: Array, bursts: Array, weak: Array) -> Array:
         samples = sampler(tracks, np.arange(self._fmt.num_samples))
-        if len(weak := weak[steady[weak]]):
+        if len(weak):
             samples[weak] = whiten(self._fmt, samples[weak], bursts[weak])
         return np.asarray(samples * tracks["level"].astype(np.float32)[:, None])

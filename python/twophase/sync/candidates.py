@@ -33,6 +33,7 @@ class Verdict(enum.Enum):
     FOREIGN = enum.auto()  # symbols other than the known ones
     FALSE_START = enum.auto()  # the known symbols, and no data
     BAD_HEADER = enum.auto()  # it tells no length that the format allows
+    BAD_CRC = enum.auto()
     CUT_OFF = enum.auto()  # by the input's end
 
 
@@ -58,6 +59,7 @@ class Candidate:
     distinct: bool = False  # random data hardly ever matches the known symbols as well
     sound: bool = False  # the data has no gap, and fits about as well as the known symbols do
     clean: bool = False  # it is sound, distinct and so strong that no other reading can be better
+    failed: bool = False  # it is a packet whose CRC does not hold
     enclosed: bool = False  # it starts within a sound burst, and so may be no more than its data
     found: Any = None  # its batch of detected bursts, and its row there
 
@@ -197,7 +199,7 @@ class Candidates:
         return close or self._holds(other, burst)
 
     def _beats(self, other: Candidate, burst: Candidate) -> bool:
-        if other.verdict is not Verdict.BURST:
+        if other.verdict not in (Verdict.BURST, Verdict.BAD_CRC):
             return False
         if burst.distinct and not self._are_rivals(other, burst):
             return other.sound
@@ -215,6 +217,8 @@ class Candidates:
                     break
                 if any(self._beats(other, candidate) for other in others):
                     candidate.verdict = Verdict.MERGED
+                elif candidate.failed:
+                    candidate.verdict = Verdict.BAD_CRC
             elif candidate.verdict is Verdict.BAD_HEADER and any(
                 self._are_rivals(other, candidate) and other.score > candidate.score
                 for other in self._neighbours(candidate)

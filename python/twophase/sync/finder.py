@@ -4,6 +4,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .. import checks
 from ..burst_format import LAYOUTS_KEPT
 from ..checks import Array
-from ..detection import MAX_CFO, Detector, by_layout
+from ..detection import MAX_CFO, by_layout
 from ..waveform.transmitter import pulse_of
 from .candidates import TAIL, Candidate, Candidates, Verdict
 from .conditioning import Conditioner
@@ -24,17 +25,19 @@ from .scan import Scan
 # Input is taken in pieces, and candidates in batches, of about this many samples. That bounds the
 # memory, and is enough to spread Python's cost per call.
 _PIECE = 1 << 18
+_GIVEN_OUT = Verdict.BURST, Verdict.INVALID, Verdict.BAD_CRC
 
 
 class BurstFinder:
     """Conditions the input, nominates candidates, judges them, and settles their overlaps.
 
-    The arguments are those of `twophase.Receiver`. `detector` may be replaced at any time.
+    The arguments are those of `twophase.Receiver`. `detector` is a `Detector` or works like one,
+    and may be replaced at any time. `after_header` makes the judges of what headers tell.
     """
 
     def __init__(
         self,
-        detector: Detector,
+        detector: Any,
         sps: float,
         rolloff: float,
         max_cfo: float,
@@ -42,6 +45,7 @@ class BurstFinder:
         carrier: float,
         period: float | None,
         conjugate: bool,
+        after_header: Callable[..., Judge] = Judge,
     ) -> None:
         self.detector, self.fmt = detector, detector.fmt
         opening = self.fmt.opening(self.fmt.guard)
@@ -53,10 +57,11 @@ class BurstFinder:
         self.nominator = Nominator(scan, matched, opening)
         self._grid = None if period is None else Grid(period, opening, scan, self.sps)
         head_start = self._grid.head_start if self._grid else 0.0
+        setting = matched, scan, detector.threads, head_start
+        self._first_judge = Judge(self.fmt.header, *setting)
         self._judges = functools.lru_cache(LAYOUTS_KEPT)(
-            lambda layout: Judge(layout, matched, scan, detector.threads, head_start)
+            lambda layout: after_header(layout, *setting)
         )
-        self._first_judge = self._judges(self.fmt.header)
         self.candidates = Candidates(self.fmt.header, scan, self.sps, self.nominator.lag)
 
     @property
@@ -66,7 +71,7 @@ class BurstFinder:
         return (waiting[0].position if waiting else self.nominator.decided) - self._first_judge.lead
 
     def push(self, samples: Array) -> list[Found]:
-        """Takes more input, and returns the bursts that it completes, invalid ones too."""
+        """Takes more input, and returns the bursts that it completes, bad ones too."""
         batches, grid = [], self._grid
         with np.errstate(all="ignore"):  # spoilt samples give NaN, which fails every test
             while len(samples):
@@ -93,7 +98,7 @@ class BurstFinder:
         while ended and candidates.cut_off(ready):
             self._judge_all(before, ready)
 
-        bursts = [c for c in candidates.release() if c.verdict in (Verdict.BURST, Verdict.INVALID)]
+        bursts = [c for c in candidates.release() if c.verdict in _GIVEN_OUT]
         if self._grid:
             for found, row in (burst.found for burst in bursts if burst.sound):
                 self._grid.see(found.window[row], found.cfo[row])
@@ -121,8 +126,9 @@ class BurstFinder:
                 most = max(_PIECE // fmt.num_samples, 8)
                 for first in range(0, len(rows), most):
                     batch = [due[row] for row in rows[first : first + most]]
-                    self._judges(fmt)(batch, self.source, self.detector)
-                    if self.fmt.length and fmt is self.fmt.header:
+                    judge = self._first_judge if fmt is self.fmt.header else self._judges(fmt)
+                    judge(batch, self.source, self.detector)
+                    if self.fmt.has_header and judge is self._first_judge:
                         self._read_headers(batch)
 
     def _read_headers(self, candidates: list[Candidate]) -> None:

@@ -3,7 +3,7 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,7 @@ class Found(NamedTuple):
     clock_ppm: Array  #: by how much the symbol rate is above nominal
     known_snr_db: Array  #: the SNR on the known symbols alone
     sound: Array  #: whether the data fits about as well as those
+    tracks: Array
 
     def rows(self, rows: list[int] | Array) -> "Found":
         """Some of the bursts."""
@@ -64,16 +65,26 @@ class Judge:
     """
 
     def __init__(
-        self, fmt: BurstFormat, matched: MatchedFilter, scan: Scan, threads: int, head_start: float
+        self,
+        fmt: BurstFormat,
+        matched: MatchedFilter,
+        scan: Scan,
+        threads: int,
+        head_start: float,
+        aligned: int = 0,
     ) -> None:
-        """`head_start` is the evidence that a burst has just by being where the grid expects it."""
+        """`head_start` is the evidence that a burst has just by being where the grid expects it.
+
+        `aligned` is as for `Alignment`.
+        """
         from scipy.fft import next_fast_len  # slow to import
 
         self._fmt, self._matched, self._scan, self._head_start = fmt, matched, scan, head_start
         # GMSK's pulse spreads into the tap before a path, and by up to twice that off its centre.
         centre, before = matched.pulse.response(np.array([0.0, -1.0]))
         self._faintest = max(_FAINTEST_PATH, 4 * (before / centre) ** 2)
-        self._alignment = Alignment(fmt, matched, scan, threads)
+        self._alignment = Alignment(fmt, matched, scan, threads, aligned)
+        self._symbols_after_anchor = fmt.num_samples - np.mean(self._alignment.first.rows)
         self.known = KnownSymbols(self._alignment.first)
         # The whole burst tells apart this many offsets and timings for each that the scan tried.
         self.needed = scan.sure_score + math.log(2 * fmt.num_rows / len(scan.coherent_rows))
@@ -167,16 +178,40 @@ class Judge:
         known_snr_db: Array,
         detector: Detector,
     ) -> None:
+        fmt, result = self._fmt, detector.of(self._fmt)(samples)
+        whole = WholeBurst.of(fmt, samples, result, self._known_rows, known_snr_db)
+        found = self._found(result, samples, tracks, known_snr_db, whole.sound)
+        # A header is only a burst's beginning, whose rest may give the evidence that it lacks.
+        is_header = detector.fmt.has_header and fmt is detector.fmt.header
+        needed, evidence = _PROMISING if is_header else self.needed, whole.evidence
+        if candidates[0].expected:  # a slot has one offset, where `needed` allows for several
+            evidence = evidence + self._head_start + self.needed - self._scan.sure_score
+            evidence += evidence_of_near_misses(fmt, result.snr_db)
+        strong = result.snr_db > _CLEAN_SNR_DB + 10 * math.log10(fmt.snr_gap)
+        for n, candidate in enumerate(candidates):
+            candidate.evidence = evidence[n]
+            if result.valid[n] and self._waits_for_more(candidate, tracks[n]):
+                continue
+            if (whole.hollow[n] or not candidate.sure) and candidate.evidence < needed:
+                candidate.verdict = Verdict.NOISE
+            elif whole.misplaced[n] and not candidate.sure:
+                candidate.verdict = Verdict.FOREIGN
+            else:
+                candidate.verdict = Verdict.BURST if result.valid[n] else Verdict.INVALID
+                candidate.sound = whole.sound[n] and whole.unbroken[n]
+                candidate.clean = candidate.sound and candidate.distinct and strong[n]
+                candidate.found = found, n
+
+    def _found(
+        self, result: Result, samples: Array, tracks: Array, known_snr_db: Array, sound: Array
+    ) -> Found:
         fmt, length = self._fmt, 1 + tracks["stretching"]
         symbol = length * self._matched.sps
-        result = detector.of(fmt)(samples)
-        whole = WholeBurst.of(fmt, samples, result, self._known_rows, known_snr_db)
-
         # With taps to spare, the window may open before the first path; the time is that path's.
         paths = np.abs(result.taps.astype(complex)) ** 2
         first_path = np.argmax(paths >= self._faintest * paths.max(axis=1, keepdims=True), axis=1)
         centroid = paths @ np.arange(fmt.num_taps) / paths.sum(axis=1)
-        found = Found(
+        return Found(
             fmt,
             result,
             samples,
@@ -186,27 +221,15 @@ class Judge:
             tracks["drift"],
             1e6 * (1 / length - 1),
             known_snr_db,
-            whole.sound,
+            sound,
+            tracks,
         )
-        overrun = tracks["stretching"] * (fmt.num_samples - np.mean(self._alignment.first.rows))
-        # A header is only a burst's beginning, whose rest may give the evidence that it lacks.
-        needed = _PROMISING if detector.fmt.length and fmt is detector.fmt.header else self.needed
-        evidence = whole.evidence
-        if candidates[0].expected:  # a slot has one offset, where `needed` allows for several
-            evidence = evidence + self._head_start + self.needed - self._scan.sure_score
-            evidence += evidence_of_near_misses(fmt, result.snr_db)
-        strong = result.snr_db > _CLEAN_SNR_DB + 10 * math.log10(fmt.snr_gap)
-        for n, candidate in enumerate(candidates):
-            candidate.evidence = evidence[n]
-            if overrun[n] > 1 and not candidate.extended and result.valid[n]:
-                candidate.end += math.ceil(overrun[n] * symbol[n])
-                candidate.extended = True
-            elif (whole.hollow[n] or not candidate.sure) and candidate.evidence < needed:
-                candidate.verdict = Verdict.NOISE
-            elif whole.misplaced[n] and not candidate.sure:
-                candidate.verdict = Verdict.FOREIGN
-            else:
-                candidate.verdict = Verdict.BURST if result.valid[n] else Verdict.INVALID
-                candidate.sound = whole.sound[n] and whole.unbroken[n]
-                candidate.clean = candidate.sound and candidate.distinct and strong[n]
-                candidate.found = found, n
+
+    def _waits_for_more(self, candidate: Candidate, track: Any) -> bool:
+        """Moves the `end` of a burst whose slow clock takes it further, but only once."""
+        overrun = track["stretching"] * self._symbols_after_anchor
+        if candidate.extended or overrun <= 1:
+            return False
+        candidate.end += math.ceil(overrun * (1 + track["stretching"]) * self._matched.sps)
+        candidate.extended = True
+        return True

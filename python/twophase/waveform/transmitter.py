@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..burst_format import BurstFormat, check_format
+from ..burst_format import BYTES, AirFormat, BurstFormat, check_air_format
 from ..checks import Array
 from .gmsk import Gmsk
 from .pulse import MAX_SPS, MIN_SPS, Pulse, RootRaisedCosine
 
 _PEAK = 0.9  # leaves room for the overshoot of a radio's interpolation filters
-_BYTES = bytes, bytearray, memoryview
 _gmsk = functools.lru_cache(maxsize=4)(Gmsk)
 
 
@@ -32,51 +31,42 @@ class Transmitter:
         gain: keeps any burst's peak under 1.
     """
 
-    def __init__(self, fmt: BurstFormat, sps: float, rolloff: float, gap: int) -> None:
-        self.fmt, self.sps = check_format(fmt), checks.number("sps", sps, MIN_SPS, MAX_SPS)
-        self._pulse, self._gap = pulse_of(fmt, rolloff), checks.whole("gap", gap, 0, 1e7 / self.sps)
+    def __init__(self, fmt: AirFormat, sps: float, rolloff: float, gap: int) -> None:
+        self.fmt, self.sps = check_air_format(fmt), checks.number("sps", sps, MIN_SPS, MAX_SPS)
+        self._opening = fmt.opening(fmt.guard)
+        self._pulse, self._gap = (
+            pulse_of(self._opening, rolloff),
+            checks.whole("gap", gap, 0, 1e7 / self.sps),
+        )
         self.lead = self._pulse.half_span * self.sps
-        loudest = max(np.nanmax(np.abs(fmt.template)), np.abs(fmt.points).max())
-        self.gain = _PEAK / self._pulse.peak() / float(loudest)
+        self.gain = _PEAK / self._pulse.peak() / fmt.peak
 
     def length(self, num_symbols: int) -> int:
         """The samples of a burst, with its tails and the gap after it."""
         return math.ceil((num_symbols + 2 * self._pulse.half_span + self._gap) * self.sps)
 
-    def waveform(self, symbols: Array, part: range, delay: int = 0) -> Array:
+    def waveform(self, symbols: Array, part: range, delay: float = 0) -> Array:
         """These samples of a burst that is `delay` symbols late, at the symbols' own power."""
-        fmt = self.fmt
+        fmt = self._opening
         if fmt.bt and fmt.steps and not fmt.guard:  # the first bit turns the phase from somewhere
             before = fmt.points[:1] * np.exp(-2j * np.pi * fmt.rotation)
             symbols, delay = np.concatenate([before, symbols]), delay - 1
         return self._pulse.shape(symbols, self.sps, delay * self.sps, part)
 
-    def _unpack(self, values: Array) -> Array:
-        try:
-            return self.fmt.payload_of(values, packed=True)
-        except ValueError:
-            if not self.fmt.length:
-                raise
-            return np.unpackbits(values)  # as with bits, a header is sent as it is
-
     def __call__(self, payload: Any) -> Array:
         """The samples of one burst."""
-        if isinstance(payload, _BYTES):
-            payload = self._unpack(np.frombuffer(payload, np.uint8))
-        bits = np.asarray(payload)
-        if bits.ndim != 1:
-            raise checks.refusal("a payload", payload, "bytes, or a flat sequence of bits")
-        symbols = self.fmt.modulate(bits)
+        symbols = self.fmt.symbols_of(payload)
         return self.waveform(symbols, range(self.length(len(symbols)))) * np.float32(self.gain)
 
 
 def transmit(
-    payloads: Any, fmt: BurstFormat, sps: float, rolloff: float = 0.35, gap: int = 16
+    payloads: Any, fmt: AirFormat, sps: float, rolloff: float = 0.35, gap: int = 16
 ) -> Array:
     """The samples of a burst for each payload, one after another, with a peak under 1.
 
     Args:
-        payloads: rows of bits, or bytes objects; or just one of either.
+        payloads: rows of bits, or bytes objects; or just one of either. A `PacketFormat` takes
+            bytes or text.
         sps: samples per symbol, from 1.8 up; need not be whole.
         rolloff: of the root-raised-cosine pulse. GMSK and MSK have a constant envelope instead.
         gap: symbols of silence after each burst, besides the whole tails of its pulse.
@@ -87,9 +77,9 @@ def transmit(
     [b'Hi', b'ya']
     """
     transmitter = Transmitter(fmt, sps, rolloff, gap)
-    if isinstance(payloads, str) or not hasattr(payloads, "__iter__"):
+    if not hasattr(payloads, "__iter__"):
         raise checks.refusal("payloads", payloads, "rows of bits, or bytes")
-    rows = [payloads] if isinstance(payloads, _BYTES) else list(payloads)
-    if rows and not isinstance(rows[0], (str, *_BYTES)) and np.ndim(rows[0]) == 0:
+    rows = [payloads] if isinstance(payloads, (str, *BYTES)) else list(payloads)
+    if rows and not isinstance(rows[0], (str, *BYTES)) and np.ndim(rows[0]) == 0:
         rows = [rows]
     return np.concatenate([np.empty(0, np.complex64), *map(transmitter, rows)])

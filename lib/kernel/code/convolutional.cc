@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The decoder, with a butterfly in each lane. A state holds the last six bits, the newest lowest,
+// so butterfly j leads from states j and j + 32 to states 2j and 2j + 1. Both polynomials have
+// their first and last term, so the branches j -> 2j and j + 32 -> 2j + 1 send the same two bits,
+// and the crossing ones the opposite.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/code/convolutional.cc"
+#include <hwy/foreach_target.h>
+
+#include "dispatch.h"
+#include "kernel/simd/lanes-inl.h"
+
+#include <gnuradio/twophase/convolutional.h>
+
+#include <algorithm>
+#include <cmath>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::twophase::HWY_NAMESPACE {
+
+constexpr size_t states = 1 << code_memory, half = states / 2;
+constexpr float impossible = -1e30f;
+constexpr float largest_llr = 1e4f; // keeps sums precise, and is as good as certain
+
+HWY_INLINE float bounded(float llr) {
+    return std::isnan(llr) ? 0 : std::clamp(llr, -largest_llr, largest_llr);
+}
+
+/// The best scores of the paths with a bit at 0 and at 1.
+struct BestByBit {
+    Real zero, one;
+
+    HWY_INLINE BestByBit() : zero(all(impossible)), one(zero) {}
+
+    HWY_INLINE void take(Real with_zero, Real with_one) {
+        zero = hn::Max(zero, with_zero);
+        one = hn::Max(one, with_one);
+    }
+    HWY_INLINE float llr() const {
+        return hn::GetLane(hn::MaxOfLanes(floats, one) - hn::MaxOfLanes(floats, zero));
+    }
+};
+
+void decode_kernel(const float* llrs, size_t count, float* message, float* extrinsic) {
+    const size_t steps = count + code_memory;
+    alignas(64) float signs[2][half]; // of the bits that the straight branches send
+    for (size_t output = 0; output < 2; ++output)
+        for (unsigned j = 0; j < half; ++j)
+            signs[output][j] = __builtin_parity(2 * j & code_polynomials[output]) ? 0.5f : -0.5f;
+    auto straight_gain = [&](size_t j, float first, float second) TWOPHASE_INLINE_LAMBDA {
+        return hn::MulAdd(hn::Load(floats, signs[0] + j), all(first),
+                          hn::Load(floats, signs[1] + j) * all(second));
+    };
+
+    // Scores are kept relative to state 0's, which a path always reaches.
+    Buffer<float> heads((steps + 1) * states);
+    std::fill_n(heads.data(), states, impossible);
+    heads[0] = 0;
+    for (size_t n = 0; n < steps; ++n) {
+        float* head = &heads[n * states];
+        const float first = bounded(llrs[2 * n]), second = bounded(llrs[2 * n + 1]);
+        const Real level = all(head[0]);
+        for (size_t j = 0; j < half; j += lanes) {
+            const Real gain = straight_gain(j, first, second);
+            const Real low = hn::Load(floats, head + j) - level,
+                       high = hn::Load(floats, head + half + j) - level;
+            hn::StoreInterleaved2(hn::Max(low + gain, high - gain),
+                                  hn::Max(low - gain, high + gain), floats, head + states + 2 * j);
+        }
+    }
+
+    alignas(64) float tails[2][states];
+    std::fill_n(tails[steps % 2], states, impossible);
+    tails[steps % 2][0] = 0;
+    for (size_t n = steps; n-- > 0;) {
+        const float *head = &heads[n * states], *later = tails[(n + 1) % 2];
+        const float in[2] = {bounded(llrs[2 * n]), bounded(llrs[2 * n + 1])};
+        const Real level = all(later[0]);
+        BestByBit input, outputs[2];
+        for (size_t j = 0; j < half; j += lanes) {
+            const Real gain = straight_gain(j, in[0], in[1]);
+            Real even, odd;
+            hn::LoadInterleaved2(floats, later + 2 * j, even, odd);
+            even = even - level;
+            odd = odd - level;
+            hn::Store(hn::Max(even + gain, odd - gain), floats, tails[n % 2] + j);
+            hn::Store(hn::Max(even - gain, odd + gain), floats, tails[n % 2] + half + j);
+
+            const Real low = hn::Load(floats, head + j), high = hn::Load(floats, head + half + j);
+            const Real low_even = low + even + gain, high_odd = high + odd + gain;
+            const Real low_odd = low + odd - gain, high_even = high + even - gain;
+            input.take(hn::Max(low_even, high_even), hn::Max(low_odd, high_odd));
+            const Real straight = hn::Max(low_even, high_odd),
+                       crossing = hn::Max(low_odd, high_even);
+            for (size_t output = 0; output < 2; ++output) {
+                const Mask sends_one = hn::Load(floats, signs[output] + j) > all(0.0f);
+                outputs[output].take(select(sends_one, crossing, straight),
+                                     select(sends_one, straight, crossing));
+            }
+        }
+        if (n < count)
+            message[n] = input.llr();
+        for (size_t output = 0; output < 2; ++output)
+            extrinsic[2 * n + output] = bounded(outputs[output].llr() - in[output]);
+    }
+}
+
+} // namespace gr::twophase::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::twophase {
+HWY_EXPORT(decode_kernel);
+void decode_convolutional(const float* llrs, size_t count, float* message, float* extrinsic) {
+    choose_target();
+    HWY_DYNAMIC_DISPATCH(decode_kernel)(llrs, count, message, extrinsic);
+}
+} // namespace gr::twophase
+#endif

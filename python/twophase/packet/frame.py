@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One packet's burst, once its header is known."""
+
+import numpy as np
+
+from ..burst_format import BurstFormat
+from ..checks import Array
+from .code import Code
+from .crc import with_crc
+
+
+class Frame(BurstFormat):
+    """A burst format whose known symbols include the header, with the way from bytes to its bits.
+
+    Args:
+        fmt: the symbols.
+        code: for the bytes and their CRC.
+        whitening: is added to their bits before that.
+    """
+
+    def __init__(self, fmt: BurstFormat, code: Code, whitening: Array) -> None:
+        vars(self).update(vars(fmt))
+        self.code, self.whitening = code, whitening
+
+    def carrying(self, data: bytes) -> Array:
+        """The burst's symbols."""
+        message = np.unpackbits(np.frombuffer(with_crc(data), np.uint8)) ^ self.whitening
+        return self.modulate(self.code.encode(message[None])[0])
+
+    def decode(self, llrs: Array) -> tuple[Array, Array]:
+        """As `Code.decode`, with the whitening undone."""
+        message, extrinsic = self.code.decode(llrs)
+        return np.where(self.whitening, -message, message), extrinsic
