@@ -99,9 +99,15 @@ parameters:
   dtype: string
   default: burst_start
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if antennas > 1 else 'part' }
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
   optional: true
 - domain: message
   id: pdus
@@ -125,12 +131,13 @@ asserts:
 - ${ threads >= 1 }
 - ${ 0 <= max_cfo <= 0.25 }
 - ${ 0 <= timing_search <= 256 }
+- ${ 1 <= antennas <= 8 }
 templates:
   imports: from gnuradio import twophase
   make: twophase.burst_detector(${fmt}, tag_key=${tag_key}, algorithm='${algorithm}', soft=${soft},
     packed=${packed} and not ${soft}, llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha},
     step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads}, max_cfo=${max_cfo},
-    timing_search=${timing_search})
+    timing_search=${timing_search}, antennas=${antennas})
   callbacks:
   - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var})
 documentation: |
@@ -146,4 +153,5 @@ documentation: |
   Refine Passes: fit the taps to the decisions and detect again. Worth it from about 4 taps.
   Noise Variance: None estimates it from each burst.
   Max Offset, Timing Search: search the carrier offset, and around tags that are a little off.
+  Antennas: an input for each, all with the same timing and tuning, as from one multi-channel radio. Tags are read from the first.
 file_format: 1

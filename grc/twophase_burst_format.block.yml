@@ -160,7 +160,7 @@ value: ${ twophase.load_format(file) if layout == 'file' else
   twophase.BurstFormat(preamble, payload_len, num_taps, constellation, guard, rotation,
   differential=differential, phases=phases, header_bits=header_bits, length=length, bt=bt) }
 asserts:
-- ${ 1 <= num_taps <= 16 }
+- ${ 1 <= num_taps <= 32 }
 - ${ payload_len >= 1 }
 - ${ -0.5 <= rotation <= 0.5 }
 templates:

@@ -127,9 +127,15 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if antennas > 1 else 'part' }
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 outputs:
 - domain: stream
   dtype: complex
@@ -157,13 +163,14 @@ asserts:
 - ${ noise_var is None or noise_var > 0 }
 - ${ llr_scale > 0 and llr_clip > 0 }
 - ${ threads >= 1 }
+- ${ 1 <= antennas <= 8 }
 templates:
   imports: from gnuradio import twophase
   make: twophase.burst_receiver(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
     carrier=${carrier}, conjugate=${conjugate}, period=${period},
     samp_rate=${samp_rate}, algorithm='${algorithm}', soft=${soft}, packed=${packed} and not ${soft},
     llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha}, step=${step}, refine=${refine},
-    noise_var=${noise_var}, threads=${threads})
+    noise_var=${noise_var}, threads=${threads}, antennas=${antennas})
   callbacks:
   - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var})
 documentation: |
@@ -185,4 +192,5 @@ documentation: |
   Noise Variance: None estimates it from each burst.
   PDUs also carry radio_offset, cfo, cfo_drift and clock_ppm, and from a radio rx_time, rx_freq and discontinuity.
   If it finds nothing or only rubbish, it says in the console what it saw and what to try.
+  Antennas: an input for each, all with the same timing and tuning, as from one multi-channel radio. Tags are read from the first.
 file_format: 1

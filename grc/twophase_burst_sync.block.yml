@@ -57,12 +57,19 @@ parameters:
   dtype: string
   default: burst_start
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if antennas > 1 else 'part' }
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 outputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 asserts:
 - ${ hasattr(fmt, 'num_samples') }
 - ${ 1.8 <= sps <= 10000 }
@@ -71,11 +78,12 @@ asserts:
 - ${ -0.5 <= carrier <= 0.5 }
 - ${ period is None or period > 0 }
 - ${ 0 < false_alarm_rate <= 0.01 }
+- ${ 1 <= antennas <= 8 }
 templates:
   imports: from gnuradio import twophase
   make: twophase.burst_sync(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
     carrier=${carrier}, conjugate=${conjugate}, period=${period},
-    samp_rate=${samp_rate}, tag_key=${tag_key})
+    samp_rate=${samp_rate}, tag_key=${tag_key}, antennas=${antennas})
 documentation: |
   Finds bursts, and readies them for Burst Detector.
 
@@ -85,4 +93,5 @@ documentation: |
   Period: for slotted and continuous signals, the symbols between the places where bursts may start. Weaker bursts are then found there.
   Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
   out: one sample per symbol, tagged, with zeros between bursts.
+  Antennas: an input for each, all with the same timing and tuning, as from one multi-channel radio. Tags are read from the first.
 file_format: 1

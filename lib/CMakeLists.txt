@@ -7,7 +7,8 @@ endif()
 find_package(Threads REQUIRED)
 option(TWOPHASE_ALL_TARGETS "Kernels for every vector target, not only this machine's best" ON)
 
-set(detectors two_phase.cc projection.cc mlse.cc tracking.cc exhaustive.cc motion.cc)
+set(detectors two_phase.cc projection.cc mlse.cc tracking.cc reduced_state.cc diversity.cc
+  exhaustive.cc motion.cc)
 list(TRANSFORM detectors PREPEND kernel/detectors/)
 add_library(gnuradio-twophase SHARED ${detectors} kernel/sync/filter.cc kernel/sync/scan.cc
   kernel/code/convolutional.cc

@@ -80,6 +80,10 @@ size_t burst_format::num_samples() const { return d_trellis->steps.size(); }
 size_t burst_format::payload_len() const { return d_trellis->payload_len; }
 int burst_format::bits_per_symbol() const { return d_trellis->bits; }
 int burst_format::num_taps() const { return d_trellis->taps; }
+double burst_format::num_branches() const {
+    return d_trellis->refusal.empty() ? double(d_trellis->most_states << d_trellis->bits)
+                                      : INFINITY;
+}
 bool burst_format::is_differential() const { return d_trellis->differential(); }
 
 } // namespace gr::twophase

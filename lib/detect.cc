@@ -26,8 +26,12 @@ void check(const job& work) {
     require(alpha > 0 && alpha <= 1, "alpha=", alpha, " must be above 0 and at most 1");
     require(how.lms_step >= 0 && how.lms_step <= 1, "step=", how.lms_step, " must be from 0 to 1");
     require(how.threads >= 1, "threads=", how.threads, " must be at least 1");
-    require(!work.in.taps || how.method == algorithm::mlse, "known taps need algorithm 'mlse'");
-    require(!work.out.llrs || how.method != algorithm::mlse_lms,
+    require(how.states >= 1 && how.states <= max_states, "states=", how.states,
+            " must be from 1 to ", max_states);
+    const bool takes_taps = how.method == algorithm::mlse ||
+                            (how.method == algorithm::reduced_state && work.in.antennas == 1);
+    require(!work.in.taps || takes_taps, "known taps need algorithm 'mlse'");
+    require(!(work.out.llrs || work.out.least_llr) || how.method != algorithm::mlse_lms,
             "soft=True is not available with algorithm='mlse_lms'; use 'tracking'");
     if (work.in.priors) {
         require(how.method != algorithm::mlse_lms && how.method != algorithm::exhaustive,
@@ -40,8 +44,19 @@ void check(const job& work) {
         require(t.payload_len * t.bits <= max_exhaustive_bits,
                 "algorithm='exhaustive' would try 2^", t.payload_len * t.bits,
                 " payloads; the limit is ", max_exhaustive_bits, " payload bits; use 'two_phase'");
-    if (how.method == algorithm::tracking)
-        t.require_room(path_size(t.taps, t.binary, false), "algorithm='tracking'");
+    const size_t antennas = work.in.antennas;
+    require(antennas >= 1 && antennas <= max_antennas, "antennas=", antennas, " must be from 1 to ",
+            max_antennas);
+    if (how.method == algorithm::reduced_state)
+        return;
+    require(antennas == 1 || how.method == algorithm::two_phase ||
+                how.method == algorithm::tracking,
+            "antennas=", antennas, " needs algorithm two_phase, tracking or reduced_state");
+    std::string refusal = t.refusal;
+    if (refusal.empty() && (how.method == algorithm::tracking || antennas > 1))
+        refusal = t.lack_of_room(path_size(t.taps, t.binary, false, int(antennas)));
+    require(refusal.empty(), refusal,
+            "; use algorithm='auto', which keeps few states, or fewer taps");
 }
 
 /// Whether run_projection() has code for a format, and rounds finely enough. The share of bursts in
@@ -57,6 +72,8 @@ bool suits_projection(const trellis& t) {
 void run(job& work) {
     switch (work.how.method) {
     case algorithm::two_phase:
+        if (work.in.antennas > 1)
+            return run_diversity(work);
         // Projection's scores leave a path's cost out, and so would lose its priors.
         return suits_projection(work.format) && !work.in.priors ? run_projection(work)
                                                                 : run_two_phase(work);
@@ -66,7 +83,9 @@ void run(job& work) {
     case algorithm::exhaustive:
         return run_exhaustive(work);
     case algorithm::tracking:
-        return run_tracking(work);
+        return work.in.antennas > 1 ? run_diversity(work) : run_tracking(work);
+    case algorithm::reduced_state:
+        return run_reduced_state(work);
     }
 }
 
@@ -94,7 +113,9 @@ void detect(const burst_format& format, const options& how, const bursts& in, co
     choose_target();
     if (in.count == 0)
         return;
-    const size_t branches = in.count * (work.format.nodes << work.format.bits);
+    const trellis& searched =
+        how.method == algorithm::reduced_state ? work.format.shortened(how.states) : work.format;
+    const size_t branches = in.count * (searched.nodes << searched.bits);
     static const size_t cores = std::max(std::thread::hardware_concurrency(), 2u);
     size_t threads =
         std::min({size_t(how.threads), in.count, branches / branches_per_thread, cores});

@@ -24,6 +24,8 @@ void run_two_phase(job& work);
 void run_projection(job& work);
 void run_exhaustive(job& work);
 void run_tracking(job& work);
+void run_diversity(job& work);
+void run_reduced_state(job& work);
 void run_motion(job& work, float* out);
 
 } // namespace gr::twophase

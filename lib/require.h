@@ -3,17 +3,23 @@
 
 #include <sstream>
 #include <stdexcept>
+#include <string>
 
 namespace gr::twophase {
 
-/// Throws std::invalid_argument, with the parts as its message, unless `ok`.
+/// The parts as one text.
+template <class... Parts>
+std::string joined(const Parts&... parts) {
+    std::ostringstream text;
+    (text << ... << parts);
+    return text.str();
+}
+
+/// Throws std::invalid_argument with the parts as its message, unless `ok`.
 template <class... Parts>
 void require(bool ok, const Parts&... parts) {
-    if (ok)
-        return;
-    std::ostringstream message;
-    (message << ... << parts);
-    throw std::invalid_argument(message.str());
+    if (!ok)
+        throw std::invalid_argument(joined(parts...));
 }
 
 } // namespace gr::twophase

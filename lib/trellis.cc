@@ -3,6 +3,8 @@
 #include "channel_estimate.h"
 #include "require.h"
 
+#include <gnuradio/twophase/detect.h>
+
 #include <algorithm>
 #include <cmath>
 #include <map>
@@ -82,25 +84,44 @@ void plan_edge(trellis& t, size_t n) {
     t.edges.push_back(side);
 }
 
+/// Whether the steps before and at n have the same branches, as in any long run of plain data.
+bool repeats(const trellis& t, size_t n, size_t data_run) {
+    return data_run > size_t(t.taps) && t.turns.empty() && n - 1 >= t.first_row;
+}
+
+/// The most bits that a state holds.
+int most_state_bits(const trellis& t) {
+    int most = 0, held = 0;
+    for (size_t n = 0, span = t.taps - 1; n < t.symbols.size(); ++n) {
+        held += is_data(t.symbols[n]) - (n >= span && is_data(t.symbols[n - span]));
+        most = std::max(most, held);
+    }
+    return most * t.bits;
+}
+
 /// Lays out the steps. Returns those that bring new rows to the branch table.
 std::vector<size_t> plan_steps(trellis& t) {
     std::map<std::vector<float>, uint32_t> seen;
     std::vector<size_t> novel;
     uint32_t states = 1;
-    for (size_t n = 0; n < t.symbols.size() + t.taps - 1; ++n) {
-        const window symbols = window_at(t, n);
-        const int state_bits = t.bits * std::count_if(symbols.begin(), symbols.end() - 1, is_data);
-        require(std::ldexp(1.0, state_bits) <= max_states, "num_taps=", t.taps, " with ",
-                t.points.size(),
-                " constellation points needs more trellis states than the limit of ", max_states,
-                "; use at most ", 1 + std::ilogb(double(max_states)) / t.bits, " taps");
-        const auto [place, is_new] =
-            seen.try_emplace(likeness(t, n, symbols), uint32_t(t.num_branches));
-        t.steps.push_back(
-            {states, 1u << state_bits, is_data(symbols[0]) ? uint32_t(t.bits) : 0, place->second});
-        if (is_new) {
-            novel.push_back(n);
-            t.num_branches += t.steps.back().branches();
+    for (size_t n = 0, data_run = 0; n < t.symbols.size() + t.taps - 1; ++n) {
+        data_run = n < t.symbols.size() && is_data(t.symbols[n]) ? data_run + 1 : 0;
+        const uint32_t new_bits = data_run ? t.bits : 0;
+        if (!t.refusal.empty()) {
+            t.steps.push_back({1, 1, new_bits, 0});
+        } else if (repeats(t, n, data_run)) {
+            t.steps.push_back(t.steps.back());
+        } else {
+            const window symbols = window_at(t, n);
+            const int state_bits =
+                t.bits * std::count_if(symbols.begin(), symbols.end() - 1, is_data);
+            const auto [place, is_new] =
+                seen.try_emplace(likeness(t, n, symbols), uint32_t(t.num_branches));
+            t.steps.push_back({states, 1u << state_bits, new_bits, place->second});
+            if (is_new) {
+                novel.push_back(n);
+                t.num_branches += t.steps.back().branches();
+            }
         }
         states = t.steps.back().next_states;
         t.nodes += states;
@@ -111,8 +132,10 @@ std::vector<size_t> plan_steps(trellis& t) {
 
 void plan_estimate(trellis& t) {
     std::vector<sample> rows;
-    for (size_t n = t.first_row; n < t.end_row; ++n) {
-        if (t.steps[n].branches() > 1)
+    for (size_t n = 0, clear_from = 0; n < t.end_row; ++n) {
+        if (t.steps[n].new_bits)
+            clear_from = n + t.taps;
+        if (n < std::max(t.first_row, clear_from))
             continue;
         const window symbols = window_at(t, n);
         if (symbols == window(t.taps))
@@ -156,8 +179,9 @@ void plan_differences(trellis& t, const std::vector<uint8_t>& steps) {
 } // namespace
 
 trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>& points_, int taps_,
-                 bool guard_, double rotation_, const data_mapping& mapping)
-    : symbols(symbols_), points(points_), taps(taps_), guard(guard_), rotation(rotation_) {
+                 bool guard_, double rotation_, const data_mapping& mapping, bool is_shortened)
+    : symbols(symbols_), points(points_), taps(taps_), guard(guard_), rotation(rotation_),
+      d_mapping(mapping) {
     bits = std::ilogb(double(points.size()));
     binary = bits == 1 && points[0].imag() == 0 && points[0] == -points[1];
     for (sample point : points)
@@ -183,9 +207,17 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
     first_row = guard ? 0 : taps - 1;
     end_row = symbols.size() + (guard ? taps - 1 : 0);
 
+    if (taps > max_exact_taps || std::ldexp(1.0, most_state_bits(*this)) > max_states)
+        refusal = joined("num_taps=", taps, " with ", points.size(),
+                         " constellation points is beyond the limit of ", max_exact_taps,
+                         " taps and ", max_states, " trellis states");
     const std::vector<size_t> novel = plan_steps(*this);
-    require_room(path_size(taps, binary, guard), "this format");
-    plan_estimate(*this);
+    if (!is_shortened) {
+        plan_estimate(*this);
+        refusal = refusal.empty() ? lack_of_room(path_size(taps, binary, guard)) : refusal;
+    }
+    if (!refusal.empty())
+        return;
     branch_table.resize(2 * (taps + 2) * column_length());
     for (size_t n : novel) {
         if (is_observed(*this, n))
@@ -195,12 +227,24 @@ trellis::trellis(const std::vector<sample>& symbols_, const std::vector<sample>&
     }
 }
 
-void trellis::require_room(int size, const char* what) const {
+std::string trellis::lack_of_room(int size) const {
     const size_t bytes = (nodes + num_branches) * size * sizeof(float);
-    require(bytes <= max_burst_bytes, what, " needs ", (bytes >> 20) + 1, " MiB per burst (",
-            symbols.size(), " symbols, num_taps=", taps, ", ", most_states,
-            " states) and the limit is ", max_burst_bytes >> 20,
-            " MiB; use fewer taps or a shorter burst");
+    if (bytes <= max_burst_bytes)
+        return {};
+    return joined("this format needs ", (bytes >> 20) + 1, " MiB per burst (", symbols.size(),
+                  " symbols, num_taps=", taps, ", ", most_states, " states) and the limit is ",
+                  max_burst_bytes >> 20, " MiB");
+}
+
+const trellis& trellis::shortened(size_t states) const {
+    const bool is_small = std::ldexp(1.0, taps * bits) <= max_unreduced_branches;
+    const int kept =
+        is_small ? taps : std::min(taps, 1 + std::max(std::ilogb(double(states)) / bits, 1));
+    const std::lock_guard<std::mutex> lock(d_mutex);
+    std::unique_ptr<const trellis>& made = d_shortened[kept];
+    if (!made)
+        made = std::make_unique<const trellis>(symbols, points, kept, true, 0, d_mapping, true);
+    return *made;
 }
 
 } // namespace gr::twophase

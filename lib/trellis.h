@@ -8,17 +8,19 @@
 #include <gnuradio/twophase/burst_format.h>
 
 #include <cstdint>
+#include <mutex>
+#include <string>
 
 namespace gr::twophase {
 
 constexpr size_t most_lanes = 16;
 
-/// Floats in a path's sums: its cost, a complex vector, and a Hermitian matrix whose entries are
-/// real in a binary format. A Toeplitz matrix is held as its lags; lag 0 is constant in a binary
-/// format.
-constexpr int path_size(int taps, bool binary, bool toeplitz) {
+/// Floats in a path's sums: its cost, a complex vector per antenna, and a Hermitian matrix whose
+/// entries are real in a binary format. A Toeplitz matrix is held as its lags; lag 0 is constant in
+/// a binary format.
+constexpr int path_size(int taps, bool binary, bool toeplitz, int antennas = 1) {
     const int parts = binary ? 1 : 2;
-    return 1 + 2 * taps +
+    return 1 + 2 * taps * antennas +
            (toeplitz ? parts * (taps - 1) + !binary : taps + parts * taps * (taps - 1) / 2);
 }
 
@@ -41,10 +43,18 @@ struct edge {
 
 struct trellis {
     trellis(const std::vector<sample>& symbols, const std::vector<sample>& points, int taps,
-            bool guard, double rotation, const data_mapping& mapping);
+            bool guard, double rotation, const data_mapping& mapping, bool is_shortened = false);
 
-    /// Refuses path sums of `size` floats if a burst's would exceed max_burst_bytes.
-    void require_room(int size, const char* what) const;
+    /// Why a burst has no room for path sums of `size` floats; empty if it has.
+    std::string lack_of_room(int size) const;
+
+    /// The trellis of the newest few symbols, with a guard, for a reduced-state search. It has
+    /// at most this many states, unless one symbol needs more.
+    const trellis& shortened(size_t states) const;
+
+    /// Why no exact algorithm can take the format, if so. There is then no branch table, and steps
+    /// tell only their new bits.
+    std::string refusal;
 
     std::vector<sample> symbols; ///< NaN for data
     std::vector<sample> points;
@@ -90,6 +100,11 @@ struct trellis {
 
     std::vector<uint32_t> training_rows; ///< samples that depend on known symbols alone
     std::vector<sample> estimator;       ///< least_squares_weights() of those rows
+
+private:
+    data_mapping d_mapping;
+    mutable std::mutex d_mutex;
+    mutable std::unique_ptr<const trellis> d_shortened[max_taps + 1]; // by taps
 };
 
 } // namespace gr::twophase

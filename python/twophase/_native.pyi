@@ -9,6 +9,9 @@ MAX_TAPS: int
 LARGEST_PRIOR: float
 CODE_MEMORY: int
 CODE_POLYNOMIALS: tuple[int, int]
+MAX_ANTENNAS: int
+MAX_UNREDUCED_BRANCHES: int
+MAX_STATES: int
 VERSION: str
 
 class Format:
@@ -23,6 +26,8 @@ class Format:
         steps: Array,
         /,
     ) -> None: ...
+    @property
+    def num_branches(self) -> float: ...
 
 class Algorithm:
     two_phase: ClassVar[Algorithm]
@@ -30,6 +35,7 @@ class Algorithm:
     mlse_lms: ClassVar[Algorithm]
     exhaustive: ClassVar[Algorithm]
     tracking: ClassVar[Algorithm]
+    reduced_state: ClassVar[Algorithm]
 
 class Options:
     def __init__(
@@ -39,12 +45,14 @@ class Options:
         alpha: float | None,
         lms_step: float,
         threads: int,
+        refit: bool,
+        states: int,
         /,
     ) -> None: ...
 
 class Scanner:
     def __init__(self, patterns: Sequence[tuple[Array, Array]], /) -> None: ...
-    def __call__(self, samples: Array, /) -> tuple[Array, Array]: ...
+    def __call__(self, samples: Array, correlated: bool, /) -> tuple[Array, Array]: ...
 
 class ClickFilter:
     def __init__(self, ratio: float, longest: int, window: int, interpolator: Array, /) -> None: ...
@@ -76,8 +84,10 @@ def detect(
     taps: Array | None,
     previous: Array | None,
     priors: Array | None,
+    antennas: int,
+    wants_least: bool,
     /,
-) -> tuple[Array, Array, Array | None, Array, Array]: ...
+) -> tuple[Array, Array, Array | None, Array, Array, Array | None]: ...
 def unexplained(
     format: Format, options: Options, samples: Array, starts: Array, cfo: Array, /
 ) -> Array: ...

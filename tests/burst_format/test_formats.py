@@ -2,7 +2,7 @@
 import numpy as np
 import pytest
 from gnuradio import digital
-from gnuradio.twophase import BurstFormat, parse_symbols
+from gnuradio.twophase import BurstFormat, Detector, parse_symbols
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -21,8 +21,6 @@ def test_names_give_gnu_radios_points(name):
         (("barker7", 0, 2), "payload_len=0"),
         (("barker7", 10**12, 2), "payload_len=1000000000000"),
         (("barker7", 10, 2.5), "num_taps=2.5"),
-        (("mseq31", 100, 8, "qpsk"), "more trellis states than the limit"),
-        (("mseq31", 50000, 11), "the limit is 128 MiB"),
         (("barker7", 10, 2, "ook"), "constellation='ook' must be one of"),
         (("barker7", 10, 2, [1, 2, 3]), "power of two"),
         (([1, np.inf, 1], 10, 1), "known symbol 1"),
@@ -32,6 +30,15 @@ def test_names_give_gnu_radios_points(name):
 def test_unworkable_formats_are_refused(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         BurstFormat(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [(("mseq31", 100, 8, "qpsk"), "4096 trellis states"), (("mseq31", 50000, 11), "is 128 MiB")],
+)
+def test_exact_algorithms_refuse_a_large_trellis_and_point_to_auto(arguments, cause):
+    with pytest.raises(ValueError, match=f"{cause}.*algorithm='auto'"):
+        Detector(BurstFormat(*arguments))
 
 
 def test_template_needs_data():

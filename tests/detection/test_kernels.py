@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from gnuradio import twophase
 from gnuradio.twophase import BurstFormat, detect, reference
+from gnuradio.twophase.detection.kernel import Kernel
+from gnuradio.twophase.simulation import Link
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from signals import PAPER, outside_folder, receive
@@ -170,6 +172,44 @@ def test_priors_enter_as_in_the_reference(algorithm, fmt, seed, noise_var, count
     assert np.allclose(found.llrs[-1], expected, 2e-3, 2e-3)
     hard = detect(samples, fmt, algorithm, noise_var=noise_var, priors=priors)
     assert np.array_equal(hard.bits, found.llrs > 0)
+
+
+def at_antennas(fmt, antennas, count, seed):
+    link = Link(fmt, antennas=antennas)
+    samples = link.draw(np.random.default_rng(seed), count).received(link.noise_var(4))
+    levels = 10.0 ** np.arange(antennas)[:, None]
+    return (samples.reshape(count, antennas, -1) * levels).astype(np.complex64)
+
+
+@settings(max_examples=25)
+@given(formats(16), st.integers(2, 4), st.integers(0, 999))
+def test_joint_decisions_are_the_references(fmt, antennas, seed):
+    (burst,) = at_antennas(fmt, antennas, 1, seed)
+    assert np.array_equal(
+        detect(burst, fmt, antennas=antennas).symbols, reference.joint_two_phase(burst, fmt)
+    )
+
+
+LONG = [
+    BurstFormat.from_template("data*5, mseq31, data*20, 1, data*4", taps, name, guard, 0.25)
+    for name, taps in [("bpsk", 12), ("qpsk", 7), ("16qam", 4)]
+    for guard in (True, False)
+]
+
+
+@settings(max_examples=60)
+@given(
+    formats() | st.sampled_from(LONG),
+    st.integers(1, 3),
+    st.sampled_from([1, 9]),
+    st.integers(0, 999),
+)
+def test_the_reduced_search_is_the_references(fmt, antennas, count, seed):
+    samples, whole = at_antennas(fmt, antennas, count, seed), len(fmt.points) ** fmt.num_taps <= 256
+    kept = fmt.num_taps - 1 if whole else max(4 // fmt.bits_per_symbol, 1)
+    hard, soft = (Kernel(fmt, "reduced_state", soft)(samples) for soft in (False, True))
+    assert np.array_equal(hard.symbols[-1], reference.reduced_state(samples[-1], fmt, kept))
+    assert np.array_equal(soft.llrs > 0, hard.bits)
 
 
 @pytest.mark.parametrize(("name", "taps"), [("bpsk", 11), ("qpsk", 6)])

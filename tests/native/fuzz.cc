@@ -46,7 +46,7 @@ burst_format random_format() {
             mapping.phases.push_back(double(below(turns)) / double(turns));
     for (size_t step = below(2) * points.size(); step-- > 0;)
         mapping.steps.push_back(uint8_t(step));
-    return {symbols,        points,          int(1 + below(8 / bits + 1)),
+    return {symbols,        points,          int(1 + below(below(4) ? 8 / bits + 1 : 20)),
             bool(below(2)), below(2) * 0.25, mapping};
 }
 
@@ -56,26 +56,29 @@ bool detect_at_random(const burst_format& format) {
                  taps = format.num_taps();
     const size_t payload = format.payload_len(), bits = payload * format.bits_per_symbol();
     options how;
-    how.method = algorithm(below(5));
+    how.method = format.num_branches() > 1024 ? algorithm::reduced_state : algorithm(below(6));
+    const bool may_combine =
+        how.method == algorithm::reduced_state || how.method == algorithm::two_phase;
+    const size_t antennas = may_combine && below(2) ? 1 + below(max_antennas) : 1;
     if (how.method == algorithm::exhaustive && bits > 8)
         how.method = algorithm::two_phase;
     how.lms_step = 0.1;
     if (below(2))
         how.noise_var = std::pow(10.0, double(below(80)) - 40);
-    const auto samples = random_samples(count * length, true);
+    const auto samples = random_samples(count * length * antennas, true);
     const auto channel = random_samples(count * length * taps, true);
     const auto priors = random_samples(count * bits, true);
     const std::vector<double> cfo(count, 0.01);
     std::vector<uint8_t> symbols(count * payload), unpacked(count * bits), previous(symbols);
     std::vector<float> llrs(count * bits);
-    std::vector<sample> found(count * taps);
-    std::vector<statistics> stats(count);
+    std::vector<sample> found(count * taps * antennas);
+    std::vector<statistics> stats(count * antennas);
     const uint8_t nothing = 0;
     const bool known = how.method == algorithm::mlse && below(2);
     detect(format, how,
            {samples.data(), count, nullptr, below(2) ? cfo.data() : nullptr,
             known ? channel.data() : nullptr, bool(below(2)), below(2) ? previous.data() : nullptr,
-            below(3) ? nullptr : reinterpret_cast<const float*>(priors.data())},
+            below(3) ? nullptr : reinterpret_cast<const float*>(priors.data()), antennas, length},
            {symbols.data(), unpacked.data(), below(2) ? llrs.data() : nullptr, found.data(),
             stats.data()});
     channel_motion(format,
@@ -97,8 +100,9 @@ bool scan_at_random() {
               0.1 * (1 + below(40)), filtered.size(), filtered.data());
     std::vector<float> share(2 * count);
     std::vector<int32_t> best(2 * count);
-    scan({{{0, 2, 7}, random_samples(18, false)}}, 3, 1 + below(2), filtered.data(), count,
-         share.data(), best.data());
+    const antenna_rows rows{filtered.data(), 1 + below(3), 0, bool(below(2))};
+    scan({{{0, 2, 7}, random_samples(18, false)}}, 3, 1 + below(2), rows, count, share.data(),
+         best.data());
     return std::none_of(share.begin(), share.end(), [](float value) { return std::isnan(value); });
 }
 

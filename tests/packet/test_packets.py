@@ -94,7 +94,7 @@ def test_a_channel_that_moves_is_tracked():
     rows = taps[..., 0] * symbols + taps[..., 1] * np.roll(symbols, 1)
     samples = np.concatenate([shape(row.astype(np.complex64), 2) for row in rows])
     samples += complex_noise(rng, samples.shape) * 0.1
-    assert len(delivered(samples, algorithm="mlse")) < 20 < 25 < len(delivered(samples))
+    assert len(delivered(samples)) > 1.5 * len(delivered(samples, algorithm="mlse"))
 
 
 def test_the_loop_gains_on_one_soft_pass():

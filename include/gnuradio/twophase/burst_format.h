@@ -10,10 +10,13 @@
 
 namespace gr::twophase {
 
-inline constexpr int max_taps = 16;
+inline constexpr int max_taps = 32;
 inline constexpr size_t max_points = 256;
-inline constexpr size_t max_states = 4096;
 inline constexpr size_t max_symbols = 100000;
+
+// The limits of all algorithms but `reduced_state`.
+inline constexpr int max_exact_taps = 16;
+inline constexpr size_t max_states = 4096;
 /// Path sums kept for one burst. A thread holds this once per vector lane.
 inline constexpr size_t max_burst_bytes = size_t{128} << 20;
 
@@ -47,6 +50,8 @@ public:
     int bits_per_symbol() const;
     int num_taps() const;
     bool is_differential() const;
+    /// Of the largest step of its trellis; infinite if that is beyond the exact algorithms.
+    double num_branches() const;
 
     /// For the library's own use.
     const trellis& tables() const { return *d_trellis; }

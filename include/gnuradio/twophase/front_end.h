@@ -54,6 +54,19 @@ TWOPHASE_API void scan(const std::vector<pattern>& patterns, size_t hypotheses, 
 TWOPHASE_API void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
                        const sample* in, size_t count, float* share, int32_t* best);
 
+/// The samples of several antennas.
+struct antenna_rows {
+    const sample* samples;
+    size_t count;    ///< of antennas, up to 8
+    size_t stride;   ///< from one's samples to the next one's
+    bool correlated; ///< whether their noise may be, as with an interferer
+};
+
+/// The same for all antennas together. What a hypothesis leaves unexplained is the determinant of
+/// the residuals' covariance over that of the samples' (Wilks's lambda), to the power 1 / antennas.
+TWOPHASE_API void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
+                       const antenna_rows& in, size_t count, float* share, int32_t* best);
+
 /// Replaces clicks, which are brief and far stronger than the signal before and after them.
 struct click_filter {
     double ratio;   ///< of a click's power to the mean power on either side

@@ -30,9 +30,10 @@ class Batch {
 public:
     /// With fewer bursts `at_once` than there are lanes, the last burst fills the rest.
     explicit Batch(job& work, size_t at_once = lanes)
-        : format(work.format), how(work.how), in(work.in), soft(work.out.llrs != nullptr),
-          samples(format.steps.size()), symbols(format.payload_len),
-          llrs(soft ? format.payload_len * format.bits : 0), d_work(work), d_at_once(at_once),
+        : format(work.format), how(work.how), in(work.in),
+          soft(work.out.llrs || work.out.least_llr), samples(format.steps.size()),
+          symbols(format.payload_len), llrs(soft ? format.payload_len * format.bits : 0),
+          d_work(work), d_at_once(at_once),
           d_bits(work.out.bits ? format.payload_len * format.bits : 0),
           d_values(format.differential() ? format.payload_len : 0) {}
 
@@ -52,7 +53,15 @@ public:
     bool gives_decisions() const { return d_work.out.symbols || d_work.out.bits || soft; }
 
     /// Loads the next bursts, unless none is left.
-    HWY_NOINLINE bool load() {
+    bool load() {
+        if (!claim())
+            return false;
+        load_antenna(0);
+        return true;
+    }
+
+    /// Takes the next bursts without loading them, unless none is left.
+    bool claim() {
         // Threads take several batches at once, so that they seldom meet at the counter or write
         // to the same cache line.
         d_first += d_at_once;
@@ -64,6 +73,35 @@ public:
                 return false;
         }
         d_count = std::min(d_at_once, d_claimed - d_first);
+        return true;
+    }
+
+    /// Loads the bursts that another batch has claimed, as one antenna has them.
+    void load(const Batch& leader, size_t antenna) {
+        d_first = leader.d_first;
+        d_count = leader.d_count;
+        load_antenna(antenna);
+    }
+
+    /// Multiplies the samples, and the taps in the findings.
+    HWY_NOINLINE void amplify(Real factor) {
+        for (size_t n = 0; n < format.steps.size(); ++n)
+            samples[n] = samples[n] * factor;
+        for (size_t row = 0; row < format.first_row; ++row)
+            for (auto& side : edge_samples)
+                side[row] = side[row] * factor;
+        for (int p = 0; p < format.taps; ++p)
+            found.taps[p] = found.taps[p] * factor;
+        energy = energy * factor * factor;
+        set_scale(scale() * factor);
+    }
+
+    /// What the input has been multiplied by; 0 for an invalid burst.
+    Real scale() const { return d_scale.vector(); }
+    void set_scale(Real scale) { d_scale = Lanewise<float>(scale); }
+
+    HWY_NOINLINE void load_antenna(size_t antenna) {
+        d_antenna = antenna;
         gather_samples();
         normalise();
         if (in.cfo || format.rotation != 0)
@@ -72,11 +110,15 @@ public:
         if (in.previous)
             load_previous();
         found.alpha = all(1.0f);
-        return true;
     }
 
     /// Writes the results of the loaded bursts.
-    HWY_NOINLINE void store() const {
+    void store() const {
+        store_decisions();
+        store_findings();
+    }
+
+    HWY_NOINLINE void store_decisions() const {
         const results& out = d_work.out;
         if (out.symbols)
             store_bytes(symbols.data(), format.payload_len, out.symbols);
@@ -84,6 +126,16 @@ public:
             store_bits(out.bits);
         if (out.llrs)
             store_llrs(out.llrs);
+        if (out.least_llr) {
+            Real least = all(INFINITY);
+            for (size_t bit = 0; bit < format.payload_len * format.bits; ++bit)
+                least = hn::Min(least, hn::Abs(llrs[bit]));
+            store_figure(least, out.least_llr);
+        }
+    }
+
+    HWY_NOINLINE void store_findings() const {
+        const results& out = d_work.out;
         if (out.taps)
             store_taps(out.taps);
         if (out.stats)
@@ -115,7 +167,7 @@ public:
     /// A batch's worth of memory to fetch ahead: the next batch's samples, if they are known to be
     /// in one piece.
     const void* upcoming() const {
-        if (in.starts || d_first + d_at_once + lanes > in.count)
+        if (in.starts || in.antennas > 1 || d_first + d_at_once + lanes > in.count)
             return samples.data();
         return in.samples + (d_first + d_at_once) * format.steps.size();
     }
@@ -160,13 +212,14 @@ private:
     const size_t d_at_once;
     const sample d_unrotate = turn(-format.rotation);
     Buffer<Int> d_bits, d_values;
-    size_t d_first = 0, d_claimed = 0, d_count = 0;
+    size_t d_first = 0, d_claimed = 0, d_count = 0, d_antenna = 0;
     Lanewise<float> d_scale; // a power of two, so that scaling rounds nothing; 0 for a bad burst
 
     static sample turn(double cycles) { return sample(std::polar(1.0, 2 * M_PI * cycles)); }
     size_t used() const { return std::min(d_count, lanes); } // tells the compiler the bound
     bool valid(size_t lane) const { return d_scale.at[lane] != 0; }
     double gain(size_t lane) const { return double(d_scale.at[lane]) * d_scale.at[lane]; }
+    size_t row_of_findings(size_t lane) const { return (d_first + lane) * in.antennas + d_antenna; }
     /// Lanes past the last burst repeat it.
     size_t burst_in(size_t lane) const { return d_first + std::min(lane, d_count - 1); }
 
@@ -174,8 +227,9 @@ private:
         const size_t length = format.steps.size();
         const sample* source[lanes];
         for (size_t lane = 0; lane < lanes; ++lane)
-            source[lane] = in.samples + (in.starts ? size_t(in.starts[burst_in(lane)])
-                                                   : burst_in(lane) * length);
+            source[lane] = in.samples + d_antenna * in.antenna_stride +
+                           (in.starts ? size_t(in.starts[burst_in(lane)])
+                                      : burst_in(lane) * length * in.antennas);
         Complex* y = samples.data();
         for (size_t n = 0; n + 2 < length; n += 2)
             transpose_pair(source, n, y + n);
@@ -310,7 +364,7 @@ private:
                 tap = tap * all(turn(format.rotation * p));
             Lanewise<float> re(tap.re / d_scale.vector()), im(tap.im / d_scale.vector());
             for (size_t lane = 0; lane < used(); ++lane)
-                out[(d_first + lane) * format.taps + p] =
+                out[row_of_findings(lane) * format.taps + p] =
                     valid(lane) ? sample(re.at[lane], im.at[lane]) : sample();
         }
     }
@@ -321,13 +375,13 @@ private:
             snr_db(rough_log(snr) * all(4.342945f)), alpha(found.alpha);
         for (size_t lane = 0; lane < used(); ++lane) {
             if (!valid(lane)) {
-                out[d_first + lane] = {NAN, NAN, NAN, NAN, NAN, false};
+                out[row_of_findings(lane)] = {NAN, NAN, NAN, NAN, NAN, false};
                 continue;
             }
             const double undo = 1 / gain(lane);
-            out[d_first + lane] = {residual.at[lane] * undo, energies.at[lane] * undo,
-                                   noise.at[lane] * undo,    snr_db.at[lane],
-                                   alpha.at[lane],           true};
+            out[row_of_findings(lane)] = {residual.at[lane] * undo, energies.at[lane] * undo,
+                                          noise.at[lane] * undo,    snr_db.at[lane],
+                                          alpha.at[lane],           true};
         }
     }
 };

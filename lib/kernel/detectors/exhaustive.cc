@@ -128,7 +128,7 @@ struct Exhaustive {
     }
 };
 
-void exhaustive_kernel(job& work) { run_shaped<Exhaustive, 2>(work); }
+void exhaustive_kernel(job& work) { run_shaped<Exhaustive, 2, 0>(work); }
 
 } // namespace gr::twophase::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

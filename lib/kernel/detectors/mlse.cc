@@ -44,10 +44,9 @@ struct MovingChannel {
 
     template <class Branch>
     HWY_INLINE Complex error(Complex sample, size_t n, const Branch& branch) const {
-        sample = sample - branch.output();
-        for (int p = 0; p < shape.taps(); ++p)
-            sample = sub_product(sample, branch.symbol(p), taps[n * shape.taps() + p]);
-        return sample;
+        return less_signal(shape, sample - branch.output(), branch,
+                           [&](int p)
+                               TWOPHASE_INLINE_LAMBDA { return taps[n * shape.taps() + p]; });
     }
 };
 
@@ -69,10 +68,9 @@ struct Lms {
     }
     template <class Path, class Branch>
     HWY_INLINE Complex error(const Path& path, size_t n, const Branch& branch) const {
-        Complex rest = samples[n] - branch.output();
-        for (int p = 0; p < shape.taps(); ++p)
-            rest = sub_product(rest, branch.symbol(p), read<Complex>(path, 1 + 2 * p));
-        return rest;
+        return less_signal(shape, samples[n] - branch.output(), branch,
+                           [&](int p)
+                               TWOPHASE_INLINE_LAMBDA { return read<Complex>(path, 1 + 2 * p); });
     }
     template <class Path, class Branch>
     HWY_INLINE Real cost(const Path& path, size_t n, const Branch& branch) const {
@@ -95,10 +93,8 @@ public:
             return Mlse(work, lanes).with_lms();
         if (work.in.taps && work.in.taps_per_sample)
             return Mlse(work, lanes).with_moving_taps();
-        if constexpr (may_spread<Shape>)
-            if (pays_to_spread(work))
-                return Mlse(work, 1).with_fixed_taps<StateLanes>();
-        Mlse(work, lanes).with_fixed_taps<BurstLanes>();
+        with_layout<Shape>(work, work.format,
+                           [&](auto layout) HWY_ATTR { with_fixed_taps(work, layout); });
     }
 
 private:
@@ -114,6 +110,11 @@ private:
 
     Mlse(job& work, size_t at_once)
         : d_format(work.format), d_shape(d_format), d_batch(work, at_once), d_fit(d_batch) {}
+
+    template <template <class> class Lanes>
+    static void with_fixed_taps(job& work, LayoutTag<Lanes>) {
+        Mlse(work, Lanes<Shape>::bursts).with_fixed_taps<Lanes>();
+    }
 
     template <template <class> class Lanes>
     void with_fixed_taps() {
@@ -159,10 +160,12 @@ private:
                                      hn::Max(noise_var, d_fit.training_noise()));
                 viterbi.decide();
             }
-            d_fit.assess();
+            assess();
             d_batch.store();
         }
     }
+
+    void assess() { d_batch.how.refit ? d_fit.to_decisions() : d_fit.assess(); }
 
     /// `prepare` sets the channel up for a new batch.
     template <template <class> class Lanes, class Channel, class Prepare>
@@ -174,7 +177,7 @@ private:
                 prepare(detector);
                 d_fit.weigh_priors(detector);
                 detector.decide();
-                d_fit.assess();
+                assess();
                 detector.finish_llrs();
             }
             return;
@@ -183,12 +186,12 @@ private:
             prepare(viterbi);
             d_fit.weigh_priors(viterbi);
             viterbi.decide();
-            d_fit.assess();
+            assess();
         }
     }
 };
 
-void mlse_kernel(job& work) { run_shaped<Mlse, 5>(work); }
+void mlse_kernel(job& work) { run_shaped<Mlse, 5, 4>(work); }
 
 } // namespace gr::twophase::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -35,8 +35,8 @@ void measure_motion(job& work, float* out) {
 
 void motion_kernel(job& work, float* out) {
     if (work.format.binary)
-        return measure_motion<Shape<0, true, 2>>(work, out);
-    measure_motion<Shape<0, false, 0>>(work, out);
+        return measure_motion<LongShape<true>>(work, out);
+    measure_motion<LongShape<false>>(work, out);
 }
 
 } // namespace gr::twophase::HWY_NAMESPACE

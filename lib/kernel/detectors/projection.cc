@@ -18,13 +18,13 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// Scores are as large as the burst's energy, and float32 rounds them accordingly. JointFit's are
 /// only as large as its noise.
 template <class Shape>
-struct Projection {
+struct Projection : FirstEstimate<Projection<Shape>, Shape> {
+    using Base = FirstEstimate<Projection, Shape>;
+    using Base::match, Base::samples, Base::shape;
     using Symbol = typename Shape::Symbol;
     static constexpr int most_size =
         1 + 2 * Shape::most_taps + Shape::symbol_parts * (Shape::most_taps - 1);
 
-    Shape shape;
-    const Complex* samples;
     /// What each symbol is multiplied by for its share of r: the P samples from its own on,
     /// mirrored. Two taps need no mirroring, and so no copy.
     Complex* windows;
@@ -39,7 +39,7 @@ struct Projection {
     }
 
     Projection(const Batch& batch, Complex* memory)
-        : shape(batch.format), samples(batch.samples.data()), windows(memory),
+        : Base{Shape(batch.format), batch.samples.data()}, windows(memory),
           last_symbol(batch.format.symbols.size() - 1), lag_scale(batch.format.lag_scale()) {}
 
     static size_t room(const trellis& t) { return t.taps > 2 ? t.symbols.size() * t.taps : 0; }
@@ -54,16 +54,6 @@ struct Projection {
 
     HWY_INLINE int size() const { return lag(shape.taps()); }
 
-    HWY_INLINE void start(Real* path) const {
-        for (int s = 0; s < size(); ++s)
-            path[s] = all(0.0f);
-    }
-    HWY_INLINE void start_tail(Real* path) const { start(path); }
-
-    template <class Path, class Branch>
-    HWY_INLINE Real cost(const Path& head, size_t n, const Branch& branch) const {
-        return add_norm(head[0], samples[n] - branch.output());
-    }
     template <class Path, class Branch>
     HWY_INLINE void extend(const Path& head, size_t n, const Branch& branch, Real* out) const {
         add_shares(head, n, branch, 0, out);
@@ -92,7 +82,6 @@ struct Projection {
 
 private:
     /// Places in a path.
-    static constexpr int match(int p) { return 1 + 2 * p; }
     HWY_INLINE int lag(int p) const { return match(shape.taps()) + (p - 1) * Shape::symbol_parts; }
 
     /// Adds the branch's last lag, and the shares of its symbol `own`, which is sent at time n.

@@ -55,7 +55,7 @@ private:
 
     explicit Tracking(job& work)
         : d_format(work.format), d_batch(work), d_fit(d_batch),
-          d_model{Shape(d_format), d_batch.samples.data(), &d_motion, d_first_path} {
+          d_model{Shape(d_format), {d_batch.samples.data()}, &d_motion, d_first_path} {
         for (size_t n = d_format.first_row; n < d_format.end_row; ++n)
             d_all_rows.push_back(uint32_t(n));
         // Blind: most known symbols come after data, and too few before it to start a filter.
@@ -158,8 +158,7 @@ private:
                 model.add_process_noise(filter.path,
                                         filter.process_noise * all(float(std::abs(n - last))));
                 const auto innovation = model.predict(filter.path, n, Window{burst + n});
-                filter.path[0] =
-                    hn::MulAdd(norm(innovation.error), innovation.weight, filter.path[0]);
+                filter.path[0] = hn::MulAdd(innovation.energy, innovation.weight, filter.path[0]);
                 filter.log_variances = filter.log_variances + rough_log(innovation.variance);
                 model.update(filter.path, innovation, filter.path);
             }
@@ -238,7 +237,7 @@ private:
     }
 };
 
-void tracking_kernel(job& work) { run_shaped<Tracking, 5>(work); }
+void tracking_kernel(job& work) { run_shaped<Tracking, 5, 3>(work); }
 
 } // namespace gr::twophase::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -16,7 +16,7 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// The Model is made from the batch and Model::room(format) values of memory for its own use, and
 /// its prepare() is called whenever the batch is loaded.
 template <class Model, template <class> class Lanes>
-void detect_two_phase(job& work) {
+void detect_two_phase(job& work, LayoutTag<Lanes>) {
     using Shape = decltype(Model::shape);
     Batch batch(work, Lanes<Shape>::bursts);
     ChannelFit<Shape> fit(batch);
@@ -38,10 +38,8 @@ void detect_two_phase(job& work) {
 
 template <class Model>
 void detect_two_phase(job& work) {
-    if constexpr (may_spread<decltype(Model::shape)>)
-        if (pays_to_spread(work))
-            return detect_two_phase<Model, StateLanes>(work);
-    detect_two_phase<Model, BurstLanes>(work);
+    with_layout<decltype(Model::shape)>(
+        work, work.format, [&](auto layout) HWY_ATTR { detect_two_phase<Model>(work, layout); });
 }
 
 } // namespace gr::twophase::HWY_NAMESPACE

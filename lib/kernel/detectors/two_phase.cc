@@ -21,7 +21,7 @@ struct TwoPhase {
     }
 };
 
-void two_phase_kernel(job& work) { run_shaped<TwoPhase, 5>(work); }
+void two_phase_kernel(job& work) { run_shaped<TwoPhase, 5, 4>(work); }
 
 } // namespace gr::twophase::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

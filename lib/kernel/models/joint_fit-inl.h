@@ -17,34 +17,23 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// With c = y - B h for the first estimate h, a path carries |c|^2, r = B^H c and G = B^H B, and a
 /// burst scores |c|^2 - r^H G^-1 r. Sums of c cancel far less in float32 than sums of y would.
 template <class Shape, bool Guard>
-struct JointFit : Reversible<JointFit<Shape, Guard>> {
+struct JointFit : FirstEstimate<JointFit<Shape, Guard>, Shape>, Reversible<JointFit<Shape, Guard>> {
+    using Base = FirstEstimate<JointFit, Shape>;
+    using Base::match, Base::samples, Base::shape;
     using Symbol = typename Shape::Symbol;
     using System = HermitianSystem<Symbol, Shape::most_taps>;
     static constexpr int most_size = path_size(Shape::most_taps, Shape::binary, Guard);
 
-    Shape shape;
-    const Complex* samples;
     float burst_energy, inverse_energy;
 
     explicit JointFit(const Batch& batch, Complex* /*memory*/ = nullptr)
-        : shape(batch.format), samples(batch.samples.data()),
-          burst_energy(batch.format.burst_energy), inverse_energy(1 / burst_energy) {}
+        : Base{Shape(batch.format), batch.samples.data()}, burst_energy(batch.format.burst_energy),
+          inverse_energy(1 / burst_energy) {}
 
     static size_t room(const trellis&) { return 0; }
     void prepare() const {}
 
     HWY_INLINE int size() const { return path_size(shape.taps(), Shape::binary, Guard); }
-
-    HWY_INLINE void start(Real* path) const {
-        for (int s = 0; s < size(); ++s)
-            path[s] = all(0.0f);
-    }
-    HWY_INLINE void start_tail(Real* path) const { start(path); }
-
-    template <class Path, class Branch>
-    HWY_INLINE Real cost(const Path& path, size_t n, const Branch& branch) const {
-        return add_norm(path[0], samples[n] - branch.output());
-    }
 
     template <class Path, class Branch>
     HWY_INLINE void extend(const Path& path, size_t n, const Branch& branch, Real* out) const {
@@ -99,7 +88,6 @@ struct JointFit : Reversible<JointFit<Shape, Guard>> {
 
 private:
     /// Places in a path. With a guard, lag 0 comes last.
-    static constexpr int match(int p) { return 1 + 2 * p; }
     HWY_INLINE int lag(int p) const { return match(shape.taps()) + (p - 1) * Shape::symbol_parts; }
     HWY_INLINE Triangle<Symbol> gram() const { return {match(shape.taps())}; }
 

@@ -26,6 +26,40 @@ namespace gr::twophase::HWY_NAMESPACE {
 template <class Model>
 constexpr uint32_t unrolled_states = 4;
 
+/// Whether a model's tails hold only a cost, to which a score is that of head and branch added.
+template <class Model>
+constexpr bool has_plain_tails = Model::most_size == 1;
+
+/// `sample` less what the taps tap(p) make of a branch's symbols.
+template <class Shape, class Sample, class Branch, class Taps>
+HWY_INLINE Sample less_signal(const Shape& shape, Sample sample, const Branch& branch,
+                              const Taps& tap) {
+    for (int p = 0; p < shape.taps(); ++p)
+        sample = sub_product(sample, branch.symbol(p), tap(p));
+    return sample;
+}
+
+/// A base for the models of two-phase detection, whose forward pass is plain MLSE.
+template <class Model, class Shape>
+struct FirstEstimate {
+    Shape shape;
+    const Complex* samples;
+
+    HWY_INLINE void start(Real* path) const {
+        for (int s = 0; s < static_cast<const Model*>(this)->size(); ++s)
+            path[s] = all(0.0f);
+    }
+    HWY_INLINE void start_tail(Real* path) const { start(path); }
+
+    template <class Path, class Branch>
+    HWY_INLINE Real cost(const Path& path, size_t n, const Branch& branch) const {
+        return add_norm(path[0], samples[n] - branch.output());
+    }
+
+    /// The place in a path of the correlation with tap p.
+    static constexpr int match(int p) { return 1 + 2 * p; }
+};
+
 template <class Model, class Path, class Branch>
 HWY_INLINE void extend_whole(const Model& model, const Path& path, size_t n, const Branch& branch,
                              Real* out) {

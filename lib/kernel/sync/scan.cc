@@ -5,9 +5,13 @@
 #include <hwy/foreach_target.h>
 
 #include "dispatch.h"
+#include "kernel/simd/hermitian-inl.h"
 #include "kernel/sync/planes-inl.h"
 
+#include <gnuradio/twophase/detect.h>
 #include <gnuradio/twophase/front_end.h>
+
+#include <hwy/contrib/math/math-inl.h>
 
 #include <algorithm>
 #include <cmath>
@@ -65,21 +69,62 @@ bool is_symmetric(const pattern& known, size_t hypotheses) {
     return true;
 }
 
+/// Writes the best of each model's hypotheses for a vector of positions, as share_of() its value.
+template <class Share>
+HWY_INLINE void store_best(const Real* values, size_t hypotheses, size_t models, size_t position,
+                           size_t count, float* share, int32_t* best, const Share& share_of) {
+    const size_t used = std::min(lanes, count - position);
+    for (size_t model = 0; model < models; ++model) {
+        Real most = all(0.0f);
+        Int which = all_int(0);
+        for (size_t h = 0; h < hypotheses; ++h) {
+            const Mask better = values[model * hypotheses + h] > most;
+            most = select(better, values[model * hypotheses + h], most);
+            which = select(better, all_int(h), which);
+        }
+        const Real shares = share_of(most);
+        const size_t place = model * count + position;
+        if (used == lanes) {
+            hn::StoreU(shares, floats, share + place);
+            hn::StoreU(which, ints, best + place);
+        } else {
+            std::copy_n(Lanewise<float>(shares).at, used, share + place);
+            std::copy_n(Lanewise<int32_t>(which).at, used, best + place);
+        }
+    }
+}
+
+HWY_INLINE Mask is_usable(Real energy) {
+    return hn::And(energy > all(1e-35f), energy < all(1e38f));
+}
+
+struct Extent {
+    size_t reach = 0, most_rows = 0, most_vectors = 0;
+
+    explicit Extent(const std::vector<pattern>& patterns) {
+        for (const pattern& known : patterns) {
+            reach = std::max(reach, *std::max_element(known.offsets.begin(), known.offsets.end()));
+            most_rows = std::max(most_rows, known.offsets.size());
+            most_vectors = std::max(most_vectors, known.basis.size() / known.offsets.size());
+        }
+    }
+};
+
+Planes planes_of(const sample* in, size_t count) {
+    Planes x(count);
+    for (size_t n = 0; n < count; ++n)
+        x.set(n, in[n]);
+    return x;
+}
+
 void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
                  const sample* in, size_t count, float* share, int32_t* best) {
-    size_t reach = 0, most_rows = 0, most_vectors = 0;
-    for (const pattern& known : patterns) {
-        reach = std::max(reach, *std::max_element(known.offsets.begin(), known.offsets.end()));
-        most_rows = std::max(most_rows, known.offsets.size());
-        most_vectors = std::max(most_vectors, known.basis.size() / known.offsets.size());
-    }
+    const auto [reach, most_rows, most_vectors] = Extent(patterns);
     const bool symmetric = std::all_of(patterns.begin(), patterns.end(), [=](const pattern& known) {
         return is_symmetric(known, hypotheses);
     });
     const size_t mirrored = symmetric ? hypotheses / 2 : 0, distinct = hypotheses - mirrored;
-    Planes x(count + reach);
-    for (size_t n = 0; n < count + reach; ++n)
-        x.set(n, in[n]);
+    const Planes x = planes_of(in, count + reach);
     Buffer<Complex> rows(most_rows);
     Buffer<Real> along(most_vectors), against(most_vectors), explained(models * hypotheses);
 
@@ -109,26 +154,95 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
                 }
             }
         }
-        const Mask usable = hn::And(energy > all(1e-35f), energy < all(1e38f));
-        const size_t used = std::min(lanes, count - position);
-        for (size_t model = 0; model < models; ++model) {
-            Real most = all(0.0f);
-            Int which = all_int(0);
-            for (size_t h = 0; h < hypotheses; ++h) {
-                const Mask better = explained[model * hypotheses + h] > most;
-                most = select(better, explained[model * hypotheses + h], most);
-                which = select(better, all_int(h), which);
+        store_best(explained.data(), hypotheses, models, position, count, share, best,
+                   [&](Real most) TWOPHASE_INLINE_LAMBDA {
+                       return hn::IfThenElseZero(is_usable(energy), most / energy);
+                   });
+    }
+}
+
+/// The lower triangle of a matrix with a row and a column per antenna.
+struct Covariance {
+    Complex at[triangle(max_antennas, 0)];
+
+    HWY_INLINE void clear(int size) { std::fill_n(at, triangle(size, 0), all(sample())); }
+
+    /// Adds the products of a value per antenna, `stride` apart.
+    HWY_INLINE void add(const Complex* values, size_t stride, int size, bool crossed) {
+        for (int a = 0; a < size; ++a)
+            for (int b = crossed ? 0 : a; b <= a; ++b)
+                at[triangle(a, b)] =
+                    add_conj_product(at[triangle(a, b)], values[b * stride], values[a * stride]);
+    }
+
+    /// The log-determinant of this less `part`, with each antenna multiplied by its scale. Loading
+    /// the diagonal lets an antenna be dead, or a copy of another.
+    HWY_INLINE Real log_determinant(const Covariance& part, const Real* scales, int size) const {
+        HermitianSystem<Complex, max_antennas> system;
+        for (int a = 0; a < size; ++a) {
+            system.vector[a] = all(sample());
+            for (int b = 0; b <= a; ++b)
+                system.matrix[triangle(a, b)] =
+                    (at[triangle(a, b)] - part.at[triangle(a, b)]) * scales[a] * scales[b] +
+                    all(sample(a == b ? 1e-4f : 0));
+        }
+        system.eliminate(size);
+        return system.log_determinant(size);
+    }
+};
+
+void scan_antennas_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
+                          const antenna_rows& in, size_t count, float* share, int32_t* best) {
+    const auto [reach, most_rows, most_vectors] = Extent(patterns);
+    const int antennas = int(in.count);
+    std::vector<Planes> x;
+    for (int a = 0; a < antennas; ++a)
+        x.push_back(planes_of(in.samples + a * in.stride, count + reach));
+    Buffer<Complex> rows(antennas * most_rows);
+    Buffer<Covariance> explained(models * hypotheses);
+    Buffer<Real> evidence(models * hypotheses);
+    for (size_t position = 0; position < count; position += lanes) {
+        Covariance total, none;
+        total.clear(antennas);
+        none.clear(antennas);
+        for (size_t h = 0; h < models * hypotheses; ++h)
+            explained[h].clear(antennas);
+        for (const pattern& known : patterns) {
+            const size_t length = known.offsets.size(),
+                         rank = known.basis.size() / length / hypotheses;
+            for (int a = 0; a < antennas; ++a) {
+                Complex* own = &rows[a * length];
+                const Mask usable = is_usable(centre(x[a], position, known, own));
+                for (size_t r = 0; r < length; ++r)
+                    own[r] = select(usable, own[r], all(sample()));
             }
-            const Real shares = hn::IfThenElseZero(usable, most / energy);
-            const size_t place = model * count + position;
-            if (used == lanes) {
-                hn::StoreU(shares, floats, share + place);
-                hn::StoreU(which, ints, best + place);
-            } else {
-                std::copy_n(Lanewise<float>(shares).at, used, share + place);
-                std::copy_n(Lanewise<int32_t>(which).at, used, best + place);
+            for (size_t r = 0; r < length; ++r)
+                total.add(&rows[r], length, antennas, in.correlated);
+            for (size_t v = 0; v < hypotheses * rank; ++v) {
+                Complex along[max_antennas];
+                std::fill_n(along, antennas, all(sample()));
+                for (size_t r = 0; r < length; ++r)
+                    for (int a = 0; a < antennas; ++a)
+                        along[a] = add_conj_product(along[a], all(known.basis[v * length + r]),
+                                                    rows[a * length + r]);
+                for (size_t model = std::max(v % rank + models, rank) - rank; model < models;
+                     ++model)
+                    explained[model * hypotheses + v / rank].add(along, 1, antennas, in.correlated);
             }
         }
+        Real scales[max_antennas];
+        for (int a = 0; a < antennas; ++a) {
+            const Real energy = total.at[triangle(a, a)].re;
+            scales[a] = hn::IfThenElseZero(is_usable(energy), all(1.0f) / hn::Sqrt(energy));
+        }
+        const Real whole = total.log_determinant(none, scales, antennas);
+        for (size_t h = 0; h < models * hypotheses; ++h)
+            evidence[h] = whole - total.log_determinant(explained[h], scales, antennas);
+        store_best(evidence.data(), hypotheses, models, position, count, share, best,
+                   [&](Real most) TWOPHASE_INLINE_LAMBDA {
+                       return all(1.0f) - hn::Exp(floats, hn::Min(most, all(100.0f)) *
+                                                              all(-1.0f / float(antennas)));
+                   });
     }
 }
 
@@ -139,6 +253,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::twophase {
 
 HWY_EXPORT(scan_kernel);
+HWY_EXPORT(scan_antennas_kernel);
 
 void scan(const std::vector<pattern>& patterns, size_t hypotheses, const sample* in, size_t count,
           float* share, int32_t* best) {
@@ -149,6 +264,15 @@ void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models
           size_t count, float* share, int32_t* best) {
     choose_target();
     HWY_DYNAMIC_DISPATCH(scan_kernel)(patterns, hypotheses, models, in, count, share, best);
+}
+
+void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
+          const antenna_rows& in, size_t count, float* share, int32_t* best) {
+    if (in.count == 1)
+        return scan(patterns, hypotheses, models, in.samples, count, share, best);
+    choose_target();
+    HWY_DYNAMIC_DISPATCH(scan_antennas_kernel)(patterns, hypotheses, models, in, count, share,
+                                               best);
 }
 
 } // namespace gr::twophase

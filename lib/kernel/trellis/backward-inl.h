@@ -23,8 +23,9 @@ class TwoPass : public ForwardPass<Model, Lanes> {
     using typename Base::Shape;
 
 public:
-    TwoPass(const Model& model, Batch& batch)
-        : Base(model, batch), d_heads(survivors(d_format) * model.size()),
+    TwoPass(const Model& model, Batch& batch) : TwoPass(model, batch, batch.format) {}
+    TwoPass(const Model& model, Batch& batch, const trellis& t)
+        : Base(model, batch, t), d_heads(survivors(d_format) * model.size()),
           d_tails(2 * this->d_sums_per_step),
           d_scores(Layout::vectors(d_format.most_states << d_format.bits) + 1),
           d_best(Layout::vectors(d_format.most_states << d_format.bits)),
@@ -87,7 +88,7 @@ private:
             if (!now.new_bits) {
                 for (size_t v = 0; v < Layout::vectors(now.states); ++v)
                     prepend(model, layout, now, n, from, v, Choice<Shape>::first(), to);
-            } else if (Shape::binary && Model::most_size > 1 && scored && now.merges() &&
+            } else if (Shape::binary && !has_plain_tails<Model> && scored && now.merges() &&
                        n % renewal && !priors) {
                 retreat<Shape::binary>(model, layout, priors, now, n, heads, from, to, record,
                                        scores, best, latest);
@@ -133,7 +134,7 @@ private:
             score_all(model, layout, priors, now, n, heads, from, scores);
         layout.choose_exits(now, scores, best, choices);
         for (size_t v = 0; v < Layout::vectors(now.states); ++v) {
-            if constexpr (Model::most_size > 1) {
+            if constexpr (!has_plain_tails<Model>) {
                 prepend(model, layout, now, n, from, v, choices[v], to);
                 if (priors) {
                     const Int states = Layout::counting_from(v * Layout::width);
@@ -142,7 +143,7 @@ private:
                     to[v * model.size()] = to[v * model.size()] + priors.of(chosen);
                 }
             } else { // a mere cost is what the head leaves of the score
-                to[v] = best[v] - heads[v];
+                to[v * model.size()] = best[v] - heads[v * model.size()];
             }
         }
         record.put(n, choices, Layout::vectors(now.states));

@@ -47,8 +47,9 @@ protected:
     Choices<Layout> d_choices;
     Priors d_priors;
 
-    ForwardPass(const Model& model, Batch& batch)
-        : d_model(model), d_batch(batch), d_format(batch.format),
+    /// `t` is the batch's format, or a shortened one.
+    ForwardPass(const Model& model, Batch& batch, const trellis& t)
+        : d_model(model), d_batch(batch), d_format(t),
           d_sums_per_step(Layout::vectors(d_format.most_states) * model.size()),
           d_outputs(Layout::room(d_format)), d_layout(d_format, d_outputs.data()),
           d_latest(Layout::vectors(d_format.most_states << d_format.bits)), d_choices(d_format),
@@ -129,8 +130,9 @@ private:
 template <class Model, template <class> class Lanes = BurstLanes>
 class Viterbi : public ForwardPass<Model, Lanes> {
 public:
-    Viterbi(const Model& model, Batch& batch)
-        : ForwardPass<Model, Lanes>(model, batch), d_paths(2 * this->d_sums_per_step) {}
+    Viterbi(const Model& model, Batch& batch) : Viterbi(model, batch, batch.format) {}
+    Viterbi(const Model& model, Batch& batch, const trellis& t)
+        : ForwardPass<Model, Lanes>(model, batch, t), d_paths(2 * this->d_sums_per_step) {}
 
     /// Leaves the decisions in the batch, and returns the winner's sums.
     HWY_NOINLINE const Real* decide() {

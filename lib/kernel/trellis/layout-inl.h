@@ -30,15 +30,22 @@ HWY_INLINE void entry(const Model& model, const Layout& layout, const Real* head
     layout.pick(model, choice, rivals, sums_of, use);
 }
 
-/// Whether StateLanes is built for a shape. One or two states would leave too many lanes idle.
-template <class Shape>
-constexpr bool may_spread =
-    !is_fallback && Shape::fixed_taps != 1 && !(Shape::binary && Shape::fixed_taps == 2);
+/// Names a layout, so that a function can deduce it.
+template <template <class> class Lanes>
+struct LayoutTag {};
 
-/// Whether the job is done sooner a burst at a time, with StateLanes.
-inline bool pays_to_spread(const job& work) {
-    const size_t count = work.in.count; // measured: a batch takes as long as 2 to 4 spread bursts
-    return count <= lanes / 2 && count * count < work.format.most_states;
+/// Calls detect(tag) with the layout that does the job sooner on the trellis `t`. With `spread`,
+/// that is StateLanes wherever it is built: one or two states would leave too many lanes idle.
+template <class Shape, class Detect>
+void with_layout(const job& work, const trellis& t, const Detect& detect, bool spread = false) {
+    if constexpr (!is_fallback && Shape::fixed_taps != 1 &&
+                  !(Shape::binary && Shape::fixed_taps == 2)) {
+        const size_t count =
+            work.in.count; // measured: a batch takes as long as 2 to 4 spread bursts
+        if (spread || (count <= lanes / 2 && count * count < t.most_states))
+            return detect(LayoutTag<StateLanes>());
+    }
+    detect(LayoutTag<BurstLanes>());
 }
 
 } // namespace gr::twophase::HWY_NAMESPACE

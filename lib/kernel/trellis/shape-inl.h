@@ -20,7 +20,7 @@ template <int FixedTaps, bool Binary, int FixedPoints>
 struct Shape {
     static constexpr bool binary = Binary;
     static constexpr int fixed_taps = FixedTaps, fixed_points = FixedPoints;
-    static constexpr int most_taps = FixedTaps ? FixedTaps : max_taps;
+    static constexpr int most_taps = FixedTaps ? FixedTaps : max_exact_taps;
     /// Symbols, and matrices made from them, are real in a binary format.
     using Symbol = std::conditional_t<Binary, Real, Complex>;
     static constexpr int symbol_parts = Binary ? 1 : 2;
@@ -68,6 +68,13 @@ private:
     uint32_t d_points;
 };
 
+/// For work on a channel of any length that needs no trellis of it.
+template <bool Binary>
+struct LongShape : Shape<0, Binary, Binary ? 2 : 0> {
+    using Shape<0, Binary, Binary ? 2 : 0>::Shape;
+    static constexpr int most_taps = max_taps;
+};
+
 /// Whether this target is only for processors too old for the faster ones.
 constexpr bool is_fallback = lanes == 1 || (HWY_ARCH_X86 && lanes < 8);
 
@@ -84,11 +91,11 @@ void run_with_taps(job& work) {
 }
 
 /// The same, for any constellation.
-template <template <class> class Detector, int MostFixed>
+template <template <class> class Detector, int MostBinary, int MostComplex>
 void run_shaped(job& work) {
     if (work.format.binary)
-        return run_with_taps<Detector, MostFixed, true, 2>(work);
-    run_with_taps<Detector, MostFixed, false, 0>(work);
+        return run_with_taps<Detector, MostBinary, true, 2>(work);
+    run_with_taps<Detector, MostComplex, false, 0>(work);
 }
 
 } // namespace gr::twophase::HWY_NAMESPACE

@@ -40,10 +40,13 @@ const T* sized(const std::optional<array<T>>& values, size_t size, const char* m
 }
 
 bursts locate(const burst_format& format, const array<sample>& samples,
-              const std::optional<array<int64_t>>& starts,
-              const std::optional<array<double>>& cfo) {
-    const size_t length = format.num_samples(), size = samples.size();
+              const std::optional<array<int64_t>>& starts, const std::optional<array<double>>& cfo,
+              size_t antennas = 1) {
+    expect(antennas >= 1 && antennas <= max_antennas, "antennas is out of range");
+    const size_t length = format.num_samples() * antennas, size = samples.size();
     bursts in;
+    in.antennas = antennas;
+    in.antenna_stride = format.num_samples();
     in.samples = samples.data();
     in.count = starts ? starts->size() : size / length;
     in.starts = starts ? starts->data() : nullptr;
@@ -54,16 +57,15 @@ bursts locate(const burst_format& format, const array<sample>& samples,
     return in;
 }
 
-py::tuple detect_arrays(const burst_format& format, const options& how,
-                        const array<sample>& samples, bool soft,
-                        const std::optional<array<int64_t>>& starts,
-                        const std::optional<array<double>>& cfo,
-                        const std::optional<array<sample>>& taps,
-                        const std::optional<array<uint8_t>>& previous,
-                        const std::optional<array<float>>& priors) {
+py::tuple
+detect_arrays(const burst_format& format, const options& how, const array<sample>& samples,
+              bool soft, const std::optional<array<int64_t>>& starts,
+              const std::optional<array<double>>& cfo, const std::optional<array<sample>>& taps,
+              const std::optional<array<uint8_t>>& previous,
+              const std::optional<array<float>>& priors, size_t antennas, bool wants_least) {
     const size_t length = format.num_samples(), payload = format.payload_len();
     const size_t num_bits = payload * format.bits_per_symbol(), num_taps = format.num_taps();
-    bursts in = locate(format, samples, starts, cfo);
+    bursts in = locate(format, samples, starts, cfo, antennas);
     in.taps_per_sample = taps && taps->ndim() == 3;
     in.taps = sized(taps, in.count * num_taps * (in.taps_per_sample ? length : 1),
                     "taps must have num_taps values per burst or per sample");
@@ -74,19 +76,24 @@ py::tuple detect_arrays(const burst_format& format, const options& how,
     const bool one_bit = num_bits == payload && !format.is_differential();
     array<uint8_t> symbols({in.count, payload});
     array<uint8_t> bits = one_bit ? symbols : array<uint8_t>({in.count, num_bits});
-    array<sample> found_taps({in.count, num_taps});
-    array<statistics> stats(in.count);
-    std::optional<array<float>> llrs;
+    array<sample> found_taps({in.count * antennas, num_taps});
+    array<statistics> stats(in.count * antennas);
+    std::optional<array<float>> llrs, least;
+    if (wants_least)
+        least = array<float>(in.count);
     if (soft)
         llrs = array<float>({in.count, num_bits});
-    const results out{symbols.mutable_data(), one_bit ? nullptr : bits.mutable_data(),
-                      soft ? llrs->mutable_data() : nullptr, found_taps.mutable_data(),
-                      stats.mutable_data()};
+    const results out{symbols.mutable_data(),
+                      one_bit ? nullptr : bits.mutable_data(),
+                      soft ? llrs->mutable_data() : nullptr,
+                      found_taps.mutable_data(),
+                      stats.mutable_data(),
+                      least ? least->mutable_data() : nullptr};
     {
         py::gil_scoped_release unlocked;
         detect(format, how, in, out);
     }
-    return py::make_tuple(symbols, bits, llrs, found_taps, stats);
+    return py::make_tuple(symbols, bits, llrs, found_taps, stats, least);
 }
 
 /// The share of each burst's energy that detection leaves unexplained; 2 for an invalid burst.
@@ -169,13 +176,18 @@ struct scanner {
         }
     }
 
-    py::tuple run(const array<sample>& samples) const {
-        const size_t size = samples.size(), count = size - std::min(size, reach);
+    /// `samples` has a row per antenna.
+    py::tuple run(const array<sample>& samples, bool correlated) const {
+        expect(samples.ndim() == 2 && samples.shape(0) >= 1 &&
+                   size_t(samples.shape(0)) <= max_antennas,
+               "samples must have a row per antenna");
+        const size_t size = samples.shape(1), count = size - std::min(size, reach);
+        const antenna_rows in{samples.data(), size_t(samples.shape(0)), size, correlated};
         array<float> share({models, count});
         array<int32_t> best({models, count});
         if (count) {
             py::gil_scoped_release unlocked;
-            scan(patterns, hypotheses, models, samples.data(), count, share.mutable_data(),
+            scan(patterns, hypotheses, models, in, count, share.mutable_data(),
                  best.mutable_data());
         }
         return py::make_tuple(share, best);
@@ -277,6 +289,9 @@ PYBIND11_MODULE(_native, module) {
     module.attr("LARGEST_PRIOR") = largest_prior;
     module.attr("CODE_MEMORY") = code_memory;
     module.attr("CODE_POLYNOMIALS") = py::make_tuple(code_polynomials[0], code_polynomials[1]);
+    module.attr("MAX_ANTENNAS") = max_antennas;
+    module.attr("MAX_UNREDUCED_BRANCHES") = max_unreduced_branches;
+    module.attr("MAX_STATES") = max_states;
     module.attr("VERSION") = TWOPHASE_VERSION;
 
     py::class_<burst_format>(module, "Format")
@@ -285,17 +300,20 @@ PYBIND11_MODULE(_native, module) {
                          const array<uint8_t>& steps) {
             return burst_format(to_vector(symbols), to_vector(points), num_taps, guard, rotation,
                                 {to_vector(phases), to_vector(steps)});
-        }));
+        }))
+        .def_property_readonly("num_branches", &burst_format::num_branches);
 
     py::enum_<algorithm>(module, "Algorithm")
         .value("two_phase", algorithm::two_phase)
         .value("mlse", algorithm::mlse)
         .value("mlse_lms", algorithm::mlse_lms)
         .value("exhaustive", algorithm::exhaustive)
-        .value("tracking", algorithm::tracking);
+        .value("tracking", algorithm::tracking)
+        .value("reduced_state", algorithm::reduced_state);
 
     py::class_<options>(module, "Options")
-        .def(py::init<algorithm, std::optional<double>, std::optional<double>, double, int>());
+        .def(py::init<algorithm, std::optional<double>, std::optional<double>, double, int, bool,
+                      size_t>());
 
     py::class_<scanner>(module, "Scanner")
         .def(py::init<const std::vector<std::pair<array<size_t>, array<sample>>>&>())

@@ -19,7 +19,7 @@ from .framing import Framer, Overlay
 from .losses import report_bad_header, report_cut_off, report_invalid
 from .pdus import ResultPdus, read_pdu
 from .radio_tags import BURST_INFO, CFO, RadioTags
-from .runtime import PDUS, WORK_DONE, MessageBlock, StreamBlock, optional_last
+from .runtime import PDUS, WORK_DONE, MessageBlock, StreamBlock, by_antenna, optional_last
 
 
 class _Batch(NamedTuple):
@@ -60,9 +60,12 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
         llr_clip: float = LLR_CLIP,
         **options: Any,
     ) -> None:
-        stream = optional_last(np.complex64)
-        gr.sync_block.__init__(self, "burst_detector", stream, stream)
-        self._detector = Detector(fmt, algorithm, **options)
+        detector = Detector(fmt, algorithm, **options)
+        inputs = gr.gateway.py_io_signature(
+            0, detector.antennas, [np.complex64] * detector.antennas
+        )
+        gr.sync_block.__init__(self, "burst_detector", inputs, optional_last(np.complex64))
+        self._detector = detector
         self._key = pmt.intern(checks.text("tag_key", tag_key))
         self._pdus = ResultPdus(self._detector.soft, packed, llr_scale, llr_clip)
         self._framer = Framer(fmt, timing_search)
@@ -105,7 +108,12 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
         if not input_items:  # bursts from PDUs have no place in a stream
             self.idle()
             return WORK_DONE if self.senders_done else 0
-        samples, framer = input_items[0], self._framer
+        if len(input_items) < self._detector.antennas:  # an input that is not connected is dead
+            input_items = [
+                *input_items,
+                *[0 * input_items[0]] * (self._detector.antennas - len(input_items)),
+            ]
+        samples, framer, count = by_antenna(input_items), self._framer, len(input_items[0])
         position = self.nitems_read(0)
         if position != framer.position:  # reconnected, or started afresh
             self._abandoned += framer.unfinished
@@ -117,18 +125,20 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
             decided = [(b.offsets + shift, b.fmt.bursts(b.result.symbols)) for b in batches]
             self._overlay.write(output_items[0], decided)
         if self.has_listeners(PDUS):
-            self._read_metadata(position, len(samples))
+            self._read_metadata(position, count)
             for batch in batches:
                 self._publish(batch)
             oldest = framer.position - framer.delay
             self._radio.timeline.forget(oldest)
             self._info = {place: info for place, info in self._info.items() if place >= oldest}
-        return len(samples)
+        return count
 
     def _frame(self, samples: Array) -> list[_Batch]:
         """Detects the bursts that these samples complete."""
         framer, fmt = self._framer, self._detector.fmt
-        stream, first, candidates = framer.push(samples, self.tag_offsets(self._key, len(samples)))
+        stream, first, candidates = framer.push(
+            samples, self.tag_offsets(self._key, samples.shape[-1])
+        )
         if not fmt.length:
             return self._detect(fmt, stream, candidates, first)
         layouts = self._read_headers(stream, candidates, first)
@@ -175,18 +185,21 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
             self._invalid += 1
             self.warn(f"dropped a message that is no complex PDU ({self._invalid} so far)")
             return
-        (metadata, samples), search = pdu, self._search
+        (metadata, values), search, antennas = pdu, self._search, self._detector.antennas
+        length = len(values) // antennas if len(values) % antennas == 0 else 0
         fmt = layout = self._detector.fmt.header
         # Zeros stand in for the channel's tail, and for what a search looks at beyond the ends.
-        stream = np.pad(samples, (search, search + fmt.num_taps - 1))
+        rows = values[: antennas * length].reshape(antennas, length)
+        stream = np.pad(rows, ((0, 0), (search, search + fmt.num_taps - 1)))
+        stream = stream[0] if antennas == 1 else stream
         candidates = search + self._framer.shifts[None]
-        if self._detector.fmt.length and len(samples) >= fmt.num_symbols:
+        if self._detector.fmt.length and length >= fmt.num_symbols:
             (layout,) = self._read_headers(stream, candidates, -search)
-        if layout and len(samples) < layout.num_symbols:
+        if layout and length < layout.num_symbols:
             self._abandoned += 1
             self.warn(
-                f"dropped a PDU of {len(samples)} samples; the burst has {layout.num_symbols} "
-                f"symbols ({self._abandoned} so far)"
+                f"dropped a PDU of {len(values)} samples; the burst has {layout.num_symbols} "
+                f"symbols at each of {antennas} antenna(s) ({self._abandoned} so far)"
             )
         elif layout:
             for _, result, offsets in self._detect(layout, stream, candidates, -search):

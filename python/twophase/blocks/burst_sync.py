@@ -17,6 +17,7 @@ class burst_sync(RawInputBlock):
 
     Args:
         fmt, sps, rolloff, max_cfo, false_alarm_rate, carrier, conjugate, period: as for `Receiver`.
+        antennas: the count of inputs, and of outputs.
         samp_rate: carries rx_time forward if the source sends no rx_rate tag.
         tag_key: the tag for the detector.
     """
@@ -32,6 +33,7 @@ class burst_sync(RawInputBlock):
         carrier: float = 0.0,
         conjugate: bool = False,
         period: float | None = None,
+        antennas: int = 1,
         samp_rate: float | None = None,
         tag_key: str = "burst_start",
     ) -> None:
@@ -44,8 +46,10 @@ class burst_sync(RawInputBlock):
             carrier=carrier,
             conjugate=conjugate,
             period=period,
+            antennas=antennas,
         )
-        super().__init__("burst_sync", [np.complex64], receiver, samp_rate, tag_key)
+        outputs = [np.complex64] * receiver.finder.detector.antennas
+        super().__init__("burst_sync", outputs, receiver, samp_rate, tag_key)
 
     def counts(self) -> dict[str, int]:
         """The counts of `Receiver`, with detected and invalid bursts together as `found`."""
@@ -54,4 +58,4 @@ class burst_sync(RawInputBlock):
         return {"found": counts.pop("detected") + counts.pop("invalid"), **counts}
 
     def _deliver(self, found: Found, streaming: bool) -> None:
-        self._queue(found, self._places(found, found.samples.shape[1]), found.samples)
+        self._queue(found, self._places(found, found.samples.shape[-1]), found.samples)

@@ -1,37 +1,44 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's channels as a block."""
+"""Multipath fading, noise and interference as a block."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import _native, checks
+from ..burst_format.constellations import as_constellation
 from ..checks import Array
-from ..simulation.channel import complex_noise, gauss_markov, noise_variance, tap_amplitudes
+from ..simulation.channel import complex_noise, gauss_markov, noise_variance
+from ..simulation.profiles import Profile
 from .runtime import Block, optional_last
 
 
 class fading_channel(Block, gr.sync_block):
     """Multipath fading and noise at one sample per symbol, drawn afresh at each burst tag.
 
-    The optional second output has the true taps, a vector per sample.
+    There is an output for each antenna. An optional last one has the true taps, a vector per
+    sample, antenna after antenna.
 
     Args:
-        profile: the relative mean power of each Rayleigh tap.
+        profile: the relative mean power of each Rayleigh tap, or a name such as "gsm_tu".
         alpha: a tap's correlation from one sample to the next; 1 for block fading.
         ebn0_db: Eb/N0, for symbols and a channel of mean energy 1.
         bits_per_symbol: of the bursts, to turn Eb/N0 into noise power.
         seed: the same seed gives the same channel and noise.
         taps: instead of a profile, the taps that every burst starts with.
         tag_key: the tag on each burst's first sample.
+        antennas: each has a channel and noise of its own.
+        interferer_db: adds another sender this far above the noise, through channels of its own.
+        interferer: its constellation.
     """
 
     def __init__(
         self,
-        profile: ArrayLike = (0.5, 0.5),
+        profile: ArrayLike | str = (0.5, 0.5),
         alpha: float = 1.0,
         ebn0_db: float = 10.0,
         bits_per_symbol: int = 1,
@@ -39,22 +46,43 @@ class fading_channel(Block, gr.sync_block):
         *,
         taps: ArrayLike | None = None,
         tag_key: str = "burst_start",
+        antennas: int = 1,
+        interferer_db: float | None = None,
+        interferer: Any = "bpsk",
     ) -> None:
         fixed = None if taps is None else checks.complex_vector("taps", taps)
         if fixed is not None and not (len(fixed) and np.isfinite(fixed).all()):
             raise checks.refusal("taps", taps, "one or more finite numbers")
-        amplitudes = tap_amplitudes(profile) if fixed is None else np.abs(fixed)
-        outputs = optional_last(np.complex64, (np.complex64, (len(amplitudes),)))
+        paths = Profile.of(profile if fixed is None else np.ones(len(fixed)))
+        self._mixing, self._antennas = (
+            paths.mixing(),
+            checks.whole("antennas", antennas, 1, _native.MAX_ANTENNAS),
+        )
+        num_taps, types = self._mixing.shape[1], [np.complex64] * self._antennas
+        outputs = optional_last(*types, (np.complex64, (self._antennas * num_taps,)))
         gr.sync_block.__init__(self, "fading_channel", [np.complex64], outputs)
-        self._fixed, self._amplitudes = fixed, amplitudes
+        self._fixed = fixed
+        self._amplitudes = np.sqrt(paths.powers) if fixed is None else np.abs(fixed)
         self._bits_per_symbol = checks.whole("bits_per_symbol", bits_per_symbol, 1, 8)
         self._key = pmt.intern(checks.text("tag_key", tag_key))
-        seeds = np.random.SeedSequence(checks.whole("seed", seed, 0)).spawn(3)
-        self._draws, self._motion, self._noise = map(np.random.default_rng, seeds)
-        self._taps = self._draw()
-        self._history: Array = np.zeros(len(amplitudes) - 1, np.complex64)
+        seeds = np.random.SeedSequence(checks.whole("seed", seed, 0)).spawn(4)
+        self._draws, self._motion, self._noise, self._data = map(np.random.default_rng, seeds)
+        self._interferer, self._senders = (
+            as_constellation(interferer),
+            1 + (interferer_db is not None),
+        )
+        self._interference = 10 ** (
+            checks.number("interferer_db", interferer_db or 0, -100, 100) / 20
+        )
+        self._gains = self._draw()
+        self._history: Array = np.zeros((self._senders, num_taps - 1), np.complex64)
         self.set_alpha(alpha)
         self.set_ebn0_db(ebn0_db)
+
+    @staticmethod
+    def num_taps(profile: ArrayLike | str) -> int:
+        """How many taps a profile gives each antenna."""
+        return int(Profile.of(profile).mixing().shape[1])
 
     def set_alpha(self, alpha: float) -> None:
         """Changes how fast the taps move."""
@@ -65,32 +93,52 @@ class fading_channel(Block, gr.sync_block):
         self._noise_rms = noise_variance(ebn0_db, self._bits_per_symbol) ** 0.5
 
     def taps(self) -> Array:
-        """The true taps at the latest sample."""
-        return np.array(self._taps)
+        """The true taps at the latest sample, antenna after antenna."""
+        return np.ravel(self._gains[: self._antennas] @ self._mixing)
 
     def _draw(self) -> Array:
+        """The paths' gains, with a row for each sender and antenna."""
+        shape = self._senders * self._antennas, len(self._amplitudes)
+        gains: Array = complex_noise(self._draws, shape) * self._amplitudes
         if self._fixed is not None:
-            return self._fixed
-        return np.asarray(complex_noise(self._draws, self._amplitudes.shape) * self._amplitudes)
+            gains[: self._antennas] = self._fixed
+        return gains
 
-    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        count, num_taps, alpha = len(input_items[0]), len(self._amplitudes), self._alpha
+    def _taps_by_sample(self, count: int) -> Array:
+        """Of shape (senders, antennas, count, taps)."""
         starts = np.unique(self.tag_offsets(self._key, count)).tolist()
-        taps = np.empty((count, num_taps), np.complex64)
+        rows, paths = self._gains.shape
+        gains, alpha = np.empty((rows, count, paths), np.complex64), self._alpha
         for burst, (first, end) in enumerate(itertools.pairwise([0, *starts, count])):
             if burst:
-                self._taps = self._draw()
+                self._gains = self._draw()
             if alpha == 1 or first == end:
-                taps[first:end] = self._taps
+                gains[:, first:end] = self._gains[:, None]
                 continue
-            innovations = complex_noise(self._motion, (end - first, num_taps)) * self._amplitudes
-            taps[first:end] = gauss_markov(self._taps, innovations, alpha)
-            self._taps = taps[end - 1]
-        sent = np.concatenate([self._history, input_items[0]])
-        self._history = sent[count:]
-        delayed = np.lib.stride_tricks.sliding_window_view(sent, num_taps)[:, ::-1]
-        noise = complex_noise(self._noise, (count,)) * self._noise_rms
-        output_items[0][:] = np.einsum("np,np->n", delayed, taps) + noise
-        if len(output_items) > 1:
-            output_items[1][:] = taps
+            innovations = complex_noise(self._motion, (end - first, rows, paths)) * self._amplitudes
+            gains[:, first:end] = gauss_markov(self._gains, innovations.swapaxes(0, 1), alpha)
+            self._gains = gains[:, end - 1]
+        return np.asarray(gains @ self._mixing).reshape(self._senders, self._antennas, count, -1)
+
+    def _interference_symbols(self, count: int) -> Array:
+        points, _, is_gmsk = self._interferer
+        symbols = points[(self._data.random(count) * len(points)).astype(int)]
+        turn = 1j ** ((self.nitems_read(0) + np.arange(count)) % 4) if is_gmsk else 1
+        return np.asarray(symbols * turn * self._interference * self._noise_rms, np.complex64)
+
+    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        count, rows = len(input_items[0]), [input_items[0]]
+        taps = self._taps_by_sample(count)
+        if self._senders > 1:
+            rows.append(self._interference_symbols(count))
+        sent = np.concatenate([self._history, rows], axis=1)
+        self._history = sent[:, count:]
+        delayed = np.lib.stride_tricks.sliding_window_view(sent, taps.shape[-1], axis=1)[..., ::-1]
+        noise = complex_noise(self._noise, (count, self._antennas)).T * self._noise_rms
+        for out, row in zip(
+            output_items, np.einsum("snp,sanp->an", delayed, taps) + noise, strict=False
+        ):
+            out[:] = row
+        if len(output_items) > self._antennas:
+            output_items[-1][:] = taps[0].swapaxes(0, 1).reshape(output_items[-1].shape)
         return count

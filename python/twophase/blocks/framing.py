@@ -44,11 +44,13 @@ class Framer:
         Returns a stretch of the stream, the index of its first sample, and for each burst that is
         now complete a row of the places in that stretch where it may start.
         """
-        stream = np.concatenate([self._held, samples])
-        first = self.position - len(self._held)
+        stream = (
+            np.concatenate([self._held, samples], axis=-1) if self._held.size else samples.copy()
+        )
+        first = self.position - self._held.shape[-1]
         waiting = np.concatenate([self.pending, self._distinct(tags + self.position)])
-        self.position += len(samples)
-        self._held = stream[max(len(stream) - self.delay, 0) :]
+        self.position += samples.shape[-1]
+        self._held = stream[..., max(stream.shape[-1] - self.delay, 0) :]
         ready = np.searchsorted(waiting, self.position - self._wait, side="right")
         self.pending = waiting[ready:]
         return stream, first, np.maximum(waiting[:ready, None] - first + self.shifts, 0)

@@ -83,7 +83,11 @@ class ResultPdus:
     def __call__(
         self, detector: Detector, result: Result, offsets: Array, more: Mapping[str, Array]
     ) -> Iterator[Any]:
-        metadata = {"offset": offsets, "taps": result.taps, "snr_db": result.snr_db}
+        metadata = {
+            "offset": offsets,
+            "taps": result.taps.reshape(len(offsets), -1),
+            "snr_db": result.snr_db,
+        }
         if detector.max_cfo:
             metadata["cfo"] = result.cfo
         if detector.algorithm in ("tracking", "auto"):
@@ -91,6 +95,7 @@ class ResultPdus:
         if result.choices is not None:
             metadata["num_taps"], metadata["moving"] = result.num_taps.astype(int), result.moving
             metadata["refinements"] = result.refinements.astype(int)
+            metadata["whitened"] = result.whitened
         if result.outcome is not None:
             metadata["rounds"] = result.rounds.astype(int)
             payloads = np.packbits(result.bits, axis=1)

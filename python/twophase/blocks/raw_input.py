@@ -19,7 +19,7 @@ from ..sync.judge import Found
 from .losses import report_cut_off
 from .pdus import make_dicts
 from .radio_tags import BURST_INFO, RadioTags
-from .runtime import StreamBlock
+from .runtime import StreamBlock, by_antenna
 
 _SECONDS_BEFORE_ADVICE = 10.0
 
@@ -50,7 +50,9 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         tag_key: str,
         delay: int = 0,
     ) -> None:
-        gr.basic_block.__init__(self, name, [np.complex64], outputs)
+        gr.basic_block.__init__(
+            self, name, [np.complex64] * receiver.finder.detector.antennas, outputs
+        )
         self._receiver, self._finder, self._delay = receiver, receiver.finder, delay
         self._samp_rate = checks.positive("samp_rate", samp_rate) if samp_rate else None
         self._radio = RadioTags(self._samp_rate)
@@ -90,24 +92,25 @@ class RawInputBlock(StreamBlock, gr.basic_block):
 
     def _certain(self) -> int:
         """Up to where the stream is known."""
-        end = self._unsent[-1][0] + len(self._unsent[-1][1]) if self._unsent else 0
+        end = self._unsent[-1][0] + self._unsent[-1][1].shape[1] if self._unsent else 0
         return max(math.floor(self._finder.settled / self._finder.sps), end)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._certain() > self._sent else 1]
+        return [0 if self._certain() > self._sent else 1] * ninputs
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if self._certain() <= self._sent:
-            self._take(input_items[0], bool(output_items))
-            self.consume_each(len(input_items[0]))
+            samples = by_antenna(input_items)
+            self._take(samples, bool(output_items))
+            self.consume_each(samples.shape[-1])
         if not output_items:
             self._unsent.clear()
             self._sent = max(self._sent, self._certain())
             return 0
-        return self._write(output_items[0])
+        return self._write(output_items)
 
     def _take(self, samples: Array, streaming: bool) -> None:
-        self._radio.read(self, self._finder.source.received, len(samples))
+        self._radio.read(self, self._finder.source.received, samples.shape[-1])
         for found in self._receiver.push_batches(samples):
             self._deliver(found, streaming)
         self._radio.timeline.forget(self._finder.settled)
@@ -133,20 +136,24 @@ class RawInputBlock(StreamBlock, gr.basic_block):
     def _queue(self, found: Found, places: Array, rows: Array) -> None:
         annotate = functools.partial(self._annotate, found.fmt)
         infos = map(annotate, make_dicts(sync_metadata(found)), found.position.tolist())
+        rows = rows.reshape(len(rows), -1, rows.shape[-1])  # by output
         self._unsent.extend(zip(map(int, places + self._delay), rows, infos, strict=True))
 
-    def _write(self, out: Array) -> int:
+    def _write(self, outputs: list[Array]) -> int:
         first = self._sent
-        count = max(min(len(out), self._certain() - first), 0)
-        out[:count], self._sent = 0, first + count
+        count = max(min(*map(len, outputs), self._certain() - first), 0)
+        self._sent = first + count
+        for out in outputs:
+            out[:count] = 0
         while self._unsent and self._unsent[0][0] < self._sent:
             place, samples, info = self._unsent.popleft()
-            if info is not None:
-                offset = self.nitems_written(0) + place - first
-                self.gateway.add_item_tag(0, offset, self._key, pmt.PMT_T)
-                self.gateway.add_item_tag(0, offset, BURST_INFO, info)
             room = self._sent - place
-            out[place - first : place - first + min(room, len(samples))] = samples[:room]
-            if len(samples) > room:
-                self._unsent.appendleft((self._sent, samples[room:], None))
+            for port, (out, row) in enumerate(zip(outputs, samples[:, :room], strict=True)):
+                out[place - first :][: len(row)] = row
+                if info is not None:
+                    offset = self.nitems_written(port) + place - first
+                    self.gateway.add_item_tag(port, offset, self._key, pmt.PMT_T)
+                    self.gateway.add_item_tag(port, offset, BURST_INFO, info)
+            if samples.shape[1] > room:
+                self._unsent.appendleft((self._sent, samples[:, room:], None))
         return count

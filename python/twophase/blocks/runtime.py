@@ -25,6 +25,12 @@ def optional_last(*types: Any) -> Any:
     return gr.gateway.py_io_signature(len(types) - 1, len(types), list(types))
 
 
+def by_antenna(inputs: list[Array]) -> Array:
+    """The samples that all inputs have, with a row for each if there are several."""
+    count = min(map(len, inputs))
+    return inputs[0] if len(inputs) == 1 else np.array([row[:count] for row in inputs])
+
+
 class Block:
     """A base to put before GNU Radio's block class."""
 

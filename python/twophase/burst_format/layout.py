@@ -21,6 +21,9 @@ from .sequences import as_symbols
 #: Of a format of variable length, this many lengths stay set up. Each takes a few milliseconds.
 LAYOUTS_KEPT = 64
 _ONLY_ON_AIR = "; packets need transmit and Receiver, or burst_transmitter and burst_receiver"
+# Two-phase detection of this many branches a symbol takes ten times as long as three rounds of the
+# reduced-state search.
+_MOST_BRANCHES = 1024
 BYTES = bytes, bytearray, memoryview
 
 
@@ -30,7 +33,7 @@ class BurstFormat:
     Args:
         preamble: complex symbols, or a text that `parse_symbols` reads, such as "barker13".
         payload_len: the number of data symbols.
-        num_taps: the channel's length in symbols.
+        num_taps: the channel's length in symbols, up to 32.
         constellation: "bpsk", "qpsk", "8psk", "16qam", "dqpsk", "gmsk", "msk", an array of points,
             or a GNU Radio object. Here GMSK and MSK are precoded, as in GSM.
         guard: True for silence on both sides of the burst, False for unknown signal there.
@@ -168,6 +171,17 @@ class BurstFormat:
         """The format for the library."""
         return self._parts.in_library()
 
+    @property
+    def is_large(self) -> bool:
+        """Whether a search of its whole trellis is too slow, so that "auto" keeps few states."""
+        return self.native.num_branches > _MOST_BRANCHES
+
+    @property
+    def is_real(self) -> bool:
+        """Whether all symbols are real, once the rotation is removed."""
+        turned = self.phases is not None and (2 * self.phases % 1).any()
+        return not (turned or self.points.imag.any() or np.nan_to_num(self.template).imag.any())
+
     @staticmethod
     def _of(parts: Parts) -> BurstFormat:
         made = BurstFormat.__new__(BurstFormat)
@@ -252,7 +266,7 @@ class BurstFormat:
             part = self._of(part._parts._replace(template=template, phases=None))
         try:
             return part if part.native else None
-        except ValueError:  # too few known symbols here, or too large without the guard
+        except ValueError:  # too few known symbols here
             return None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -336,9 +350,13 @@ class BurstFormat:
 
     def bursts(self, symbols: Array) -> Array:
         """The bursts, as sent, whose data are the constellation indices `symbols`."""
-        bursts = np.empty((*symbols.shape[:-1], self.num_symbols), np.complex64)
+        return self.around(self.points[symbols])
+
+    def around(self, data: Array) -> Array:
+        """The bursts, as sent, with these complex values as their data."""
+        bursts = np.empty((*data.shape[:-1], self.num_symbols), np.complex64)
         bursts[...] = self.template
-        bursts[..., self.data_positions] = self.points[symbols]
+        bursts[..., self.data_positions] = data
         if self.phases is not None:
             bursts[..., self.data_positions] *= np.exp(2j * np.pi * self.phases)
         if self.rotation:

@@ -10,6 +10,7 @@ from pathlib import Path
 from .. import checks, simulation
 from ..packet import PacketFormat
 from ..simulation import report
+from ..simulation.profiles import NAMES as PROFILES
 from ..simulation.receivers import NAMES
 from . import interrupt
 from .arguments import add_format_arguments, count, format_from, number, numbers
@@ -17,11 +18,17 @@ from .arguments import add_format_arguments, count, format_from, number, numbers
 _RECEIVERS = ["mlse", "two_phase"]
 
 
+def _profile(typed: str) -> list[float] | str:
+    return typed if typed[:1].isalpha() else numbers(typed)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_format_arguments(parser, "by default the paper's: paper10, 60 data symbols, 2 taps")
     add = parser.add_argument_group("channel").add_argument
     add("--ebn0", type=numbers, default="0:16:2", help="dB: 4,8,12 or FIRST:LAST:STEP (0:16:2)")
-    add("--profile", type=numbers, help="relative tap powers (equal)")
+    add("--profile", type=_profile, help=f"relative tap powers, or {', '.join(PROFILES)} (equal)")
+    add("--antennas", type=count, default=1, help="(1)")
+    add("--interferer", type=number, metavar="DB", help="another sender this far above the noise")
     add("--alpha", type=number, default=1.0, help="Gauss-Markov correlation (1: block fading)")
     add("--cfo", type=number, default=0.0, help="random carrier offsets up to this, per symbol")
     add("--coded", action="store_true", help="an interleaved K=7 rate-1/2 code in each payload")
@@ -63,7 +70,15 @@ def run(args: argparse.Namespace) -> int:
         checks.choice("--plot ending", args.plot.suffix, (".png", ".svg", ".pdf"))
         report.prepare_plots()
     link = simulation.Link(
-        fmt, args.profile, args.alpha, args.cfo, args.coded, args.sps, args.fading
+        fmt,
+        args.profile,
+        args.alpha,
+        args.cfo,
+        args.coded,
+        args.sps,
+        args.fading,
+        args.antennas,
+        args.interferer,
     )
     if args.algorithms is _RECEIVERS and isinstance(fmt, PacketFormat):
         args.algorithms = ["auto"]

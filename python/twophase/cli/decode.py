@@ -64,7 +64,7 @@ def _bursts(recording: Recording, receiver: Receiver) -> Iterator[list[Burst]]:
     with tqdm(total=total, unit="S", unit_scale=True, leave=False, disable=None) as bar:
         for chunk in recording.chunks():
             yield receiver.push(chunk)
-            bar.update(len(chunk))
+            bar.update(chunk.shape[-1])
             if interrupt.requested.is_set() and not recording.stream.is_live:  # a pipe ends itself
                 break
     yield receiver.flush()
@@ -101,8 +101,9 @@ def _line(wave: Waveform, burst: Burst, place: dict[str, Any]) -> str:
         num_taps=burst.num_taps,
         moving=burst.moving,
         refinements=burst.refinements,
+        whitened=burst.whitened,
         rounds=burst.rounds,
-        taps=[[float(f"{part:.5g}") for part in (tap.real, tap.imag)] for tap in burst.taps],
+        taps=[[float(f"{part:.5g}") for part in (tap.real, tap.imag)] for tap in burst.taps.flat],
         llrs=None if burst.llrs is None else burst.llrs.astype(float).round(2).tolist(),
     )
 
@@ -129,6 +130,7 @@ def run(args: argparse.Namespace) -> int:
             args.max_cfo,
             args.algorithm,
             carrier=wave.carrier,
+            antennas=recording.encoding.channels,
             **options,
         )
         output, log = _open_output(args, stack), sys.stderr if args.output == "-" else sys.stdout

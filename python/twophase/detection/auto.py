@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The choices of algorithm="auto": how many taps, a still or moving channel, and refinement.
 
-Two-phase detection with all taps comes first. It shows which windows of fewer taps may do, and
-whether the taps seem to move; each such model is then detected too. A burst takes the model with
-the lowest
+Soft MLSE comes first, and settles each burst whose every bit it is sure of. The others get
+two-phase detection with all taps. That shows which windows of fewer taps may do, and whether the
+taps seem to move; each such model is then detected too. A burst takes the model with the lowest
 
     samples * ln(residual / samples) + a price for the taps,
 
@@ -11,22 +11,18 @@ which is minus its log-likelihood. With no spare tap left, there is none for a p
 """
 
 import contextlib
-import math
+import functools
 from typing import Any
 
 import numpy as np
 
-from .. import _native
 from ..burst_format import BurstFormat
 from ..checks import Array
 from .kernel import Kernel
 from .priors import prior_cost, rows_of
 from .result import CHOICES, Result
+from .signs import PRICE_OF_A_TAP, keep_significant_taps, may_have_errors, motion
 
-# In nats. The Bayesian information criterion gives ln(samples), about 5; wrong decisions let a
-# spare tap fit more noise than that. With 1 to 5 true taps of 6 and Barker-13 + 87, prices from 5
-# to 7 err alike, and 9 loses weak paths.
-PRICE_OF_A_TAP = 7.0
 # A burst is usually tagged at its first path, so a window that opens later has a price too. That
 # keeps weak bursts from slipping. It halves by the second figure, an SNR at which BPSK no longer
 # does, since a spare tap must not come cheaper than the delay.
@@ -37,17 +33,10 @@ _SIGN_OF_MOTION = 0.5
 # A long run of wrong decisions can hide the motion. The known symbols then show far less noise than
 # the whole burst: under this share of it, as 10 spare samples do by chance once in 30 times.
 _SIGN_OF_LOST_TRACK = 0.5
-# Refinement changes nothing where errors are rare: BPSK errs once in 10^8 at this SNR.
-_CLEAN_SNR_DB = 12.0
+# Where MLSE's smallest LLR is above this, all else that follows saves under 1% of the errors. A
+# burst that fits poorly may have slipped on a moving channel, and needs twice this.
+_SURE_LLR = 4.0
 _REFINEMENTS = 3  # at most; passes end when one changes nothing, usually the first
-
-
-def motion(
-    fmt: BurstFormat, stream: Array, starts: Array, cfo: Array | None, symbols: Array
-) -> Array:
-    """Nyblom's statistic of decided bursts, in standard deviations above a still channel's mean."""
-    statistic = _native.motion(fmt.native, stream, starts, cfo, symbols)
-    return np.asarray((statistic - fmt.num_taps / 6) / math.sqrt(fmt.num_taps / 90))
 
 
 class _Contest:
@@ -99,7 +88,7 @@ class _Contest:
         np.put_along_axis(taps, first_taps[:, None] + np.arange(count), turned, axis=1)
         changed = (found.symbols != before).any(axis=1)
         found.taps, found.choices = taps, np.zeros(len(bursts), CHOICES)
-        found.choices[:] = count, 0, moving, 0
+        found.choices[:] = count, 0, moving, 0, False
         found.choices["first_tap"] = first_taps
         if again:
             found.choices["refinements"] = self.choices["refinements"][bursts] + changed
@@ -119,21 +108,38 @@ class Auto:
 
     def __init__(self, fmt: BurstFormat, refine: int, **options: Any) -> None:
         self._fmt, self._refine = fmt, refine
-        self._kernels: dict[tuple[int, bool], Kernel] = {}  # by tap count and motion
-        for count in range(1, fmt.num_taps + 1):
-            shorter = fmt.with_taps(count)
-            self._kernels[count, False] = Kernel(shorter, "two_phase", **options)
+        self._options, self._screen = options, Kernel(fmt, "mlse", refit=True, **options)
+
+    @functools.cached_property
+    def _kernels(self) -> dict[tuple[int, bool], Kernel]:
+        """By tap count and motion."""
+        kernels = {}
+        for count in range(1, self._fmt.num_taps + 1):
+            shorter = self._fmt.with_taps(count)
+            kernels[count, False] = Kernel(shorter, "two_phase", **self._options)
             with contextlib.suppress(ValueError):  # its paths are larger, and may not fit
-                self._kernels[count, True] = Kernel(shorter, "tracking", **options)
-        self._training_rows, self._training = fmt.training()
-        self._estimator = np.linalg.pinv(self._training)
+                kernels[count, True] = Kernel(shorter, "tracking", **self._options)
+        return kernels
+
+    @functools.cached_property
+    def _training(self) -> tuple[Array, Array, Array]:
+        """The rows of the known symbols, their symbols, and the estimator of the taps."""
+        rows, symbols = self._fmt.training()
+        return rows, symbols, np.linalg.pinv(symbols)
 
     def __call__(
         self, stream: Array, starts: Array, cfo: Array | None, priors: Array | None = None
-    ) -> Result:
-        """Detects the bursts at `starts` in `stream`."""
+    ) -> tuple[Result, Array]:
+        """Detects the bursts at `starts` in `stream`. Also returns those that MLSE left open."""
         with np.errstate(all="ignore"):  # an invalid burst's figures are NaN, and win no contest
-            return self._detect(stream, starts, cfo, priors)
+            if priors is not None or self._refine:
+                return self._detect(stream, starts, cfo, priors), np.arange(len(starts))
+            result, least = self._screen.with_least_llrs(stream, starts, cfo)
+            keep_significant_taps(self._fmt, result)
+            sure = least > np.where(may_have_errors(self._fmt, result), 2 * _SURE_LLR, _SURE_LLR)
+            if len(rows := np.flatnonzero(~sure & result.valid)):
+                result[rows] = self._detect(stream, starts[rows], rows_of(cfo, rows), None)
+            return result, rows
 
     def _detect(
         self, stream: Array, starts: Array, cfo: Array | None, priors: Array | None
@@ -157,7 +163,7 @@ class Auto:
             if (count, True) in self._kernels and len(bursts := np.flatnonzero(wanted & may_move)):
                 contest.enter(self._kernels[count, True], bursts, first_taps[bursts])
 
-        doubtful = best.snr_db < _CLEAN_SNR_DB + 10 * math.log10(fmt.snr_gap)
+        doubtful = may_have_errors(fmt, best)
         passes = np.maximum(self._refine, _REFINEMENTS * (doubtful & ~contest.choices["moving"]))
         for (count, moving), kernel in self._kernels.items() if passes.any() else ():
             choices = contest.choices
@@ -170,12 +176,12 @@ class Auto:
 
     def _train(self, stream: Array, starts: Array, cfo: Array) -> tuple[Array, Array]:
         """The taps that fit the known symbols, and the noise power that they leave."""
-        rows = self._training_rows
+        rows, symbols, estimator = self._training
         known = stream[starts[:, None] + rows].astype(complex)
         if cfo.any():
             known *= np.exp(-2j * np.pi * cfo[:, None] * rows)
-        taps = np.einsum("br,pr->bp", known, self._estimator)
-        errors = known - np.einsum("bp,rp->br", taps, self._training)
+        taps = np.einsum("br,pr->bp", known, estimator)
+        errors = known - np.einsum("bp,rp->br", taps, symbols)
         return taps, np.sum(np.abs(errors) ** 2, axis=1) / max(len(rows) - self._fmt.num_taps, 1)
 
     def _windows(
@@ -189,7 +195,7 @@ class Auto:
         fmt = self._fmt
         snr = fmt.point_energy * np.abs([full.taps, trained]) ** 2 / full.noise_var[:, None]
         sums = np.cumsum(np.concatenate([np.zeros((2, len(trained), 1)), snr], axis=2), axis=2)
-        samples = np.array([[fmt.num_rows], [len(self._training_rows)]])
+        samples = np.array([[fmt.num_rows], [len(self._training[0])]])
         windows = []
         for count in range(fmt.num_taps - 1, 0, -1):
             left_out = sums[..., -1:] - (sums[..., count:] - sums[..., :-count])

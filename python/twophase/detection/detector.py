@@ -12,16 +12,20 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import _native, checks
 from ..burst_format import LAYOUTS_KEPT, BurstFormat, check_format
 from ..checks import Array
 from .auto import Auto
 from .kernel import Kernel
 from .priors import check_priors, prior_cost, rows_of
+from .rejection import Between, Rejection, among
 from .result import Result
+from .rounds import Rounds
 from .search import OffsetSearch
 
 ALGORITHMS = ("two_phase", "mlse", "mlse_lms", "exhaustive", "tracking", "auto")
+#: Those that take priors, several antennas and packets.
+SOFT_ALGORITHMS = "auto", "two_phase", "mlse", "tracking"
 MAX_CFO = 0.25
 # Auto, refinement and search copy parts of the result, so they work on this many samples at a time.
 _CHUNK_SAMPLES = 1 << 18
@@ -43,6 +47,7 @@ class Detector:
         noise_var: float | None = None,
         max_cfo: float = 0.0,
         threads: int = 1,
+        antennas: int = 1,
     ) -> None:
         self.fmt = check_format(fmt)
         self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
@@ -63,12 +68,26 @@ class Detector:
         options: dict[str, Any] = dict(
             soft=self.soft, noise_var=noise_var, alpha=alpha, threads=threads
         )
+        self.antennas = antennas = checks.whole("antennas", antennas, 1, _native.MAX_ANTENNAS)
         auto = self.algorithm == "auto"
-        self._auto = Auto(fmt, self.refine, **options) if auto else None
-        self._once = Kernel(fmt, "two_phase" if auto else self.algorithm, step=step or 0, **options)
+        if antennas > 1:
+            checks.choice(f"with antennas={antennas}, algorithm", self.algorithm, SOFT_ALGORITHMS)
+        self._rejection = Rejection(fmt, antennas, **options) if auto else None
+        self._rounds = self._auto = None
+        if not auto:
+            self._once = Kernel(fmt, self.algorithm, step=step or 0, **options)
+        if antennas > 1 or (auto and fmt.is_large):
+            self._rounds = Rounds(fmt, self.algorithm, antennas, self.refine, **options)
+        elif auto:
+            self._auto = Auto(fmt, self.refine, **options)
         self._search = OffsetSearch(fmt, self.algorithm, threads)
         self._options = dict(
-            options, algorithm=algorithm, refine=refine, step=given_step, max_cfo=max_cfo
+            options,
+            algorithm=algorithm,
+            refine=refine,
+            step=given_step,
+            max_cfo=max_cfo,
+            antennas=antennas,
         )
         self._others = functools.lru_cache(LAYOUTS_KEPT)(
             functools.partial(Detector, **self._options)
@@ -89,33 +108,50 @@ class Detector:
         return [self.fmt.with_length(count) if count else None for count in counts]
 
     def with_options(self, **changes: Any) -> Detector:
-        """A detector like this one, with another `algorithm` or other options except `soft`."""
-        if changes.get("soft", self.soft) != self.soft:
-            raise checks.refusal(
-                "soft", changes["soft"], "as constructed; it sets the output's type"
-            )
+        """A detector like this one, with another `algorithm` or other options."""
+        for name in "soft", "antennas":
+            if changes.get(name, self._options[name]) != self._options[name]:
+                raise checks.refusal(name, changes[name], "as constructed; the ports depend on it")
         return Detector(self.fmt, **{**self._options, **changes})
 
     def __call__(
-        self, samples: Array, taps: Array | None = None, priors: Array | None = None
+        self,
+        samples: Array,
+        taps: Array | None = None,
+        priors: Array | None = None,
+        between: Between | None = None,
     ) -> Result:
-        """Detects the rows of a complex64 array of shape (bursts, num_samples)."""
+        """Detects complex64 samples: (bursts, num_samples) or (bursts, antennas, num_samples).
+
+        "auto" takes the samples `between` those against an interferer.
+        """
         if self.fmt.length:
             return self._at_own_lengths(samples, taps, priors)
-        if not (self.max_cfo or self.refine or self._auto) and samples.flags.c_contiguous:
+        plain = not (self.max_cfo or self.refine or self._auto or self._rounds)
+        if plain and samples.flags.c_contiguous:
             return self._once(samples, taps=taps, priors=priors)
         length = self.fmt.num_samples
-        result = Result.allocate(self.at(samples[:0], np.empty((0, 1), int))[0], len(samples))
         rows = max(_CHUNK_SAMPLES // length, 32)
-        for first in range(0, len(samples), rows):
+
+        def detect_from(first: int) -> Result:
             part = slice(first, first + rows)
-            chunk, own = np.ascontiguousarray(samples[part]), rows_of(priors, part)
-            if taps is None:
-                result[part] = self.at(chunk.ravel(), np.arange(len(chunk))[:, None] * length, own)[
-                    0
-                ]
-            else:
-                result[part] = self._once(chunk, taps=taps[part], priors=own)
+            chunk, own = samples[part], rows_of(priors, part)
+            if taps is not None:
+                return self._once(np.ascontiguousarray(chunk), taps=taps[part], priors=own)
+            stream = (
+                chunk.ravel()
+                if chunk.ndim == 2
+                else chunk.swapaxes(0, 1).reshape(self.antennas, -1)
+            )
+            starts = np.arange(len(chunk))[:, None] * length
+            return self.at(stream, starts, own, among(between, first + np.arange(len(chunk))))[0]
+
+        start = detect_from(0)
+        if len(samples) <= rows:
+            return start
+        result = Result.allocate(start, len(samples))
+        for first in range(0, len(samples), rows):
+            result[first : first + rows] = detect_from(first) if first else start
         return result
 
     def _at_own_lengths(self, samples: Array, taps: Array | None, priors: Array | None) -> Result:
@@ -126,28 +162,53 @@ class Detector:
             if known is not None and known.ndim == 3:
                 known = known[:, own]
             given = rows_of(priors, (rows, slice(layout.payload_bits)))
-            return self.of(layout)(np.ascontiguousarray(samples[rows, own]), known, given)
+            return self.of(layout)(np.ascontiguousarray(samples[rows][..., own]), known, given)
 
-        result = Result.allocate(self.at(samples[:0], np.empty((0, 1), int))[0], len(samples))
+        longest = self.fmt.with_length(self.fmt.payload_bits)
+        none = np.empty((0, *samples.shape[1:-1], longest.num_samples), np.complex64)
+        result = Result.allocate(self.of(longest)(none), len(samples))
         result.lengths = np.zeros(len(samples), int)
         headers = detect_rows(self.fmt.header, slice(None))
         for layout, rows in by_layout(self.layouts(headers)).items():
-            if layout and layout.num_samples <= samples.shape[1]:
+            if layout and layout.num_samples <= samples.shape[-1]:
                 result.set_shorter(np.array(rows), detect_rows(layout, rows))
         return result
 
     def at(
-        self, stream: Array, candidates: Array, priors: Array | None = None
+        self,
+        stream: Array,
+        candidates: Array,
+        priors: Array | None = None,
+        between: Between | None = None,
     ) -> tuple[Result, Array]:
         """Detects one burst per row of `candidates`, the indices in `stream` where it may start.
 
-        Returns the result and the start that each burst turned out to have. Headers are not read.
+        With several antennas, `stream` has a row for each. Headers are not read. Returns the result
+        and the start that each burst turned out to have.
         """
         starts, cfo = candidates[:, 0], None
         if self.max_cfo or candidates.shape[1] > 1:
-            starts, cfo = self._search(stream, candidates, self.max_cfo)
-        if self._auto:
-            return self._auto(stream, starts, cfo, priors), starts
+            starts, cfo = self._search.at_best_antenna(stream, candidates, self.max_cfo)
+
+        def bursts(rows: Any) -> Array:
+            places = starts[rows, None] + np.arange(self.fmt.num_samples)
+            return np.ascontiguousarray(np.atleast_2d(stream).take(places, axis=1).swapaxes(0, 1))
+
+        if self._rounds:
+            result, rows = self._rounds(bursts(slice(None)), cfo, priors), np.arange(len(starts))
+        elif self._auto:
+            result, rows = self._auto(stream, starts, cfo, priors)
+        else:
+            return self._refined(stream, starts, cfo, priors), starts
+        if self._rejection and len(rows := rows[self._rejection.wanted(result)[rows]]):
+            own, later = result[rows], among(between, rows)
+            own.whitened[self._rejection(bursts(rows), own, rows_of(priors, rows), later)] = True
+            result[rows] = own
+        return result, starts
+
+    def _refined(
+        self, stream: Array, starts: Array, cfo: Array | None, priors: Array | None
+    ) -> Result:
         result = self._once(stream, starts, cfo, priors=priors)
         unsettled = np.flatnonzero(result.valid) if self.refine else starts[:0]
         for _ in range(self.refine):
@@ -163,7 +224,7 @@ class Detector:
             changed = (again.symbols != before.symbols).any(axis=1)
             result[unsettled[better]] = again[better]
             unsettled = unsettled[better & changed]
-        return result, starts
+        return result
 
 
 def by_layout(layouts: Iterable[_Layout]) -> dict[_Layout, list[int]]:
@@ -180,6 +241,8 @@ _cached_detector = functools.lru_cache(maxsize=8, typed=True)(Detector)
 
 def _known_taps(taps: ArrayLike, detector: Detector, shape: tuple[int, ...]) -> Array:
     """`taps` as (bursts, num_taps) or (bursts, num_samples, num_taps), for samples of `shape`."""
+    if detector.antennas > 1:
+        raise checks.refusal("antennas", detector.antennas, "1 with taps=")
     if detector.algorithm != "mlse" or detector.refine or detector.max_cfo:
         raise ValueError(
             f"taps= needs algorithm='mlse', refine=0 and max_cfo=0, not {detector.algorithm!r}, "
@@ -214,7 +277,8 @@ def detect(
         fmt: the burst format.
         algorithm: "two_phase", "mlse", "mlse_lms", "exhaustive" or "tracking"; or "auto", which
             takes `fmt.num_taps` as the most, and picks for each burst how many taps, whether the
-            channel moves, and how often to refine.
+            channel moves, how often to refine, and whether to reject an interferer. Only it takes
+            a format whose trellis is beyond the limits.
         taps: the known channel, for "mlse": one set, a set per burst, or a set per sample.
         priors: an LLR for each payload bit, positive for 1: one row, or a row per burst. They
             enter the decisions, and `llrs` include them. Not for "mlse_lms" and "exhaustive".
@@ -227,6 +291,7 @@ def detect(
         noise_var: noise power per sample, instead of each burst's own estimate. It gives
             "exhaustive" the full ML criterion.
         max_cfo: search carrier offsets up to this many cycles per symbol either way.
+        antennas: up to 8. A burst then has the shape (antennas, fmt.num_samples).
         threads: threads to share a large batch among. Results do not depend on it.
 
     Returns:
@@ -242,13 +307,20 @@ def detect(
         detector = Detector(fmt, algorithm, **options)
     array = checks.complex_array("samples", samples)
     least, length = fmt.header.num_samples, fmt.num_samples
+    lead = (detector.antennas,) if detector.antennas > 1 else ()
     if array.shape == (0,):
-        array = array.reshape(0, length)
-    if array.ndim not in (1, 2) or not least <= array.shape[-1] <= length:
-        allowed = f"(bursts, {length}) or ({length},), as fmt.num_samples is {length}"
+        array = array.reshape(0, *lead, length)
+    bursts = array.shape[: max(array.ndim - 1 - len(lead), 0)]
+    if (
+        len(bursts) > 1
+        or array.shape[len(bursts) : -1] != lead
+        or not array.ndim
+        or not least <= array.shape[-1] <= length
+    ):
+        one = ", ".join(map(str, (*lead, length)))
+        allowed = f"(bursts, {one}) or {(*lead, length)}, as fmt.num_samples is {length}"
         allowed += f"; or shorter, down to {least}" if fmt.length else ""
         raise checks.refusal("samples.shape", array.shape, allowed)
     known = None if taps is None else _known_taps(taps, detector, array.shape)
-    given = None if priors is None else check_priors(priors, (*array.shape[:-1], fmt.payload_bits))
-    result = detector(np.atleast_2d(array), known, given)
-    return result if array.ndim == 2 else result[0]
+    given = None if priors is None else check_priors(priors, (*bursts, fmt.payload_bits))
+    return detector(array, known, given) if bursts else detector(array[None], known, given)[0]

@@ -12,7 +12,13 @@ from ..checks import Array
 
 #: What algorithm="auto" picks for a burst.
 CHOICES = np.dtype(
-    [("num_taps", "u1"), ("first_tap", "u1"), ("moving", "?"), ("refinements", "u1")]
+    [
+        ("num_taps", "u1"),
+        ("first_tap", "u1"),
+        ("moving", "?"),
+        ("refinements", "u1"),
+        ("whitened", "?"),
+    ]
 )
 #: What became of a packet.
 OUTCOME = np.dtype([("intact", "?"), ("rounds", "u1")])
@@ -36,7 +42,7 @@ class Result:
         symbols: the data symbols, as indices into the constellation.
         bits: those indices, most significant bit first, one per byte.
         llrs: a log-likelihood ratio per bit, positive for 1; None without `soft`.
-        taps: the channel estimate.
+        taps: the channel estimate; with several antennas, a row for each.
         cfo: the carrier offset that was removed, in cycles per symbol.
         choices: with algorithm="auto", records of what it picked, whose fields are attributes too.
             With any other algorithm it is None, and so are they.
@@ -67,12 +73,14 @@ class Result:
     snr_db = _statistic("snr_db", "The estimated Es/N0 in dB.")
     noise_var = _statistic("noise_var", "The estimated noise power per sample.")
     residual = _statistic("residual", "The energy that the decisions leave unexplained.")
+    energy = _statistic("energy", "That of the samples which were used.")
     alpha = _statistic("alpha", "The tap correlation that 'tracking' found; otherwise 1.")
 
     num_taps = _field("choices", "num_taps", "How many taps were used; the rest of `taps` is zero.")
     first_tap = _field("choices", "first_tap", "Where those begin in `taps`.")
     moving = _field("choices", "moving", "Whether the channel was tracked.")
     refinements = _field("choices", "refinements", "How many further passes changed the decisions.")
+    whitened = _field("choices", "whitened", "Whether an interferer was rejected.")
 
     intact = _field("outcome", "intact", "Whether a packet's CRC holds; None for other bursts.")
     rounds = _field("outcome", "rounds", "How often a packet was detected and decoded.")
@@ -116,6 +124,12 @@ class Result:
             part.bits = part.bits[: part.lengths]
             part.llrs = None if part.llrs is None else part.llrs[: part.lengths]
         return part
+
+    def set_decisions(self, rows: Array, other: Result) -> None:
+        """Sets the symbols, bits and LLRs of these rows, and nothing else."""
+        self.symbols[rows], self.bits[rows] = other.symbols, other.bits
+        if self.llrs is not None:
+            self.llrs[rows] = other.llrs
 
     def set_shorter(self, rows: Array, other: Result) -> None:
         """Sets these rows to bursts of fewer bits."""

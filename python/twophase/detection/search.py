@@ -46,7 +46,7 @@ def _stretches(fmt: BurstFormat) -> list[tuple[int, int]]:
     bounds = np.concatenate([[-1], fmt.data_positions, [fmt.num_symbols]])
     longest = int(np.argmax(np.diff(bounds)))
     start, run = int(bounds[longest]) + 1, int(np.diff(bounds)[longest]) - 1
-    length = min(max(run + 1, 8 * fmt.num_taps), _FIRST_STRETCH)
+    length = max(min(max(run + 1, 8 * fmt.num_taps), _FIRST_STRETCH), 3 * fmt.num_taps)
     stretches = []
     while length * 1.5 <= fmt.num_symbols:
         first = min(max(start - max(length - run, 0) // 2, 0), fmt.num_symbols - length)
@@ -64,6 +64,8 @@ class OffsetSearch:
         # On a moving channel MLSE would sift out too many right hypotheses.
         self._sifter = "two_phase" if algorithm == "tracking" else "mlse"
         self._judge = "mlse" if algorithm in ("mlse", "mlse_lms") else "two_phase"
+        if algorithm == "auto" and fmt.is_large:
+            self._sifter = self._judge = "reduced_state"
 
     @functools.cached_property
     def _stages(self) -> list[_Stage]:
@@ -82,6 +84,8 @@ class OffsetSearch:
     def _stage(
         self, fmt: BurstFormat, algorithm: str, first: int, spacing: float, beam: int
     ) -> _Stage:
+        if math.isinf(fmt.native.num_branches):  # without the guard its paths are larger
+            algorithm = "reduced_state"
         return _Stage(Kernel(fmt, algorithm, threads=self._threads), first, spacing, beam)
 
     def __call__(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
@@ -92,6 +96,18 @@ class OffsetSearch:
         for first in range(0, len(candidates), count):
             part = slice(first, first + count)
             starts[part], cfo[part] = self._beam(stream, candidates[part], max_cfo)
+        return starts, cfo
+
+    def at_best_antenna(
+        self, stream: Array, candidates: Array, max_cfo: float
+    ) -> tuple[Array, Array]:
+        """The same for a stream that may have a row per antenna, by the one that fits best."""
+        if stream.ndim == 1:
+            return self(stream, candidates, max_cfo)
+        found = [self(row, candidates, max_cfo) for row in stream]
+        scores = [self.score(row, *own) for row, own in zip(stream, found, strict=True)]
+        best = np.argmin(scores, axis=0), np.arange(len(candidates))
+        starts, cfo = (np.array(column)[best] for column in zip(*found, strict=True))
         return starts, cfo
 
     def score(self, stream: Array, starts: Array, cfo: Array) -> Array:

@@ -119,7 +119,7 @@ def open_recording(
     opener = _Opener(name, given, stack, stop or threading.Event())
     recording, named = opener.open(), opener.named
     if given in RAW and (stated := recording.encoding.name) != Encoding(RAW[given]).name:
-        recording.encoding = Encoding(RAW[given])
+        recording.encoding = Encoding(RAW[given], channels=recording.encoding.channels)
         recording.notes.append(f"its header states {stated}, but it was read as --type {given}")
     recording.timeline.assume(named.rate, named.frequency, named.clock)
     return recording

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from pathlib import PurePath
 from typing import Any
 
-from .. import checks
+from .. import _native, checks
 from .documents import MOST_BYTES, parse_document
 from .quantities import unquoted
 from .recording import Recording
@@ -38,8 +38,9 @@ def _parse_metadata(raw: bytes, name: object) -> tuple[dict[str, Any], list[dict
         raise ValueError(f"{name} is no SigMF metadata: it lacks 'global' with 'core:datatype'")
     if not isinstance(captures, list) or not all(isinstance(one, dict) for one in captures):
         raise checks.refusal(f"{name}: captures", captures, "a list of objects")
-    if _count(overall, "core:num_channels") > 1:
-        raise checks.refusal(f"{name}: core:num_channels", overall["core:num_channels"], "1")
+    checks.whole(
+        f"{name}: core:num_channels", _count(overall, "core:num_channels"), 0, _native.MAX_ANTENNAS
+    )
     return overall, captures
 
 
@@ -97,7 +98,10 @@ def _samples(
 def open_sigmf(meta: PurePath, open_file: Callable[[Any], Stream], name: object) -> Recording:
     """Opens a pair of files, in a folder or an archive, by the path of its metadata."""
     overall, captures = _parse_metadata(open_file(meta).read(MOST_BYTES), name)
-    encoding, rate = Encoding(overall["core:datatype"]), _number(overall, "core:sample_rate")
+    encoding = Encoding(
+        overall["core:datatype"], channels=_count(overall, "core:num_channels") or 1
+    )
+    rate = _number(overall, "core:sample_rate")
     if rate is not None:
         checks.number("core:sample_rate", rate, 0)
     dataset = str(overall.get("core:dataset") or meta.with_suffix(DATA).name)

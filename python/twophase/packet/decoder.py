@@ -9,13 +9,12 @@ from typing import Any
 from .. import checks
 from ..burst_format import LAYOUTS_KEPT, BurstFormat
 from ..checks import Array
-from ..detection import Detector, Result
+from ..detection import SOFT_ALGORITHMS, Detector, Result
+from ..detection.rejection import Between
 from .crc import CRC_BYTES, repair
 from .formats import PacketFormat
 from .frame import Frame
 from .turbo import ROUNDS, Realign, Turbo
-
-_ALGORITHMS = "auto", "two_phase", "mlse", "tracking"
 
 
 class PacketDecoder:
@@ -25,10 +24,11 @@ class PacketDecoder:
         self, fmt: PacketFormat, algorithm: str = "auto", rounds: int = ROUNDS, **options: Any
     ) -> None:
         self.fmt, self._rounds = fmt, rounds
-        self.algorithm = algorithm = checks.choice("algorithm", algorithm, _ALGORITHMS)
+        self.algorithm = algorithm = checks.choice("algorithm", algorithm, SOFT_ALGORITHMS)
         self.soft, self._options = checks.flag("soft", options.get("soft", False)), options
         self._header = Detector(fmt.header, algorithm, **options | {"soft": True})
         self.threads, self.max_cfo = self._header.threads, self._header.max_cfo
+        self.antennas = self._header.antennas
         self._loops = functools.lru_cache(LAYOUTS_KEPT)(
             lambda frame: Turbo(frame, frame.decode, repair, algorithm, rounds, **options)
         )
@@ -52,9 +52,15 @@ class PacketDecoder:
             frame if valid else None for frame, valid in zip(frames, headers.valid, strict=True)
         ]
 
-    def decode(self, frame: Frame, samples: Array, realign: Realign | None = None) -> Result:
+    def decode(
+        self,
+        frame: Frame,
+        samples: Array,
+        realign: Realign | None = None,
+        between: Between | None = None,
+    ) -> Result:
         """A result whose bits are the packets' bytes, and whose `intact` is their CRC's verdict."""
-        result, data = self._loops(frame)(samples, realign), slice(-8 * CRC_BYTES)
+        result, data = self._loops(frame)(samples, realign, between), slice(-8 * CRC_BYTES)
         result.bits, llrs = result.bits[:, data], result.llrs
         result.llrs = llrs[:, data] if self.soft and llrs is not None else None
         return result

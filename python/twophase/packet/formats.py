@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _native, checks
+from .. import checks
 from ..burst_format import BYTES, LAYOUTS_KEPT, BurstFormat
 from ..burst_format.constellations import canonical_name
 from ..burst_format.mapping import as_bits
@@ -19,6 +19,7 @@ from .crc import CRC_BYTES, with_crc
 from .frame import Frame
 
 _STOCK_ACCESS_CODE = "0xACDDA4E2F28C20FC"  # digital.packet_utils.default_access_code
+_MOST_TAPS = 16  # the known symbols before a header are too few to estimate more
 _LENGTH_BITS = 16
 # The two copies of the stock length may differ in this many bits: two differential symbol errors.
 _DISAGREEMENT = 4
@@ -35,7 +36,7 @@ class PacketFormat:
     Args:
         constellation: "bpsk", "qpsk", "8psk" or "16qam".
         code: its rate: "none", "1/2", "2/3" or "3/4".
-        num_taps: the channel's length in symbols.
+        num_taps: the channel's length in symbols, up to 16.
         max_bytes: the longest payload that is sent or received, up to 6000.
 
     >>> from gnuradio.twophase import receive, transmit
@@ -81,7 +82,7 @@ class PacketFormat:
         return StockPackets(access_code, constellation, differential, num_taps, max_bytes)
 
     def _set_up(self, num_taps: int, max_bytes: int) -> None:
-        self.num_taps = checks.whole("num_taps", num_taps, 1, _native.MAX_TAPS)
+        self.num_taps = checks.whole("num_taps", num_taps, 1, _MOST_TAPS)
         self.max_bytes = checks.whole("max_bytes", max_bytes, 0, on_air.MOST_BYTES)
         self.header = self.opening(guard=False)
 

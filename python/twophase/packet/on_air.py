@@ -2,7 +2,6 @@
 """Our packet on the air, version 1, as docs/packets.md specifies it. Nothing here may change."""
 
 import binascii
-import contextlib
 import functools
 import struct
 from typing import NamedTuple
@@ -33,7 +32,6 @@ _HEADER_CODE = Code("1/2", 8 * (_HEADER.size + 2))
 # A pilot after every so many data symbols makes a detector pay for a carrier that has slipped by a
 # symmetry of the constellation. It costs 3% of the airtime.
 _PILOT_SPACING = 32
-_STATE_BITS = 8
 
 
 class Header(NamedTuple):
@@ -80,7 +78,7 @@ def opening(num_taps: int, guard: bool) -> BurstFormat:
 
 
 def frame(header: Header, num_taps: int) -> Frame:
-    """The whole packet, with as many of `num_taps` as its trellis has room for."""
+    """The whole packet."""
     code, points = (
         Code(header.code, 8 * (header.num_bytes + CRC_BYTES)),
         POINTS[header.constellation],
@@ -92,7 +90,4 @@ def frame(header: Header, num_taps: int) -> Frame:
     body = np.insert(np.full(count, np.nan), pilots, 2.0 * pseudo_random()[: len(pilots)] - 1)
     whitening = pseudo_random()[: code.message_bits]
     template = np.concatenate([_PREAMBLE, _header_symbols(header), body])
-    for taps in range(min(num_taps, 1 + _STATE_BITS // width), 1, -1):
-        with contextlib.suppress(ValueError):  # a long packet's paths may not fit in memory
-            return Frame(BurstFormat.from_template(template, taps, points), code, whitening)
-    return Frame(BurstFormat.from_template(template, 1, points), code, whitening)
+    return Frame(BurstFormat.from_template(template, num_taps, points), code, whitening)

@@ -15,10 +15,13 @@ from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector, Result
-from ..detection.auto import Auto, motion
+from ..detection.auto import Auto
 from ..detection.kernel import Kernel
 from ..detection.priors import rows_of
+from ..detection.rejection import Between, Rejection, among
 from ..detection.result import OUTCOME
+from ..detection.rounds import Rounds
+from ..detection.signs import motion
 
 ROUNDS = 8  # at most; with Barker-13 and 3 taps, four more would save only 1 failure in 30
 # Max-log decoding overstates what it has found out. Scales from 0.5 to 0.75 do about equally well.
@@ -30,6 +33,8 @@ _PROGRESS, _WANDER = 1.05, 3.0
 # would win back only that, which the next round does too.
 _AMPLE_TRAINING = 16
 _CERTAIN_MOTION = 3.0  # standard deviations; tracking takes 20 times as long as MLSE
+# Beyond this many branches in a burst, tracking would take tenths of a second. LMS then does.
+_MOST_TRACKED_BRANCHES = 5e5
 
 #: From the LLRs of channel bits: those of the messages, and the channel bits' extrinsic ones.
 Decode = Callable[[Array], tuple[Array, Array]]
@@ -56,19 +61,32 @@ class Turbo:
         **options: Any,
     ) -> None:
         self.fmt, self._decode, self._accept = fmt, decode, accept
-        self._rounds, self._is_auto = checks.whole("rounds", rounds, 1, 100), algorithm == "auto"
+        self._rounds = checks.whole("rounds", rounds, 1, 100)
+        # A sender chooses the constellation, so no algorithm may refuse a frame for its trellis.
+        self._is_auto = algorithm == "auto" or math.isinf(fmt.native.num_branches)
         if self._is_auto:
             ample = len(fmt.training()[0]) >= _AMPLE_TRAINING * fmt.num_taps
-            algorithm = "mlse" if ample else "two_phase"
+            algorithm = "auto" if fmt.is_large else "mlse" if ample else "two_phase"
         self._first = Detector(fmt, algorithm, **options | {"soft": True})
-        self._options = {
+        self._antennas = self._first.antennas
+        self._options: dict[str, Any] = {
             key: options[key] for key in ("noise_var", "alpha", "threads") if key in options
         }
-        self._again = Kernel(fmt, algorithm, soft=True, **self._options)
+        self._options["soft"] = True
+        self._in_rounds = self._antennas > 1 or algorithm == "auto"
+        self._detect_first: Callable[[Array], Result] = self._first
+        if algorithm == "auto" and not self._first.max_cfo:  # the CRC tells if more is needed
+            self._detect_first = Rounds(
+                fmt, "auto", self._antennas, thorough=False, **self._options
+            )
+        self._algorithm = "reduced_state" if self._in_rounds else algorithm
 
-    def __call__(self, samples: Array, realign: Realign | None = None) -> Result:
+    def __call__(
+        self, samples: Array, realign: Realign | None = None, between: Between | None = None
+    ) -> Result:
         """Its bits and LLRs are the messages', and its outcome says which were accepted."""
-        result = self._first(samples)
+        result = self._detect_first(samples)
+        result.choices = None
         assert result.llrs is not None
         message, extrinsic = self._decode(result.llrs)
         outcome, rows = np.zeros(len(samples), OUTCOME), np.flatnonzero(result.valid)
@@ -86,19 +104,45 @@ class Turbo:
             rows, priors = rows[going], _EXTRINSIC_SCALE * extrinsic[going]
             decoded = self.fmt.indices(channel[going] + priors > 0)
             own = realign(rows, self.fmt.bursts(decoded)) if realign else samples[rows]
-            again = self._detect(own, result.cfo[rows], decoded, priors if priors.any() else None)
+            own = own.reshape(len(rows), self._antennas, -1)
+            later = among(between, rows)
+            again = self._detect(
+                own, result.cfo[rows], decoded, priors if priors.any() else None, later
+            )
             assert again.llrs is not None
             result[rows], channel = again, again.llrs - priors
             message[rows], extrinsic = self._decode(channel)
         result.bits, result.llrs, result.outcome = (message > 0).view(np.uint8), message, outcome
         return result
 
-    def _detect(self, samples: Array, cfo: Array, decoded: Array, priors: Array | None) -> Result:
-        stream, starts = samples.ravel(), self.fmt.num_samples * np.arange(len(samples))
-        result = self._again(stream, starts, cfo, None, decoded, priors)
-        if self._is_auto:
-            rows = np.flatnonzero(motion(self.fmt, stream, starts, cfo, decoded) > _CERTAIN_MOTION)
-            if len(rows):
-                auto = Auto(self.fmt, 0, soft=True, **self._options)
-                result[rows] = auto(stream, starts[rows], cfo[rows], rows_of(priors, rows))
+    def _detect(
+        self,
+        samples: Array,
+        cfo: Array,
+        decoded: Array,
+        priors: Array | None,
+        between: Between | None,
+    ) -> Result:
+        fmt, options = self.fmt, self._options
+        result = Kernel(fmt, self._algorithm, **options)(samples, None, cfo, None, decoded, priors)
+        if self._is_auto or (self._in_rounds and self._first.algorithm == "tracking"):
+            self._follow(samples, result, decoded, priors)
+        rejection = Rejection(fmt, self._antennas, **options)
+        if self._is_auto and len(rows := np.flatnonzero(rejection.wanted(result))):
+            own, later = result[rows], among(between, rows)
+            rejection(samples[rows], own, rows_of(priors, rows), later)
+            result[rows] = own
         return result
+
+    def _follow(self, samples: Array, result: Result, decoded: Array, priors: Array | None) -> None:
+        """Detects anew, in place, the bursts whose channel plainly moves."""
+        fmt, cfo = self.fmt, result.cfo
+        if self._in_rounds or fmt.num_symbols * fmt.native.num_branches > _MOST_TRACKED_BRANCHES:
+            Rounds(fmt, "auto", self._antennas, thorough=False, **self._options).follow(
+                samples, result, priors, 2
+            )
+            return
+        stream, starts = samples.ravel(), fmt.num_samples * np.arange(len(samples))
+        if len(rows := np.flatnonzero(motion(fmt, stream, starts, cfo, decoded) > _CERTAIN_MOTION)):
+            auto = Auto(fmt, 0, **self._options)
+            result[rows] = auto(stream, starts[rows], cfo[rows], rows_of(priors, rows))[0]

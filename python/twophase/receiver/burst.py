@@ -19,14 +19,14 @@ class Burst:
     Attributes:
         bits: the payload, one bit per byte.
         llrs: a log-likelihood ratio per bit, positive for 1; None without `soft`.
-        taps: the channel estimate, `fmt.num_taps` long.
+        taps: the channel estimate, `fmt.num_taps` long; with several antennas, a row for each.
         radio_offset: the input sample, with its fraction, at the first symbol's centre.
         num_symbols: its length, with the known symbols.
         snr_db: the estimated Es/N0.
         cfo: the carrier offset at the burst's middle, besides `carrier`.
         cfo_drift: by how much that rises with each symbol.
         clock_ppm: by how much the symbol rate is above the nominal one.
-        num_taps, moving, refinements: what algorithm="auto" picked, as in `Result`; otherwise None.
+        num_taps, moving, refinements, whitened: what "auto" picked, as in `Result`; or None.
         rounds: how often a packet was detected and decoded; None for other bursts.
     """
 
@@ -42,6 +42,7 @@ class Burst:
     num_taps: int | None
     moving: bool | None
     refinements: int | None
+    whitened: bool | None
     rounds: int | None
 
     @property
@@ -62,7 +63,7 @@ class Burst:
             found.cfo_drift,
             found.clock_ppm,
         )
-        choices = result.num_taps, result.moving, result.refinements, result.rounds
+        choices = result.num_taps, result.moving, result.refinements, result.whitened, result.rounds
         columns: list[Any] = [
             result.bits,
             none if result.llrs is None else result.llrs,

@@ -108,6 +108,8 @@ class Diagnosis:
             warnings.simplefilter("ignore")  # the user has had them
             mirrored = self._mirrored()
         samples = self._finder.source.loudest
+        if (antennas := mirrored.detector.antennas) > 1:
+            samples = np.tile(samples, (antennas, 1))
         return bool(
             mirrored.push(samples.conj() if self._finder.source.conjugate else samples)
             or mirrored.candidates.unfinished()

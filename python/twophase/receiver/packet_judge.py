@@ -18,8 +18,9 @@ def _centring(taps: Array, count: int) -> Array:
 
     Among equals it takes the most central, which leaves room for paths that fade in later.
     """
+    powers = np.sum(np.abs(taps.astype(complex).reshape(len(taps), -1, count)) ** 2, axis=1)
     window = 1 - 0.01 * np.linspace(-1, 1, count) ** 2
-    held = np.array([np.convolve(row, window) for row in np.abs(taps.astype(complex)) ** 2])
+    held = np.array([np.convolve(row, window) for row in powers])
     return np.asarray(held.argmax(axis=1) - (count - 1))
 
 
@@ -39,9 +40,11 @@ class PacketJudge(Judge):
             own = tracks[rows]
             again = self._alignment.refit(sampler, own, decoded)
             tracks[rows] = own
-            return again
+            return sampler.for_detection(own, again)
 
-        result = detector.decode(self._fmt, samples, realign)
+        between = sampler.between(tracks, self._fmt.num_samples)
+        samples = sampler.for_detection(tracks, samples)
+        result = detector.decode(self._fmt, samples, realign, between)
         header_snr_db = np.array([found.result.snr_db[row] for found, row in headers])
         found = self._found(result, samples, tracks, header_snr_db, result.intact)
         for n, (candidate, intact) in enumerate(zip(candidates, result.intact, strict=True)):

@@ -6,7 +6,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..burst_format import BurstFormat, check_air_format
 from ..detection import Detector
 from ..packet import PacketFormat
@@ -33,7 +32,8 @@ class Receiver:
         conjugate: True if I and Q are swapped. That is undone first, so `carrier` is as sent.
         period: symbols, whole or not, between the places where bursts may start. The receiver
             then learns those places and the carrier, and finds weaker bursts there.
-        **options: `soft`, `refine`, `alpha`, `step`, `noise_var` and `threads`, as for `detect`.
+        **options: `soft`, `refine`, `alpha`, `step`, `noise_var`, `threads` and `antennas`, as for
+            `detect`. With several antennas, samples have a row for each.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class Receiver:
 
     def push_batches(self, samples: ArrayLike) -> list[Found]:
         """As `push`, but gives arrays with a row per burst, invalid and failed ones too."""
-        return self._watch(self.finder.push(checks.complex_vector("samples", samples)))
+        return self._watch(self.finder.push(samples))
 
     def flush(self) -> list[Burst]:
         """Ends the input, and returns the bursts that only waited for what follows them."""

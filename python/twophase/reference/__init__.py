@@ -5,17 +5,22 @@ Each detector takes one burst and returns its data symbols as constellation indi
 whole symbol sequences here, and every score comes straight from its definition.
 """
 
+from .antennas import joint_two_phase, whitened
 from .detectors import exhaustive, ls_estimate, mlse, mlse_lms, two_phase
 from .moving import tracking, tracking_estimates
+from .reduced import reduced_state
 from .soft import llrs
 
 __all__ = [
     "exhaustive",
+    "joint_two_phase",
     "llrs",
     "ls_estimate",
     "mlse",
     "mlse_lms",
+    "reduced_state",
     "tracking",
     "tracking_estimates",
     "two_phase",
+    "whitened",
 ]

@@ -50,6 +50,8 @@ class Burst:
         #: The channel at the burst's start and end; None leaves the edges out.
         self.edge_taps: tuple[Array, Array] | None = (self.estimate(),) * 2
         self.edge_noise = self.training_noise()
+        #: The antennas whose edges count in the forward pass, if not just this one.
+        self.others: list[Burst] = []
 
     def matrix(self, path: Path) -> Array:
         symbols = np.array(path[: self.fmt.num_symbols])
@@ -138,6 +140,10 @@ class Burst:
             for covariance in (np.eye(count) + power / noise_var for power in neighbours)
         )
 
+    def path(self, indices: Array) -> Path:
+        chosen = iter(indices)
+        return tuple(own[next(chosen) if len(own) > 1 else 0] for own in self.options)
+
     def indices(self, path: Path) -> Array:
         return np.array([self.options[n].index(path[n]) for n in self.fmt.data_positions], np.uint8)
 
@@ -173,7 +179,9 @@ class Burst:
                     added, carried = extend(carried, n, symbols)
                     cost += added
                 elif n in (self.rows.start - 1, self.rows.stop):
-                    cost += self.edge_cost(longer, n == self.rows.stop)
+                    cost += sum(
+                        b.edge_cost(longer, n == self.rows.stop) for b in self.others or [self]
+                    )
                 cost += self.prior_cost(longer, [n]) / unit
                 state = self.state(longer)
                 if state not in best or cost < best[state][0]:

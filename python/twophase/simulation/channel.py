@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's channels: Rayleigh taps that hold for a burst or follow a Gauss-Markov process."""
+"""Rayleigh paths that hold for a burst or follow a Gauss-Markov process, and noise."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -2,12 +2,13 @@
 """Random bursts or packets through a fading channel."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from .. import _native, checks
 from ..burst_format import BurstFormat, check_air_format
 from ..checks import Array
 from ..detection import MAX_CFO
@@ -16,18 +17,19 @@ from ..packet.code import Code
 from ..packet.frame import Frame
 from ..waveform.pulse import MAX_SPS, MIN_SPS
 from ..waveform.transmitter import Transmitter
-from .channel import complex_noise, fading_taps, noise_variance, tap_amplitudes
+from .channel import complex_noise, fading_taps, noise_variance
+from .profiles import Profile
 
 _ROLLOFF, _GAP = 0.35, 32
 
 
 @dataclass(frozen=True)
 class Bursts:
-    """What was sent, and what arrives before noise."""
+    """What was sent, and what arrives before noise. Several antennas make the second axis."""
 
     message: Array
     clean: Array
-    noise: Array
+    noise: Array  # of power 1, and any interferer
     taps: Array  # per sample, or one set for all of a burst's; without the carrier offset
     cfo: Array
 
@@ -44,25 +46,33 @@ class Link:
 
     Attributes:
         fmt: one of variable length is sent at its longest, and packets have `max_bytes`.
-        profile: the relative mean powers of the Rayleigh taps; by default num_taps equal ones.
+        profile: the relative mean powers of the Rayleigh taps; by default num_taps equal ones. Or
+            the name of one whose paths lie between symbol times, such as "gsm_tu".
         alpha: a tap's correlation from one symbol to the next; 1 for block fading.
         cfo: carrier offsets are uniform up to this many cycles per symbol either way.
         coded: the payload is an interleaved K=7 rate-1/2 code; errors count after decoding.
         sps: gives raw samples at this rate, with random timing, for the whole receiver.
         fading: False gives each tap its mean power, and only a random phase.
+        antennas: each has a channel and noise of its own, and Eb/N0 is that of one.
+        interferer_db: adds a sender of random symbols like the format's, this far above the noise,
+            through channels of its own.
     """
 
     fmt: BurstFormat | PacketFormat
-    profile: Sequence[float] | None = None
+    profile: Sequence[float] | str | None = None
     alpha: float = 1.0
     cfo: float = 0.0
     coded: bool = False
     sps: float | None = None
     fading: bool = True
+    antennas: int = 1
+    interferer_db: float | None = None
 
     def __post_init__(self) -> None:
         check_air_format(self.fmt)
-        tap_amplitudes(self.powers)
+        Profile.of(self.powers)
+        checks.whole("antennas", self.antennas, 1, _native.MAX_ANTENNAS)
+        checks.number("interferer_db", self.interferer_db or 0, -100, 100)
         checks.positive("alpha", self.alpha, 1)
         checks.number("cfo", self.cfo, 0, MAX_CFO)
         if self.sps is not None:
@@ -90,7 +100,7 @@ class Link:
         return Code.filling(bits) if self.coded else Code("none", bits)
 
     @property
-    def powers(self) -> Sequence[float]:
+    def powers(self) -> Sequence[float] | str:
         return [1.0] * self.fmt.num_taps if self.profile is None else self.profile
 
     @property
@@ -106,7 +116,7 @@ class Link:
 
     def draw(self, rng: np.random.Generator, count: int) -> Bursts:
         """`count` bursts. Without a guard or `sps`, random symbols stand on both sides of each."""
-        fmt, paths = self.layout, len(self.powers)
+        fmt = self.layout
         message = rng.integers(0, 2, (count, self.message_bits), np.uint8)
         if isinstance(fmt, Frame):
             symbols = np.array(
@@ -115,36 +125,64 @@ class Link:
         else:
             symbols = fmt.modulate(self.code.encode(message))
         delayed = self._waveforms(rng, symbols) if self.sps else self._symbols(rng, symbols)
-        length, sps = delayed[0].shape[1], self.sps or 1
-        moving = 1 if self.alpha == 1 else length
-        taps = fading_taps(rng, self.powers, self.alpha ** (1 / sps), count, moving)
-        if not self.fading:
-            taps = (np.exp(1j * np.angle(taps)) * tap_amplitudes(self.powers)).astype(np.complex64)
-        clean = np.zeros((count, length), np.complex64)
-        for delay in range(paths):
-            clean += taps[..., delay] * delayed[delay]
+        clean, taps = self._through_channels(rng, delayed)
         noise = complex_noise(rng, clean.shape)
         cfo = rng.uniform(-self.cfo, self.cfo, count)
+        if self.interferer_db is not None:
+            level = 10 ** (self.interferer_db / 20) / math.sqrt(fmt.point_energy * (self.sps or 1))
+            noise += level * self._through_channels(rng, self._interferer(rng, clean.shape))[0]
         if self.cfo:
-            clean *= np.exp(2j * np.pi * cfo[:, None] / sps * np.arange(length))
-        return Bursts(message, clean, noise, taps, cfo)
+            turn = np.exp(
+                2j * np.pi * cfo[:, None, None] / (self.sps or 1) * np.arange(clean.shape[2])
+            )
+            clean, noise = (
+                clean * turn.astype(np.complex64),
+                noise if self.interferer_db is None else noise * turn,
+            )
+        antennas = 0 if self.antennas == 1 else slice(None)
+        return Bursts(message, clean[:, antennas], noise[:, antennas], taps[:, antennas], cfo)
+
+    @functools.cached_property
+    def _paths(self) -> Profile:
+        return Profile.of(self.powers)
+
+    def _through_channels(
+        self, rng: np.random.Generator, delayed: list[Array]
+    ) -> tuple[Array, Array]:
+        """What each antenna gets of rows as each path or tap delays them; and those gains."""
+        (count, length), powers = delayed[0].shape, self._paths.powers
+        alpha, steps = self.alpha ** (1 / (self.sps or 1)), 1 if self.alpha == 1 else length
+        taps = fading_taps(rng, powers, alpha, count * self.antennas, steps)
+        if not self.fading:
+            taps = (np.exp(1j * np.angle(taps)) * np.sqrt(powers)).astype(np.complex64)
+        taps = (taps if self.sps else taps @ self._paths.mixing()).reshape(
+            count, self.antennas, steps, -1
+        )
+        total = np.zeros((count, self.antennas, length), np.complex64)
+        for number, rows in enumerate(delayed):
+            total += taps[..., number] * rows[:, None]
+        return total, taps
 
     def _symbols(self, rng: np.random.Generator, symbols: Array) -> list[Array]:
-        """The rows as each path delays them."""
-        fmt, paths = self.layout, len(self.powers)
-        sent = np.zeros((len(symbols), paths + fmt.num_samples), np.complex64)
+        """The rows as each tap delays them."""
+        fmt, taps = self.layout, self._paths.mixing().shape[1]
+        sent = np.zeros((len(symbols), taps + fmt.num_samples), np.complex64)
         if not fmt.guard:
             sent[:] = rng.choice(fmt.points, sent.shape)
-        sent[:, paths : paths + fmt.num_symbols] = symbols
-        return [sent[:, paths - delay :][:, : fmt.num_samples] for delay in range(paths)]
+        sent[:, taps : taps + fmt.num_symbols] = symbols
+        return [sent[:, taps - delay :][:, : fmt.num_samples] for delay in range(taps)]
 
-    def _waveforms(self, rng: np.random.Generator, symbols: Array) -> list[Array]:
-        """The same as raw samples, each row late by up to a symbol."""
-        transmitter, paths = (
+    def _waveforms(self, rng: np.random.Generator, symbols: Array, lead: int = 0) -> list[Array]:
+        """The rows as raw samples, as each path delays them. Each is late by up to a symbol.
+
+        They start `lead` symbols early.
+        """
+        transmitter, delays = (
             Transmitter(self.layout, self.sps or 0, _ROLLOFF, _GAP),
-            len(self.powers),
+            self._paths.delays,
         )
-        slot, late = range(transmitter.length(symbols.shape[1] + paths)), rng.random(len(symbols))
+        slot = range(transmitter.length(self.layout.num_symbols + math.ceil(delays[-1]) + 1))
+        late = rng.random(len(symbols)) - lead
         return [
             np.array(
                 [
@@ -152,5 +190,16 @@ class Link:
                     for row, own in zip(symbols, late, strict=True)
                 ]
             )
-            for delay in range(paths)
+            for delay in delays
         ]
+
+    def _interferer(self, rng: np.random.Generator, shape: tuple[int, ...]) -> list[Array]:
+        """As `_symbols` or `_waveforms`, for symbols that go on throughout."""
+        fmt, taps, (count, _, length) = self.layout, self._paths.mixing().shape[1], shape
+        times = np.arange(math.ceil(length / (self.sps or 1)) + 2 * _GAP + taps)
+        symbols = rng.choice(fmt.points, (count, len(times))) * np.exp(
+            2j * np.pi * fmt.rotation * times
+        )
+        if self.sps:
+            return self._waveforms(rng, symbols.astype(np.complex64), _GAP + taps)
+        return [symbols[:, taps - delay :][:, :length] for delay in range(taps)]

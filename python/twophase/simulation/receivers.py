@@ -22,7 +22,7 @@ _EQUALIZERS: dict[str, dict[str, Any]] = {
     "decision_feedback_equalizer": {**_TUNED, "feedback": 1},
 }
 NAMES = (*ALGORITHMS, "exhaustive_ml", "known_channel", *_EQUALIZERS)
-_OPTIONS = ("soft", "refine", "alpha", "step", "max_cfo", "turbo")
+_OPTIONS = ("soft", "refine", "alpha", "step", "max_cfo", "turbo", "period")
 # With no CRC to ask, the loop takes a message as final once no bit's LLR is below this.
 _FINAL_LLR = 20
 _WORDS = {"": True, "true": True, "false": False, "auto": None}
@@ -49,14 +49,17 @@ class Receiver:
         self.label = ":".join([self._name, *settings])
         self.has_memory = self._name in _EQUALIZERS or bool(link.sps)
         self._has_packets = isinstance(link.fmt, PacketFormat)
-        if link.sps or self._has_packets:
-            checks.choice("with packets or raw samples, receiver", self._name, ALGORITHMS)
+        if link.sps or self._has_packets or link.antennas > 1:
+            checks.choice("with packets, antennas or raw samples, receiver", self._name, ALGORITHMS)
         self._options = dict(_EQUALIZERS.get(self._name, {}))
         allowed = tuple(self._options) or (("soft",) if self._name == "known_channel" else _OPTIONS)
         if self._name in ("tracking", "mlse_lms"):
             self._options["alpha"] = link.alpha
         for key, _, value in (setting.partition("=") for setting in settings):
             self._options[checks.choice(f"{name} option", key, allowed)] = _value(key, value)
+        if link.antennas > 1:
+            self._options["antennas"] = link.antennas
+        self._knows_period = checks.flag("period", self._options.pop("period", False))
         turbo = self._options.pop("turbo", self._has_packets)
         self._rounds = ROUNDS if turbo is True else checks.whole("turbo", turbo or 1, 1, 100)
         if self._rounds > 1 and not (self._has_packets or (link.coded and not link.sps)):
@@ -111,7 +114,7 @@ class Receiver:
     def _from_packets(self, samples: Array, fmt: PacketFormat) -> Array:
         decoder = PacketDecoder(fmt, self._name, self._rounds, **self._options)
         frame = fmt.frame(fmt.max_bytes)
-        headers = decoder.of(fmt.header)(samples[:, : fmt.header.num_samples].copy())
+        headers = decoder.of(fmt.header)(samples[..., : fmt.header.num_samples].copy())
         read = [
             told is not None and told.num_symbols == frame.num_symbols
             for told in decoder.layouts(headers)
@@ -125,10 +128,12 @@ class Receiver:
         options = self._options
         if isinstance(link.fmt, PacketFormat):
             fmt, options = link.fmt, options | {"rounds": self._rounds}
+        stream, length = np.concatenate(samples, axis=-1), samples.shape[-1]
+        period = length / sps if self._knows_period else None
         messages = np.full((len(samples), link.message_bits), np.nan)
-        for burst in receive(samples.ravel(), fmt, sps, algorithm=self._name, **options):
-            slot, start = divmod(burst.radio_offset, samples.shape[1])
-            if start < samples.shape[1] / 2 and np.isnan(messages[int(slot), 0]):
+        for burst in receive(stream, fmt, sps, algorithm=self._name, period=period, **options):
+            slot, start = divmod(burst.radio_offset, length)
+            if start < length / 2 and np.isnan(messages[int(slot), 0]):
                 llrs = None if burst.llrs is None else burst.llrs[None]
                 messages[int(slot)] = self._decode(burst.bits[None], llrs)
         return messages

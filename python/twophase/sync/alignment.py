@@ -7,13 +7,16 @@ and the corrected track reaches far enough for a longer stretch.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .. import _native
 from ..burst_format import BurstFormat
 from ..checks import Array
+from ..detection import Result
 from ..detection.kernel import Kernel
+from ..detection.rounds import Rounds
 from ..detection.search import OffsetSearch
 from .fit import Fit, fit_taps, noise_by_blocks, power, reaching
 from .gain import Gain, gain_at
@@ -29,6 +32,7 @@ MAX_STRETCHING = 0.01
 # Over this many symbols 5000 ppm moves the ends by a third of a symbol, which BPSK's decisions
 # survive. A denser constellation gets a shorter stretch, but always some data for confirmation.
 _FIRST_STRETCH, _LEAST_DATA = 128, 24
+_SYMBOLS_PER_TAP = 8  # at least, or a long channel's taps would fit anything
 # Stretches double while a weak burst's clock and drift are too unsure to reach further, and then
 # grow fourfold.
 _SURE_STRETCH = 2048
@@ -38,6 +42,7 @@ _PHASES, _DENSE_GAP = 4, 4.0
 # Per-survivor LMS keeps decisions right where the track is still off, or the channel fades. This
 # step follows 0.002 cycles per symbol, and adds 1.5% to the noise for each tap.
 _LMS_STEP = 0.03
+_MOST_LMS_BRANCHES = 4096  # beyond this, or along a header's track, a search of few states must do
 # A stretch is detected again while its correction is large enough to have changed decisions: in
 # power, this share of a BPSK signal's.
 _SETTLED, _ROUNDS = 0.03, 5
@@ -55,6 +60,7 @@ def _spans(fmt: BurstFormat, known: Array, aligned: int) -> list[tuple[int, int]
     length = max(
         round(_FIRST_STRETCH / math.sqrt(fmt.snr_gap)), max(len(known), aligned) + _LEAST_DATA
     )
+    length = max(length, _SYMBOLS_PER_TAP * fmt.num_taps)
     while length * (1.25 if spans else 1.5) < fmt.num_symbols:
         first = min(max(int(known.mean()) - length // 2, 0), fmt.num_symbols - length)
         spans.append((first, first + length))
@@ -70,15 +76,18 @@ class Stretch:
         known: where among those the scan's run of known samples is.
     """
 
-    def __init__(self, fmt: BurstFormat, first: int, known: Array, kernel: Kernel) -> None:
+    def __init__(
+        self, fmt: BurstFormat, first: int, known: Array, kernel: Callable[[Array], Result]
+    ) -> None:
         self.fmt, self.first, self._kernel = fmt, first, kernel
         self.times = first + np.arange(fmt.num_samples)
         self.rows = self.times[fmt.rows]
         self.known = np.flatnonzero(np.isin(self.rows, known))
         self.gain = Gain(self.rows, self.known)
         # The taps that the phase is measured against come from where the track is right already.
-        start = max(min(self.known[0], len(self.rows) - _FIRST_STRETCH // 2), 0)
-        self._anchor = start, min(_FIRST_STRETCH // 2, len(self.rows))
+        length = min(max(_FIRST_STRETCH // 2, 4 * fmt.num_taps), len(self.rows))
+        start = min(self.known[0], len(self.rows) - length)
+        self._anchor = start, length
         self._tolerance = _SETTLED / fmt.snr_gap
 
     def follow(self, sampler: Sampler, tracks: Array) -> tuple[Fit, Array]:
@@ -191,10 +200,14 @@ class Alignment:
         for first, end in _spans(fmt, scan.coherent_rows, aligned):
             if part := fmt.stretch(first, end):
                 algorithm = "mlse_lms" if stretches else "two_phase"
-                kernel = Kernel(part, algorithm, step=_LMS_STEP, threads=threads)
+                kernel: Callable[[Array], Result] = (
+                    Rounds(part, "auto", 1, thorough=False, threads=threads)
+                    if part.is_large and (aligned or part.native.num_branches > _MOST_LMS_BRANCHES)
+                    else Kernel(part, algorithm, step=_LMS_STEP, threads=threads)
+                )
                 stretches.append(Stretch(part, first, scan.coherent_rows, kernel))
         self.first, *self._later = stretches
-        self._search = OffsetSearch(self.first.fmt, threads=threads)
+        self._search = OffsetSearch(self.first.fmt, "auto", threads)
         self._phases = [
             SamplingPhase(matched, fmt.num_taps, s.first, s.fmt.num_symbols, s.known[0])
             for s in (stretches[0], stretches[-1])

@@ -59,6 +59,7 @@ class Candidate:
     distinct: bool = False  # random data hardly ever matches the known symbols as well
     sound: bool = False  # the data has no gap, and fits about as well as the known symbols do
     clean: bool = False  # it is sound, distinct and so strong that no other reading can be better
+    interfered: bool = False  # it is a slot whose known symbols lie under an interferer
     failed: bool = False  # it is a packet whose CRC does not hold
     enclosed: bool = False  # it starts within a sound burst, and so may be no more than its data
     found: Any = None  # its batch of detected bursts, and its row there
@@ -184,9 +185,13 @@ class Candidates:
                 due.append(candidate)
         return due
 
+    def _overrules(self, slot: Candidate, burst: Candidate) -> bool:
+        """Whether `burst` is weak, and lies beside the grid in a slot that may hold another."""
+        return slot.expected and not (burst.expected or burst.clean) and self._holds(slot, burst)
+
     def _may_beat(self, other: Candidate, burst: Candidate) -> bool:
         """Whether `other`, if it is a burst, may be what `burst` is a misreading of."""
-        if self._are_rivals(other, burst):
+        if self._are_rivals(other, burst) or self._overrules(other, burst):
             return True
         if other.position > burst.position:  # is it worth the wait?
             settled = burst.sure and burst.sound
@@ -201,9 +206,22 @@ class Candidates:
     def _beats(self, other: Candidate, burst: Candidate) -> bool:
         if other.verdict not in (Verdict.BURST, Verdict.BAD_CRC):
             return False
-        if burst.distinct and not self._are_rivals(other, burst):
+        if burst.distinct and not (self._are_rivals(other, burst) or self._overrules(other, burst)):
             return other.sound
         return (other.evidence, burst.position) > (burst.evidence, other.position)
+
+    def _settle_bad_header(self, candidate: Candidate) -> bool:
+        """Merges one that is a sidelobe, or a match in a burst's data. False while that is open."""
+        others = self._neighbours(candidate)
+        hosts = [o for o in others if o.position < candidate.position and self._holds(o, candidate)]
+        if any(host.verdict is Verdict.PENDING for host in hosts):
+            return False
+        rivals = [other for other in others if self._are_rivals(other, candidate)]
+        if any(o.score > candidate.score for o in rivals) or any(
+            o.sound and o.explains(candidate) for o in hosts
+        ):
+            candidate.verdict = Verdict.MERGED
+        return True
 
     def release(self) -> list[Candidate]:
         """Settles and counts the candidates that end first, if their neighbours are judged."""
@@ -219,11 +237,8 @@ class Candidates:
                     candidate.verdict = Verdict.MERGED
                 elif candidate.failed:
                     candidate.verdict = Verdict.BAD_CRC
-            elif candidate.verdict is Verdict.BAD_HEADER and any(
-                self._are_rivals(other, candidate) and other.score > candidate.score
-                for other in self._neighbours(candidate)
-            ):
-                candidate.verdict = Verdict.MERGED
+            elif candidate.verdict is Verdict.BAD_HEADER and not self._settle_bad_header(candidate):
+                continue
             candidate.released = True
             released.append(candidate)
         if released:

@@ -76,7 +76,7 @@ class Conditioner:
             for symbols in (_FIRST_FRAME_SYMBOLS, _FRAME_SYMBOLS)
         )
         self._tones: deque[_Tone] = deque()
-        self.loudest, self._loudest_energy = self._samples, 0.0
+        self.loudest, self.loudest_energy = self._samples, 0.0
 
     def push(self, samples: Array, ended: bool = False) -> None:
         """Takes more input."""
@@ -92,10 +92,14 @@ class Conditioner:
         self.ready = self._origin + self._clicks(held, self.ready - self._origin, ended)
         self._learn_tones()
 
-    def forget(self, before: float) -> None:
-        """Lets go of the input before this sample."""
-        limit = min(math.floor(before), self._analysed, self.ready - _NEIGHBOURS)
-        self._needed = max(self._needed, limit)
+    @property
+    def dispensable(self) -> int:
+        """It has no need itself of the input before this sample."""
+        return min(self._analysed, self.ready - _NEIGHBOURS)
+
+    def forget(self, before: int) -> None:
+        """Lets go of the input before this sample, which must be `dispensable`."""
+        self._needed = max(self._needed, before)
         while self._tones and self._tones[0].end <= self._needed:
             self._tones.popleft()
 
@@ -142,8 +146,8 @@ class Conditioner:
         rest = frames - frames.mean(axis=1, keepdims=True)
         parts = rest.view(np.float32)
         energies = np.nan_to_num(np.einsum("fn,fn->f", parts, parts), posinf=0)
-        if energies.max() > self._loudest_energy:
-            self.loudest, self._loudest_energy = frames[energies.argmax()].copy(), energies.max()
+        if energies.max() > self.loudest_energy:
+            self.loudest, self.loudest_energy = frames[energies.argmax()].copy(), energies.max()
         for _ in range(MOST_TONES):
             found, frequency, amplitude = strongest_tone(rest, _TONE_HEIGHT, *self._band)
             if not len(found):

@@ -11,7 +11,7 @@ from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Result
 from .alignment import Stretch
-from .fit import Fit, power
+from .fit import Fit, fit_taps, power, reaching
 from .significance import significance
 from .tones import phasors
 
@@ -33,6 +33,7 @@ _CANCELLED = 3.0  # two measures of the same noise, from 10 and 24 samples, diff
 # BPSK that turns past the decisions still seems to have an SNR of up to 6 dB. Noise gives its
 # square a line of this height over the mean in one stretch of 100.
 _POOR_SNR, _LINE_HEIGHT = 4.0, 6.5
+_MISFIT = 3.0  # decisions that follow an interferer of equal power leave a third of what it adds
 _TONAL = 0.7  # a tone has this share of the energy from an SNR of 4 dB
 # Timing, offset, drift and clock are four real parameters, fitted besides the taps.
 _TRACK_PARAMETERS = 2
@@ -65,6 +66,7 @@ class WholeBurst(NamedTuple):
     """What detected bursts show, a value each."""
 
     evidence: Array  #: against noise
+    snr_db: Array
     sound: Array  #: the data fits about as well as the known symbols do
     misplaced: Array  #: it fits far better, as when someone's symbols follow noise
     unbroken: Array  #: no part is silent; tracking would take silence for a fade
@@ -78,18 +80,31 @@ class WholeBurst(NamedTuple):
         result: Result,
         known_rows: Array,
         known_snr_db: Array,
+        spent: int,
     ) -> "WholeBurst":
-        """`known_rows` are the samples of the known run, whose own SNR is given."""
+        """`known_rows` are the samples of the known run, whose own SNR is given.
+
+        With `spent` weights, `samples` are a sum of the antennas that `result` is of.
+        """
         powers = np.abs(samples.astype(complex)) ** 2
         num_taps = fmt.num_taps if result.num_taps is None else result.num_taps.astype(int)
+        residual, snr_db = result.residual, result.snr_db
+        if spent:
+            fit = fit_taps(reaching(fmt, fmt.bursts(result.symbols)), samples[:, fmt.rows])
+            residual, snr_db = (
+                fmt.num_rows * power(fit.error),
+                10 * np.log10(power(fit.signal) / fit.noise_var),
+            )
+            num_taps = fmt.num_taps + spent
         clean_db = _SOUND_FROM_DB + 10 * math.log10(fmt.snr_gap)
         starts = np.arange(0, max(fmt.num_symbols - _BLOCK, 0) + 1, _BLOCK)
         blocks = np.add.reduceat(powers, starts, axis=1) / np.diff(starts, append=fmt.num_samples)
         silence = _SILENCE * powers.mean(axis=1)
         return cls(
-            evidence_of_signal(fmt, result.residual / powers[:, fmt.rows].sum(axis=1), num_taps),
-            result.snr_db >= np.minimum(known_snr_db - _SOUND_WITHIN_DB, clean_db),
-            known_snr_db < np.minimum(result.snr_db - _SOUND_WITHIN_DB, _BEYOND_NOISE_DB),
+            evidence_of_signal(fmt, residual / powers[:, fmt.rows].sum(axis=1), num_taps),
+            snr_db,
+            snr_db >= np.minimum(known_snr_db - _SOUND_WITHIN_DB, clean_db),
+            known_snr_db < np.minimum(snr_db - _SOUND_WITHIN_DB, _BEYOND_NOISE_DB),
             blocks.min(axis=1) > silence,
             powers[:, known_rows].mean(axis=1) < silence,
         )
@@ -103,8 +118,8 @@ def has_another_carrier(fmt: BurstFormat, fit: Fit) -> Array:
     """
     other = np.zeros(len(fit.taps), bool)
     poor = np.flatnonzero(power(fit.signal) < _POOR_SNR * fit.noise_var)
-    is_real = len(fmt.points) == 2 and (fmt.phases is None or not (2 * fmt.phases % 1).any())
-    if is_real and len(poor):
+    is_binary = len(fmt.points) == 2 and (fmt.phases is None or not (2 * fmt.phases % 1).any())
+    if is_binary and len(poor):
         turn = phasors(-fmt.rotation * np.arange(fmt.num_rows))
         samples = fit.samples[poor] * turn
         # Paths can cancel in the square, and then show in the product of neighbours.
@@ -166,6 +181,12 @@ class KnownSymbols:
         # Silence is nearer to no symbol than to another, so it needs a test of its own.
         present = power(fit.error[:, self._rows]) < power(fit.samples[:, self._rows])
         return evidence, present & (evidence >= np.minimum(_SHARE_OF_USUAL * usual, DISTINCT))
+
+    def alone_misfit(self, fit: Fit) -> Array:
+        """Whether the data fits far better than they do. An interferer would spoil both."""
+        known = power(fit.error[:, self._rows])
+        rest = power(np.delete(fit.error, self._rows, axis=1)) if len(self._beside) else known
+        return np.asarray(known > _MISFIT * rest)
 
     def are_a_tone(self, fit: Fit) -> Array:
         """Whether they and the data beside them are a bare tone, as periodic symbols can be."""

@@ -14,8 +14,8 @@ from ..burst_format import LAYOUTS_KEPT
 from ..checks import Array
 from ..detection import MAX_CFO, by_layout
 from ..waveform.transmitter import pulse_of
+from .antennas import Antennas
 from .candidates import TAIL, Candidate, Candidates, Verdict
-from .conditioning import Conditioner
 from .grid import Grid
 from .judge import Found, Judge
 from .matched_filter import MatchedFilter
@@ -52,8 +52,10 @@ class BurstFinder:
         self.matched = matched = MatchedFilter(sps, pulse_of(opening, rolloff), carrier)
         self.sps, self.max_cfo = matched.sps, checks.number("max_cfo", max_cfo, 0, MAX_CFO)
         rate = checks.positive("false_alarm_rate", false_alarm_rate, 0.01)
-        self.scan = scan = Scan(opening, self.sps, matched.carrier, self.max_cfo, rate)
-        self.source = Conditioner(opening, matched, checks.flag("conjugate", conjugate))
+        self.scan = scan = Scan(
+            opening, self.sps, matched.carrier, self.max_cfo, rate, detector.antennas
+        )
+        self.source = Antennas(detector.antennas, opening, matched, conjugate)
         self.nominator = Nominator(scan, matched, opening)
         self._grid = None if period is None else Grid(period, opening, scan, self.sps)
         head_start = self._grid.head_start if self._grid else 0.0
@@ -70,22 +72,32 @@ class BurstFinder:
         waiting = self.candidates.waiting
         return (waiting[0].position if waiting else self.nominator.decided) - self._first_judge.lead
 
-    def push(self, samples: Array) -> list[Found]:
+    def push(self, samples: Any) -> list[Found]:
         """Takes more input, and returns the bursts that it completes, bad ones too."""
-        batches, grid = [], self._grid
+        batches, grid, samples = [], self._grid, self._by_antenna(samples)
         with np.errstate(all="ignore"):  # spoilt samples give NaN, which fails every test
-            while len(samples):
+            while samples.shape[1]:
                 count = min(grid.next_update - self.source.received, _PIECE) if grid else _PIECE
-                batches += self._advance(samples[:count], ended=False)
-                samples = samples[count:]
+                batches += self._advance(samples[:, :count], ended=False)
+                samples = samples[:, count:]
                 if grid and self.source.received == grid.next_update:
                     grid.update()
         return batches
 
+    def _by_antenna(self, samples: Any) -> Array:
+        if (count := self.detector.antennas) == 1:
+            return checks.complex_vector("samples", samples)[None]
+        array = checks.complex_array("samples", samples)
+        if array.ndim != 2 or len(array) != count:
+            raise checks.refusal(
+                "samples.shape", array.shape, f"({count}, samples), for antennas={count}"
+            )
+        return array
+
     def flush(self) -> list[Found]:
         """Ends the input, and returns the bursts that only waited for what follows them."""
         with np.errstate(all="ignore"):
-            return self._advance(np.empty(0, np.complex64), ended=True)
+            return self._advance(np.empty((self.detector.antennas, 0), np.complex64), ended=True)
 
     def _advance(self, samples: Array, ended: bool) -> list[Found]:
         source, candidates = self.source, self.candidates

@@ -10,10 +10,11 @@ import numpy as np
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector, Result
+from ..detection.rejection import Rejection
 from .alignment import MAX_STRETCHING, Alignment
+from .antennas import Antennas, Combiner
 from .candidates import TAIL, Candidate, Verdict
 from .clipping import declip, is_clipped
-from .conditioning import Conditioner
 from .confirmation import (
     DISTINCT,
     KnownSymbols,
@@ -30,6 +31,9 @@ from .tracks import Sampler
 
 # In nats on the first stretch. Noise gives about none, and a burst needs over 20 in the end.
 _PROMISING = 5.0
+# Known symbols in a slot that show this many nats once an interferer is rejected are there, however
+# wrong they seem. Noise gets there in about one slot of 10^4.
+_UNDER_AN_INTERFERER = 14.0
 _TIMINGS_IN_A_SLOT = 17  # at most: a symbol either way, in eighths
 # From this SNR on BPSK errs once in 400, and the scan does not miss a burst's timing or offset.
 _CLEAN_SNR_DB = 6.0
@@ -94,38 +98,45 @@ class Judge:
         longest = (1 + MAX_STRETCHING) * (fmt.num_samples + TAIL) * matched.sps
         self._window = next_fast_len(math.ceil(self.first_needed + longest) + 2)
 
-    def __call__(
-        self, candidates: list[Candidate], source: Conditioner, detector: Detector
-    ) -> None:
+    def __call__(self, candidates: list[Candidate], source: Antennas, detector: Detector) -> None:
         """Sets each verdict, or moves the `end` of a burst that turns out to last longer.
 
         The candidates must be in order, and all peaks or all slots.
         """
-        starts = np.array([candidate.position for candidate in candidates])
         last = max(candidate.end for candidate in candidates)
-        raw, origin = source.read(starts[0] - self.first_needed, last)
-        sampler = Sampler(self._matched, raw, np.full(len(starts), origin))
-        clipped = is_clipped(sampler.glimpse(np.arange(len(starts)), starts, self._known_rows))
-        if clipped.any():
-            own = list(itertools.compress(candidates, clipped))
-            self._judge(own, self._declipped(own, raw, origin), detector)
-        unclipped = list(itertools.compress(candidates, ~clipped))
+        raw, origin = source.read(candidates[0].position - self.first_needed, last)
+        if len(raw) == 1:
+            starts = np.array([candidate.position for candidate in candidates])
+            sampler = Sampler(self._matched, raw[0], np.full(len(starts), origin))
+            clipped = is_clipped(sampler.glimpse(np.arange(len(starts)), starts, self._known_rows))
+            if own := list(itertools.compress(candidates, clipped)):
+                windows, origins = self._windows(own, raw, origin)
+                restored = declip(windows[:, 0], self._matched).ravel()
+                self._judge(own, Sampler(self._matched, restored, origins), detector)
+            candidates = list(itertools.compress(candidates, ~clipped))
         for without_tones in False, True:
-            if own := [c for c in unclipped if c.without_tones == without_tones]:
+            if own := [c for c in candidates if c.without_tones == without_tones]:
                 raw, origin = source.read(own[0].position - self.first_needed, last, without_tones)
-                self._judge(own, Sampler(self._matched, raw, np.full(len(own), origin)), detector)
+                self._judge(own, self._sampler(own, raw, origin), detector)
 
-    def _declipped(self, candidates: list[Candidate], raw: Array, origin: int) -> Sampler:
-        """A sampler with a restored copy of the input for each candidate."""
+    def _sampler(self, candidates: list[Candidate], raw: Array, origin: int) -> Sampler:
+        if len(raw) == 1:
+            return Sampler(self._matched, raw[0], np.full(len(candidates), origin))
+        starts, cfo = np.transpose([(c.position, c.cfo) for c in candidates])
+        return Combiner(
+            self._matched, self._scan, *self._windows(candidates, raw, origin), starts, cfo
+        )
+
+    def _windows(self, candidates: list[Candidate], raw: Array, origin: int) -> tuple[Array, Array]:
+        """A copy of the input for each candidate, and a sampler's origins for those in a row."""
         firsts = np.array(
             [max(math.floor(c.position - self.first_needed), origin) for c in candidates]
         )
-        windows = np.zeros((len(candidates), self._window), np.complex64)
+        windows = np.zeros((len(candidates), len(raw), self._window), np.complex64)
         for window, first, candidate in zip(windows, firsts - origin, candidates, strict=True):
-            part = raw[first : candidate.end - origin][: self._window]
-            window[: len(part)] = part
-        origins = firsts - self._window * np.arange(len(candidates))
-        return Sampler(self._matched, declip(windows, self._matched).ravel(), origins)
+            part = raw[:, first : candidate.end - origin][:, : self._window]
+            window[:, : part.shape[1]] = part
+        return windows, firsts - self._window * np.arange(len(candidates))
 
     def _judge(self, candidates: list[Candidate], sampler: Sampler, detector: Detector) -> None:
         """Refutes what the first stretch can, and detects the rest."""
@@ -134,11 +145,20 @@ class Judge:
         stretch, known = self._alignment.first, self.known
         expected = candidates[0].expected
         tracks, unexplained = self._alignment.acquire(sampler, starts, cfo, ends, expected)
-        evidence = evidence_of_signal(stretch.fmt, unexplained, stretch.fmt.num_taps)
+        evidence = evidence_of_signal(
+            stretch.fmt, unexplained, stretch.fmt.num_taps + sampler.spent
+        )
+        slots, behind = tracks, np.zeros(len(tracks))
         if expected:
             evidence += self._head_start
-            score = self._scan.score_of(sampler(tracks, self._known_rows))
+            score = self._scan.score_of(sampler(tracks, self._known_rows), sampler.spent)
             sure = score + self._head_start - math.log(_TIMINGS_IN_A_SLOT) >= self._scan.sure_score
+            if detector.algorithm == "auto" and stretch.fmt.is_real:
+                slots = tracks.copy()
+                slots["start"] = starts
+                own = sampler(slots, stretch.times)[:, None]
+                behind = Rejection(stretch.fmt, 1).known_evidence(own)
+            sure |= behind > _UNDER_AN_INTERFERER
             for candidate in itertools.compress(candidates, sure):
                 candidate.sure = True
         promising = sure | (evidence > _PROMISING)
@@ -147,11 +167,16 @@ class Judge:
         if not promising.any():
             return
         candidates, tracks = list(itertools.compress(candidates, promising)), tracks[promising]
+        slots, behind = slots[promising], behind[promising]
         fit, bursts = stretch.follow(sampler, tracks)
 
         evidence, present = known.evidence(fit)
+        interfered = (behind > 0) & ~known.alone_misfit(fit)
+        present_anyway = interfered & (behind > _UNDER_AN_INTERFERER)
         usable = fit.taps.any(axis=1)  # detection will call the others invalid
-        broke_off = usable & known.broke_off(fit, gain_at(tracks["gain"], stretch.rows))
+        broke_off = (
+            usable & ~present_anyway & known.broke_off(fit, gain_at(tracks["gain"], stretch.rows))
+        )
         foreign = usable & (
             ~present | has_another_carrier(stretch.fmt, fit) | known.are_a_tone(fit)
         )
@@ -159,37 +184,46 @@ class Judge:
         for n, candidate in enumerate(candidates):
             if broke_off[n] and candidate.sure:
                 candidate.verdict = Verdict.FALSE_START
-            elif foreign[n]:
+            elif foreign[n] and not present_anyway[n]:
                 candidate.verdict = Verdict.FOREIGN
             else:
+                candidate.interfered = interfered[n]
                 candidate.distinct = bool(evidence[n] >= DISTINCT)
                 kept.append(n)
         if kept:
             tracks, snr = tracks[kept], power(fit.signal) / fit.noise_var
             samples = self._alignment.finish(sampler, tracks, snr[kept], bursts[kept])
+            if stretch.fmt is self._fmt and len(rows := np.flatnonzero(interfered[kept])):
+                # Decisions have followed the interferer too. The grid knows better.
+                tracks[rows] = own = slots[kept][rows]
+                samples[rows] = sampler(own, stretch.times) * own["level"][:, None]
             candidates, known_snr_db = [candidates[n] for n in kept], known.snr_db(fit)[kept]
-            self._detect(candidates, samples, tracks, known_snr_db, detector)
+            self._detect(candidates, sampler, samples, tracks, known_snr_db, detector)
 
     def _detect(
         self,
         candidates: list[Candidate],
+        sampler: Sampler,
         samples: Array,
         tracks: Array,
         known_snr_db: Array,
         detector: Detector,
     ) -> None:
-        fmt, result = self._fmt, detector.of(self._fmt)(samples)
-        whole = WholeBurst.of(fmt, samples, result, self._known_rows, known_snr_db)
-        found = self._found(result, samples, tracks, known_snr_db, whole.sound)
+        fmt, given = self._fmt, sampler.for_detection(tracks, samples)
+        result = detector.of(fmt)(given, between=sampler.between(tracks, fmt.num_samples))
+        whole = WholeBurst.of(fmt, samples, result, self._known_rows, known_snr_db, sampler.spent)
+        found = self._found(result, given, tracks, known_snr_db, whole.sound)
         # A header is only a burst's beginning, whose rest may give the evidence that it lacks.
         is_header = detector.fmt.has_header and fmt is detector.fmt.header
         needed, evidence = _PROMISING if is_header else self.needed, whole.evidence
         if candidates[0].expected:  # a slot has one offset, where `needed` allows for several
             evidence = evidence + self._head_start + self.needed - self._scan.sure_score
-            evidence += evidence_of_near_misses(fmt, result.snr_db)
-        strong = result.snr_db > _CLEAN_SNR_DB + 10 * math.log10(fmt.snr_gap)
+            evidence += evidence_of_near_misses(fmt, whole.snr_db)
+        strong = whole.snr_db > _CLEAN_SNR_DB + 10 * math.log10(fmt.snr_gap)
         for n, candidate in enumerate(candidates):
             candidate.evidence = evidence[n]
+            if candidate.interfered and result.whitened[n]:  # no other reading can be better
+                candidate.evidence = math.inf
             if result.valid[n] and self._waits_for_more(candidate, tracks[n]):
                 continue
             if (whole.hollow[n] or not candidate.sure) and candidate.evidence < needed:
@@ -208,7 +242,9 @@ class Judge:
         fmt, length = self._fmt, 1 + tracks["stretching"]
         symbol = length * self._matched.sps
         # With taps to spare, the window may open before the first path; the time is that path's.
-        paths = np.abs(result.taps.astype(complex)) ** 2
+        paths = np.sum(
+            np.abs(result.taps.astype(complex).reshape(len(tracks), -1, fmt.num_taps)) ** 2, axis=1
+        )
         first_path = np.argmax(paths >= self._faintest * paths.max(axis=1, keepdims=True), axis=1)
         centroid = paths @ np.arange(fmt.num_taps) / paths.sum(axis=1)
         return Found(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..burst_format import BurstFormat
 from ..checks import Array
-from .conditioning import Conditioner
+from .antennas import Antennas
 from .matched_filter import MatchedFilter
 from .scan import Scan
 from .tones import phasors
@@ -41,7 +41,7 @@ def _limit_overshoot(samples: Array, block: int) -> None:
 
 
 class Nominator:
-    """Scans a conditioner's input as it grows.
+    """Scans the antennas' input as it grows.
 
     Attributes:
         best_share: the highest share so far that all taps explain, peak or not.
@@ -77,7 +77,7 @@ class Nominator:
         first = self._scanned + self._scan.first - self._context
         return first * self._step - self._matched.reach - 1
 
-    def __call__(self, source: Conditioner, ended: bool) -> Array:
+    def __call__(self, source: Antennas, ended: bool) -> Array:
         """Scans what is new in `source`, and returns the peaks that are now certain."""
         scan, reach = self._scan, self._matched.reach + 1
         first, context = self._scanned + scan.first, self._context
@@ -102,7 +102,7 @@ class Nominator:
 
     def _filter(
         self,
-        source: Conditioner,
+        source: Antennas,
         span: tuple[float, float],
         first: int,
         count: int,
@@ -115,17 +115,17 @@ class Nominator:
             lead = first % self._block + 2 * self._block
             total = (math.ceil((lead + count) / self._block) + 2) * self._block
         start = np.array([(first - lead) * self._step - origin])
-        filtered = self._matched(samples, start, total, self._step)[0]
-        if self._context:
-            _limit_overshoot(filtered, self._block)
+        rows = [self._matched(row, start, total, self._step) for row in samples]
+        filtered = rows[0] if len(rows) == 1 else np.concatenate(rows)
+        for row in filtered if self._context else ():
+            _limit_overshoot(row, self._block)
         if self._matched.carrier:
             filtered *= phasors(self._matched.carrier * self._step * np.arange(total))
-        return np.asarray(filtered[lead : lead + count])
+        return np.asarray(filtered[:, lead : lead + count])
 
     def _power(self, filtered: Array, places: Array) -> Array:
-        return np.asarray(
-            filtered[places[:, None] + self._scan.places[0]].astype(complex).var(axis=1)
-        )
+        powers = filtered[:, places[:, None] + self._scan.places[0]].astype(complex).var(axis=2)
+        return np.asarray(np.nansum(powers, axis=0))
 
     def _scan_samples(self, filtered: Array) -> Array:
         scan = self._scan

@@ -9,8 +9,8 @@ what any phase would give.
 import numpy as np
 
 from ..checks import Array
-from ..detection.auto import PRICE_OF_A_TAP
 from ..detection.search import vertex
+from ..detection.signs import PRICE_OF_A_TAP
 from .fit import fit_taps, power
 from .matched_filter import MatchedFilter
 from .tracks import Sampler

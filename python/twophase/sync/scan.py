@@ -20,9 +20,9 @@ from .significance import significance
 # Longer runs of known symbols are tested in parts, since the grid of offsets grows with a part's
 # length. Beyond 256 samples the threshold lies far below any SNR that decodes.
 _COHERENT_ROWS, _ENOUGH_ROWS = 64, 256
-_FARTHEST = (
-    200  # symbols from the longest part; at 5000 ppm one further off has slipped by a symbol
-)
+# Symbols from the longest part; at 5000 ppm one further off has slipped by a symbol.
+_FARTHEST = 200
+_MOST_TAPS = 16  # of a long channel; the work grows with them, and the threshold too
 # Positions per symbol, and the cycles over a part between neighbouring offsets. At worst the first
 # grid loses 0.9 dB to timing and 0.45 dB to the offset, and the second a quarter of that.
 _COARSE_GRID, _FINE_GRID = (2, 0.35), (4, 0.18)
@@ -71,6 +71,7 @@ class Scan:
         density: positions per symbol.
         first, reach: the test at position j reads filter outputs j + first to j + first + reach.
         offsets: the grid of carrier offsets.
+        correlated: whether it has the samples to allow for noise that the antennas share.
         tests: how many hypotheses it tries per symbol.
         cfo_error: how far the best of those may be from a burst's.
         coherent_rows: the longest run of samples that depend on known symbols alone.
@@ -82,14 +83,27 @@ class Scan:
     """
 
     def __init__(
-        self, fmt: BurstFormat, sps: float, carrier: float, max_cfo: float, rate: float
+        self,
+        fmt: BurstFormat,
+        sps: float,
+        carrier: float,
+        max_cfo: float,
+        rate: float,
+        antennas: int,
     ) -> None:
         from scipy.special import betaincinv  # slow to import
 
+        if fmt.is_large:  # the strongest few paths must do
+            fmt = fmt.with_taps(min(fmt.num_taps, _MOST_TAPS, max(len(fmt.training()[0]) // 2, 2)))
         rows, symbols = fmt.training()
         segments = _segments(rows, fmt.num_taps)
-        self._samples = sum(map(len, segments)) - len(segments)  # each loses its mean
-        self._parameters = len(segments) * np.arange(1, fmt.num_taps + 1)
+        count = sum(map(len, segments)) - len(segments)  # each loses its mean
+        self.correlated = count - len(segments) * fmt.num_taps >= 2 * antennas
+        # Wilks's lambda to the power 1 / antennas has nearly the distribution of one antenna's
+        # residual with these many samples and parameters.
+        self._samples = round(antennas * (count - self.correlated * (antennas - 1) / 2))
+        self._parameters = antennas * len(segments) * np.arange(1, fmt.num_taps + 1)
+        useful_share = 1 - (1 - _weakest_useful_share(fmt, count)) ** (1 / antennas)
 
         def shares(chance: float) -> Array:
             fitted = self._parameters
@@ -103,7 +117,7 @@ class Scan:
                 break
         self.sure_score, self.sure_share = -math.log(sure_chance), float(shares(sure_chance)[-1])
         affordable = shares(_CANDIDATES_IN_NOISE / min(fmt.num_symbols, _SYMBOLS_TO_REFUTE) / tests)
-        useful = np.maximum(affordable, _weakest_useful_share(fmt, self._samples))
+        useful = np.maximum(affordable, useful_share)
         self.thresholds = np.minimum(useful, shares(sure_chance)).astype(np.float32)
         if (least := float(self.thresholds[0])) > _UNREACHABLE_SHARE:
             snr_db = 10 * math.log10(least / max(1 - least, 1e-12))
@@ -126,16 +140,22 @@ class Scan:
         columns = [turned[:, part] * symbols[part] for part in segments]
         bases = [np.linalg.qr(c - c.mean(axis=1, keepdims=True))[0].swapaxes(1, 2) for c in columns]
         self.places = [self.density * rows[part] - self.first for part in segments]
-        #: Gives the shares and the best offsets' indices, each with a row per tap count.
-        self.shares = _native.Scanner(list(zip(self.places, bases, strict=True)))
+        self._scanner = _native.Scanner(list(zip(self.places, bases, strict=True)))
 
-    def score_of(self, known: Array) -> Array:
-        """The significance of rows of samples at `coherent_rows`, whose offset is removed."""
+    def shares(self, filtered: Array) -> tuple[Array, Array]:
+        """For a row per antenna: the shares and their offsets' indices, by tap count."""
+        return self._scanner(filtered, self.correlated)
+
+    def score_of(self, known: Array, spent: int) -> Array:
+        """The significance of rows of samples at `coherent_rows`, whose offset is removed.
+
+        `spent` parameters have been fitted to them already.
+        """
         left = np.sum(np.abs(known @ self.complement) ** 2, axis=1) / np.sum(
             np.abs(known) ** 2, axis=1
         )
         rows, spare = self.complement.shape
-        return significance(1 - left, rows, rows - spare)
+        return significance(1 - left, rows, rows - spare + spent)
 
     def scores(self, shares: Array) -> Array:
         """The significance of shares that have a row per tap count."""

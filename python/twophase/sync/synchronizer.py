@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector
@@ -69,7 +68,7 @@ class Synchronizer:
 
     def push(self, samples: ArrayLike) -> SyncedBursts:
         """Takes more input, and returns the bursts that it completes."""
-        return self._join(self._finder.push(checks.complex_vector("samples", samples)))
+        return self._join(self._finder.push(samples))
 
     def flush(self) -> SyncedBursts:
         """Ends the input, and returns the bursts that only waited for what follows them."""

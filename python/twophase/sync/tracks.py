@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
+from ..detection.rejection import Between
 from .gain import KNOTS, gain_at
 from .matched_filter import MatchedFilter
 from .tones import MOST_TONES, phasors
@@ -33,6 +34,9 @@ TRACK = np.dtype(
 class Sampler:
     """Takes bursts along their tracks. For row n, `raw` starts at input sample `origins[n]`."""
 
+    #: How many complex parameters have been fitted to a candidate in making `raw`.
+    spent = 0
+
     def __init__(self, matched: MatchedFilter, raw: Array, origins: Array) -> None:
         self.matched, self.raw, self.origins = matched, raw, origins
 
@@ -57,6 +61,18 @@ class Sampler:
         if len(rows := np.flatnonzero(tracks["settling"])):
             samples[rows] /= gain_at(tracks["gain"][rows], times)
         return samples
+
+    def for_detection(self, tracks: Array, samples: Array) -> Array:
+        """What the detector takes, given the whole bursts' samples along these tracks."""
+        return samples
+
+    def between(self, tracks: Array, count: int) -> Between:
+        """Gives the samples half a symbol after the first `count`, along some of these tracks."""
+        return lambda rows: self.at_each(tracks[rows], np.arange(count) + 0.5)
+
+    def at_each(self, tracks: Array, times: Array) -> Array:
+        """The samples by track and antenna."""
+        return self(tracks, times)[:, None]
 
     def glimpse(self, rows: Array, starts: Array, times: Array) -> Array:
         """Up to 256 raw samples for each row, evenly from the first to the last of `times`."""

@@ -1,0 +1,136 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Several antennas, interferers and long echoes, from raw samples."""
+
+import json
+
+import numpy as np
+import pytest
+from flowgraphs import collect
+from gnuradio import blocks, gr, twophase
+from gnuradio.twophase import BurstFormat, PacketFormat, load_format, simulation
+from gnuradio.twophase.cli.main import main
+
+QPSK = BurstFormat("mseq31", 100, 3, "qpsk")
+
+
+def on_air(fmt, ebn0_db, count, **channel):
+    link = simulation.Link(fmt, sps=2, cfo=0.03, **channel)
+    bursts = link.draw(np.random.default_rng(0), count)
+    samples = np.concatenate(bursts.received(link.noise_var(ebn0_db)), axis=-1)
+    return samples.astype(np.complex64), bursts.message
+
+
+def wer(link, ebn0_db, receiver, count):
+    return simulation.ber(link, [ebn0_db], [receiver], max_bursts=count).rows()[0]["wer"]
+
+
+@pytest.mark.parametrize("fault", [None, 0, np.nan])
+@pytest.mark.parametrize(
+    ("fmt", "antennas"), [(QPSK, 2), (QPSK, 8), (PacketFormat(max_bytes=20), 2)]
+)
+def test_antennas_of_any_level_or_none(fmt, antennas, fault):
+    samples, bits = on_air(fmt, 20, 10, antennas=antennas, profile=[1, 1])
+    samples[1] = 1e3 * samples[1] + 5e3
+    samples[0] = samples[0] if fault is None else fault
+    assert np.array_equal(
+        [b.bits for b in twophase.receive(samples, fmt, 2, antennas=antennas)], bits
+    )
+
+
+def test_bursts_are_found_from_all_antennas_together():
+    fmt = BurstFormat("mseq31", 100, 2)
+    samples, _ = on_air(fmt, -2, 60, antennas=4, profile=[1], fading=False)
+    assert len(twophase.receive(samples[0], fmt, 2)) < 15
+    receiver = twophase.Receiver(fmt, 2, antennas=4)
+    found = [b for part in np.array_split(samples, 9, axis=1) for b in receiver.push(part)]
+    assert len(found) >= 54
+    assert [b.data for b in found] == [
+        b.data for b in twophase.receive(samples, fmt, 2, antennas=4)
+    ]
+
+
+def test_noise_at_several_antennas_gives_no_burst():
+    samples = np.random.default_rng(0).standard_normal((3, 400000)).view(complex)
+    assert not twophase.receive(samples + samples[:1], QPSK, 2, antennas=3)
+
+
+def test_two_antennas_null_an_equal_interferer():
+    link = simulation.Link(QPSK, [1], cfo=0.03, sps=2, antennas=2, interferer_db=23)
+    assert wer(link, 20, "auto", 60) < 0.1 < 0.4 < wer(link, 20, "two_phase", 60)
+
+
+def test_one_antenna_rejects_another_gsm_cell():
+    link = simulation.Link(load_format("gsm_tsc0"), [1], sps=2, fading=False, interferer_db=20)
+    assert wer(link, 23, "auto:period", 100) < wer(link, 26, "two_phase:period", 100) + 0.05
+
+
+def test_other_training_sequences_are_no_bursts_under_an_interferer():
+    rng, formats = np.random.default_rng(0), [load_format(f"gsm_tsc{k}") for k in range(8)]
+    samples = np.concatenate(
+        [twophase.transmit(f.random_payload(rng), f, 2, gap=0) for f in formats * 25]
+    )
+    samples += 0.1 * rng.standard_normal(2 * len(samples)).view(complex)
+    assert 25 <= len(twophase.receive(samples, formats[0], 2, period=158)) <= 29
+
+
+@pytest.mark.parametrize(
+    ("fmt", "profile", "ebn0_db"),
+    [
+        (load_format("stanag4285_8psk").with_taps(8), "hf_poor", 26),
+        (BurstFormat("mseq127", 200, 32, "qpsk"), [1] + [0] * 27 + [1], 22),
+        (PacketFormat("16qam", num_taps=8, max_bytes=40), "hf_poor", 18),
+    ],
+)
+def test_long_echoes(fmt, profile, ebn0_db):
+    assert wer(simulation.Link(fmt, profile, cfo=0.02, sps=3), ebn0_db, "auto", 12) < 0.1
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_the_blocks_have_an_input_per_antenna(split):
+    samples, bits = on_air(QPSK, 16, 10, antennas=2)
+    graph, first = gr.top_block(), twophase.burst_receiver(QPSK, 2, antennas=2)
+    last = first
+    if split:
+        first, last = (
+            twophase.burst_sync(QPSK, 2, antennas=2),
+            twophase.burst_detector(QPSK, antennas=2),
+        )
+    for port, row in enumerate(samples):
+        graph.connect(blocks.vector_source_c(row), (first, port))
+        if split:
+            graph.connect((first, port), (last, port))
+    pdus = collect(graph, last)
+    graph.run()
+    assert np.array_equal([data for _, data in pdus()], bits) and len(pdus()[0][0]["taps"]) == 6
+
+
+def test_the_channel_block_has_antennas_an_interferer_and_named_profiles():
+    fmt, graph = load_format("gsm_tsc0"), gr.top_block()
+    source = twophase.burst_source(fmt, 100)
+    channel = twophase.fading_channel(
+        "gsm_tu", ebn0_db=20, antennas=2, interferer_db=20, interferer="gmsk"
+    )
+    graph.connect(source, channel)
+    sent, received = collect(graph, source), []
+    for algorithm in "two_phase", "auto":
+        detector = twophase.burst_detector(fmt, algorithm=algorithm, antennas=2)
+        for port in 0, 1:
+            graph.connect((channel, port), (detector, port))
+        received.append(collect(graph, detector))
+    graph.run()
+    plain, auto = (
+        np.mean([a[1] != b[1] for a, b in zip(sent(), pdus(), strict=True)]) for pdus in received
+    )
+    assert auto < 0.1 * plain and plain > 0.03
+
+
+def test_decode_reads_sigmf_with_several_channels(tmp_path, capsys):
+    samples, bits = on_air(PacketFormat(max_bytes=9), 12, 3, antennas=2)
+    samples.T.tofile(tmp_path / "a.sigmf-data")
+    meta = {"global": {"core:datatype": "cf32_le", "core:num_channels": 2}}
+    (tmp_path / "a.sigmf-meta").write_text(json.dumps(meta))
+    assert main(["decode", str(tmp_path / "a.sigmf-meta"), "--packet", "--sps", "2"]) == 0
+    lines = map(json.loads, capsys.readouterr().out.splitlines())
+    assert [line["hex"] for line in lines] == [
+        row.tobytes().hex() for row in np.packbits(bits, axis=1)
+    ]
