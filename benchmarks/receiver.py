@@ -80,6 +80,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
     rounds, cores = parser.parse_args().rounds, os.sched_getaffinity(0)
+    gr.logging().set_default_level(gr.log_levels.err)  # the peer logs every burst
     print("| Input | Peer, MS/s | Ours, MS/s | Times the peer | `threads=2` over 1 | Delay |")
     for name, (fmt, paths) in INPUTS.items():
         samples, bursts = on_air(fmt, paths)
@@ -97,10 +98,8 @@ def main():
             if paths
             else "none"
         )
-        print(
-            f"| {name} | {theirs:.1f} | {one:.1f} | {one / theirs:.2f} | {two / one:.2f} | {late} |",
-            flush=True,
-        )
+        figures = f"{theirs:.1f} | {one:.1f} | {one / theirs:.2f} | {two / one:.2f}"
+        print(f"| {name} | {figures} | {late} |", flush=True)
 
 
 if __name__ == "__main__":

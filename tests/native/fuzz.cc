@@ -94,15 +94,15 @@ bool scan_at_random() {
     const size_t count = below(50), phases = 1 + below(5), length = 1 + below(30);
     const std::vector<float> taps(phases * length, 0.1f);
     const auto raw = random_samples(below(200), true);
-    std::vector<sample> filtered(count + 7);
+    std::vector<sample> filtered(count + 8);
     const filter_run run{double(below(3000)) / 10 - 50, 0.01 * below(2), 1, int64_t(below(300))};
     filter_at({taps.data(), phases, length}, raw.data(), raw.size(), run, 1e-4 * below(2),
               0.1 * (1 + below(40)), filtered.size(), filtered.data());
     std::vector<float> share(2 * count);
     std::vector<int32_t> best(2 * count);
     const antenna_rows rows{filtered.data(), 1 + below(3), 0, bool(below(2))};
-    scan({{{0, 2, 7}, random_samples(18, false)}}, 3, 1 + below(2), rows, count, share.data(),
-         best.data());
+    scan({{{0, 2, 7}, random_samples(18, false)}}, 3, 2,
+         {1, std::vector<float>(2 * below(2), 0.2f)}, rows, count, share.data(), best.data());
     return std::none_of(share.begin(), share.end(), [](float value) { return std::isnan(value); });
 }
 

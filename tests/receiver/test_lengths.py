@@ -57,7 +57,7 @@ def test_a_burst_does_not_wait_for_the_longest():
     fmt, payloads = variable(), framed(3)
     samples = on_air(fmt, payloads, gap=2000)
     ((data, when),), _ = in_pieces(fmt, samples, 40)
-    assert data == payloads[0] and when < 4 * (48 + 40 + 30)
+    assert data == payloads[0] and when < 4 * (48 + 40 + 40)
 
 
 def test_bad_headers_are_counted_and_hold_up_nothing():

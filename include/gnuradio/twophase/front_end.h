@@ -62,10 +62,19 @@ struct antenna_rows {
     bool correlated; ///< whether their noise may be, as with an interferer
 };
 
+/// Lets a scan of one antenna give 0 for the positions that cannot matter. Model m is taken to
+/// explain what the first vector does at m + 1 positions `step` apart, and matters from the share
+/// floors[m]. The input must reach that much further.
+struct scan_screen {
+    size_t step = 0;
+    std::vector<float> floors; ///< empty for no screen
+};
+
 /// The same for all antennas together. What a hypothesis leaves unexplained is the determinant of
 /// the residuals' covariance over that of the samples' (Wilks's lambda), to the power 1 / antennas.
 TWOPHASE_API void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
-                       const antenna_rows& in, size_t count, float* share, int32_t* best);
+                       const scan_screen& screen, const antenna_rows& in, size_t count,
+                       float* share, int32_t* best);
 
 /// Replaces clicks, which are brief and far stronger than the signal before and after them.
 struct click_filter {

@@ -24,6 +24,10 @@ struct Planes {
         re[n] = value.real();
         im[n] = value.imag();
     }
+    HWY_INLINE void put(size_t n, Complex values) {
+        hn::StoreU(values.re, floats, &re[n]);
+        hn::StoreU(values.im, floats, &im[n]);
+    }
     HWY_INLINE Complex from(size_t n) const {
         return {hn::LoadU(floats, &re[n]), hn::LoadU(floats, &im[n])};
     }

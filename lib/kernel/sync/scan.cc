@@ -37,24 +37,35 @@ HWY_INLINE Real centre(const Planes& x, size_t position, const pattern& known, C
     return energy;
 }
 
-/// The energy along each of Width consecutive basis vectors, and along its conjugate. Several at
-/// once hide the latency.
+/// The energy along each of Width basis vectors, `stride` apart, and along its conjugate. Several
+/// at once hide the latency.
 template <size_t Width>
-HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, Real* energies,
-                        Real* conjugates) {
+HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, size_t stride,
+                        Real* energies, Real* conjugates) {
     Complex by_real[Width], by_imag[Width];
     for (size_t v = 0; v < Width; ++v)
         by_real[v] = by_imag[v] = all(sample());
     for (size_t r = 0; r < count; ++r) {
         for (size_t v = 0; v < Width; ++v) {
-            by_real[v] = add_product(by_real[v], all(basis[v * count + r].real()), rows[r]);
-            by_imag[v] = add_product(by_imag[v], all(basis[v * count + r].imag()), rows[r]);
+            by_real[v] = add_product(by_real[v], all(basis[v * stride + r].real()), rows[r]);
+            by_imag[v] = add_product(by_imag[v], all(basis[v * stride + r].imag()), rows[r]);
         }
     }
     for (size_t v = 0; v < Width; ++v) {
         energies[v] = norm({by_real[v].re + by_imag[v].im, by_real[v].im - by_imag[v].re});
         conjugates[v] = norm({by_real[v].re - by_imag[v].im, by_real[v].im + by_imag[v].re});
     }
+}
+
+HWY_INLINE void project_all(const Complex* rows, size_t count, const sample* basis, size_t stride,
+                            size_t vectors, Real* energies, Real* conjugates) {
+    size_t v = 0;
+    for (; v + 3 <= vectors && v + 4 != vectors; v += 3)
+        project<3>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
+    for (; v + 2 <= vectors; v += 2)
+        project<2>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
+    if (v < vectors)
+        project<1>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
 }
 
 /// Whether the last hypotheses are the conjugates of the first, as opposite offsets of real symbols
@@ -117,18 +128,91 @@ Planes planes_of(const sample* in, size_t count) {
     return x;
 }
 
+/// The screen, for a block of positions at a time. Neighbouring taps share their correlations in
+/// it.
+class Screen {
+public:
+    static constexpr size_t block = 512;
+
+    Screen(const std::vector<pattern>& patterns, size_t hypotheses, size_t distinct,
+           const scan_screen& setting)
+        : d_patterns(patterns), d_setting(setting), d_hypotheses(hypotheses), d_distinct(distinct),
+          d_length(block + (setting.step * setting.floors.size() / lanes + 1) * lanes),
+          d_explained((hypotheses + 1) * d_length), d_rows(Extent(patterns).most_rows),
+          d_along(distinct), d_against(distinct) {}
+
+    /// Gets ready for the positions from `first` on, as far as they are before `end`.
+    void prepare(const Planes& x, size_t first, size_t end) {
+        d_first = first;
+        std::fill_n(d_explained.data(), (d_hypotheses + 1) * d_length, 0.0f);
+        for (size_t n = 0; n < d_length && first + n < end; n += lanes) {
+            auto add = [&](size_t row, Real value) TWOPHASE_INLINE_LAMBDA {
+                float* sum = &d_explained[row * d_length + n];
+                hn::Store(hn::Load(floats, sum) + value, floats, sum);
+            };
+            for (const pattern& known : d_patterns) {
+                const size_t length = known.offsets.size(),
+                             stride = known.basis.size() / d_hypotheses;
+                add(d_hypotheses, centre(x, first + n, known, d_rows.data()));
+                project_all(d_rows.data(), length, known.basis.data(), stride, d_distinct,
+                            d_along.data(), d_against.data());
+                for (size_t h = 0; h < d_hypotheses; ++h)
+                    add(h, h < d_distinct ? d_along[h] : d_against[d_hypotheses - 1 - h]);
+            }
+        }
+    }
+
+    HWY_INLINE Mask passes(size_t position) const {
+        const float* row = &d_explained[position - d_first];
+        const Real energy = hn::Load(floats, row + d_hypotheses * d_length);
+        Real excess = all(-INFINITY);
+        for (size_t h = 0; h < d_hypotheses; ++h, row += d_length) {
+            Real sum = all(0.0f);
+            for (size_t m = 0; m < d_setting.floors.size(); ++m) {
+                sum = sum + hn::LoadU(floats, row + m * d_setting.step);
+                const Real own = hn::NegMulAdd(all(d_setting.floors[m]), energy, sum);
+                excess = select(own > excess, own, excess);
+            }
+        }
+        return excess > all(0.0f);
+    }
+
+private:
+    const std::vector<pattern>& d_patterns;
+    const scan_screen& d_setting;
+    const size_t d_hypotheses, d_distinct, d_length;
+    size_t d_first = 0;
+    Buffer<float> d_explained; // a row per hypothesis, and one of the energy
+    Buffer<Complex> d_rows;
+    Buffer<Real> d_along, d_against;
+};
+
 void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
-                 const sample* in, size_t count, float* share, int32_t* best) {
+                 const scan_screen& setting, const sample* in, size_t count, float* share,
+                 int32_t* best) {
     const auto [reach, most_rows, most_vectors] = Extent(patterns);
     const bool symmetric = std::all_of(patterns.begin(), patterns.end(), [=](const pattern& known) {
         return is_symmetric(known, hypotheses);
     });
     const size_t mirrored = symmetric ? hypotheses / 2 : 0, distinct = hypotheses - mirrored;
-    const Planes x = planes_of(in, count + reach);
+    const bool screens = !setting.floors.empty();
+    const size_t screened = count + (screens ? setting.step * (models - 1) : 0);
+    const Planes x = planes_of(in, screened + reach);
+    Screen screen(patterns, hypotheses, distinct, setting);
     Buffer<Complex> rows(most_rows);
     Buffer<Real> along(most_vectors), against(most_vectors), explained(models * hypotheses);
 
     for (size_t position = 0; position < count; position += lanes) {
+        Mask wanted = hn::FirstN(floats, lanes);
+        if (screens) {
+            if (position % Screen::block == 0)
+                screen.prepare(x, position, screened);
+            if (hn::AllFalse(floats, wanted = screen.passes(position))) {
+                store_best(nullptr, 0, models, position, count, share, best,
+                           [](Real none) TWOPHASE_INLINE_LAMBDA { return none; });
+                continue;
+            }
+        }
         Real energy = all(0.0f);
         for (size_t h = 0; h < models * hypotheses; ++h)
             explained[h] = all(0.0f);
@@ -136,16 +220,13 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
             const size_t length = known.offsets.size();
             const size_t rank = known.basis.size() / length / hypotheses, vectors = distinct * rank;
             energy = energy + centre(x, position, known, rows.data());
-            size_t v = 0;
-            for (; v + 2 <= vectors; v += 2)
-                project<2>(rows.data(), length, &known.basis[v * length], &along[v], &against[v]);
-            if (v < vectors)
-                project<1>(rows.data(), length, &known.basis[v * length], &along[v], &against[v]);
+            project_all(rows.data(), length, known.basis.data(), length, vectors, along.data(),
+                        against.data());
             for (size_t h = 0; h < hypotheses; ++h) {
                 const Real* parts =
                     h < distinct ? &along[h * rank] : &against[(hypotheses - 1 - h) * rank];
                 Real sum = all(0.0f);
-                for (v = 0; v < rank; ++v) {
+                for (size_t v = 0; v < rank; ++v) {
                     sum = sum + parts[v];
                     if (v + models >= rank) {
                         Real& total = explained[(v + models - rank) * hypotheses + h];
@@ -156,7 +237,7 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
         }
         store_best(explained.data(), hypotheses, models, position, count, share, best,
                    [&](Real most) TWOPHASE_INLINE_LAMBDA {
-                       return hn::IfThenElseZero(is_usable(energy), most / energy);
+                       return hn::IfThenElseZero(hn::And(wanted, is_usable(energy)), most / energy);
                    });
     }
 }
@@ -262,17 +343,19 @@ void scan(const std::vector<pattern>& patterns, size_t hypotheses, const sample*
 
 void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models, const sample* in,
           size_t count, float* share, int32_t* best) {
-    choose_target();
-    HWY_DYNAMIC_DISPATCH(scan_kernel)(patterns, hypotheses, models, in, count, share, best);
+    scan(patterns, hypotheses, models, {}, {in, 1, 0, false}, count, share, best);
 }
 
 void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
-          const antenna_rows& in, size_t count, float* share, int32_t* best) {
-    if (in.count == 1)
-        return scan(patterns, hypotheses, models, in.samples, count, share, best);
+          const scan_screen& screen, const antenna_rows& in, size_t count, float* share,
+          int32_t* best) {
     choose_target();
-    HWY_DYNAMIC_DISPATCH(scan_antennas_kernel)(patterns, hypotheses, models, in, count, share,
-                                               best);
+    if (in.count == 1)
+        HWY_DYNAMIC_DISPATCH(scan_kernel)(patterns, hypotheses, models, screen, in.samples, count,
+                                          share, best);
+    else
+        HWY_DYNAMIC_DISPATCH(scan_antennas_kernel)(patterns, hypotheses, models, in, count, share,
+                                                   best);
 }
 
 } // namespace gr::twophase

@@ -161,6 +161,7 @@ struct scanner {
     size_t hypotheses = 0;
     size_t models = 0;
     size_t reach = 0;
+    scan_screen screen;
 
     explicit scanner(const std::vector<std::pair<array<size_t>, array<sample>>>& parts) {
         expect(!parts.empty() && parts[0].second.ndim() == 3, "a pattern is needed");
@@ -176,6 +177,13 @@ struct scanner {
         }
     }
 
+    void set_screen(size_t step, const std::vector<float>& floors) {
+        expect(floors.size() == models && screen.floors.empty(),
+               "a floor per model is needed, once");
+        screen = {step, floors};
+        reach += step * (models - 1);
+    }
+
     /// `samples` has a row per antenna.
     py::tuple run(const array<sample>& samples, bool correlated) const {
         expect(samples.ndim() == 2 && samples.shape(0) >= 1 &&
@@ -187,7 +195,7 @@ struct scanner {
         array<int32_t> best({models, count});
         if (count) {
             py::gil_scoped_release unlocked;
-            scan(patterns, hypotheses, models, in, count, share.mutable_data(),
+            scan(patterns, hypotheses, models, screen, in, count, share.mutable_data(),
                  best.mutable_data());
         }
         return py::make_tuple(share, best);
@@ -317,6 +325,7 @@ PYBIND11_MODULE(_native, module) {
 
     py::class_<scanner>(module, "Scanner")
         .def(py::init<const std::vector<std::pair<array<size_t>, array<sample>>>&>())
+        .def("screen", &scanner::set_screen)
         .def("__call__", &scanner::run);
 
     py::class_<click_filter>(module, "ClickFilter")

@@ -61,7 +61,7 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         self._sent = self._free = 0  # the stream's next sample, and its first that no burst has
         self._restarted, self._advice_due = False, math.inf
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.ask_for_pieces(1 << 18)  # a call that holds a burst costs milliseconds
+        self.ask_for_pieces(1 << 19)  # a call that holds a burst costs milliseconds
 
     def counts(self) -> dict[str, int]:
         """What became of the candidates so far. Once the flowgraph has stopped, each is in one."""

@@ -12,6 +12,7 @@ which is minus its log-likelihood. With no spare tap left, there is none for a p
 
 import contextlib
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -108,6 +109,7 @@ class Auto:
 
     def __init__(self, fmt: BurstFormat, refine: int, **options: Any) -> None:
         self._fmt, self._refine = fmt, refine
+        self._poor_db = _FIRM_SNR_DB + 10 * math.log10(fmt.snr_gap)
         self._options, self._screen = options, Kernel(fmt, "mlse", refit=True, **options)
 
     @functools.cached_property
@@ -136,7 +138,7 @@ class Auto:
                 return self._detect(stream, starts, cfo, priors), np.arange(len(starts))
             result, least = self._screen.with_least_llrs(stream, starts, cfo)
             keep_significant_taps(self._fmt, result)
-            sure = least > np.where(may_have_errors(self._fmt, result), 2 * _SURE_LLR, _SURE_LLR)
+            sure = least > np.where(result.snr_db < self._poor_db, 2 * _SURE_LLR, _SURE_LLR)
             if len(rows := np.flatnonzero(~sure & result.valid)):
                 result[rows] = self._detect(stream, starts[rows], rows_of(cfo, rows), None)
             return result, rows

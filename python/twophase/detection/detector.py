@@ -131,7 +131,8 @@ class Detector:
         if plain and samples.flags.c_contiguous:
             return self._once(samples, taps=taps, priors=priors)
         length = self.fmt.num_samples
-        rows = max(_CHUNK_SAMPLES // length, 32)
+        # MLSE leaves "auto" about one burst in ten.
+        rows = max(_CHUNK_SAMPLES * (8 if self._auto and not self.max_cfo else 1) // length, 32)
 
         def detect_from(first: int) -> Result:
             part = slice(first, first + rows)

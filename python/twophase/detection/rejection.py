@@ -28,6 +28,7 @@ Between = Callable[[Array], Array]
 _PRICE, _PRICE_OF_A_PARAMETER = 6.0, 1.0
 # Wrong decisions absorb the noise along the signal, which at -3 dB looks like 0.03 nats a sample.
 _PRICE_OF_A_SAMPLE = 0.05
+_WORTH_A_LOOK = 8.0  # nats; white noise shows as many in one burst of 50
 _ROUNDS = 3
 _ROWS_PER_UNKNOWN = 1.5  # fewer leave nothing to estimate a covariance from
 _LOADING = 1e-6  # keeps a dead antenna's covariance invertible
@@ -88,6 +89,43 @@ class Rejection:
 
         `samples` has the shape (bursts, antennas, num_samples). Taps and figures stay as they are.
         """
+        rows = np.flatnonzero(self._shows_structure(samples, result))
+        if not len(rows):
+            return rows
+        own = result[rows]
+        changed = self._reject(samples[rows], own, rows_of(priors, rows), among(between, rows))
+        result.set_decisions(rows, own)
+        return np.asarray(rows[changed])
+
+    def _shows_structure(self, samples: Array, result: Result) -> Array:
+        """A quick look at what one antenna's decisions leave: its square, and lagged products."""
+        if self._antennas > 1:
+            return result.valid
+        fmt = self._fmt
+        y, bursts = samples[:, 0] / np.sqrt(result.energy)[:, None], fmt.bursts(result.symbols)
+        if result.cfo.any() or fmt.rotation:
+            y, bursts = (
+                y * self._turn(result.cfo).conj(),
+                bursts * self._turn(0.0)[: fmt.num_symbols].conj(),
+            )
+        silence = (fmt.num_taps - 1) * fmt.guard
+        error = _native.fit_channels(np.pad(bursts, ((0, 0), (silence, silence))), y[:, fmt.rows])[
+            2
+        ]
+        pairs = (
+            (error, error),
+            (error[:, 1:], error[:, :-1]),
+            (error[:, 1:], error[:, :-1].conj()),
+            (error, error.conj()),
+        )
+        square, improper, proper, energy = (
+            np.abs(np.einsum("bn,bn->b", *pair)) ** 2 for pair in pairs
+        )
+        return np.asarray(fmt.num_rows * (square / 2 + improper + proper) > _WORTH_A_LOOK * energy)
+
+    def _reject(
+        self, samples: Array, result: Result, priors: Array | None, between: Between | None
+    ) -> Array:
         fmt, training = self._fmt, self._fmt.training()[0]
         everywhere = np.arange(fmt.num_samples)[fmt.rows]
         x = self._dimensions(samples, result.cfo)

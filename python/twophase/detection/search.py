@@ -88,44 +88,48 @@ class OffsetSearch:
             algorithm = "reduced_state"
         return _Stage(Kernel(fmt, algorithm, threads=self._threads), first, spacing, beam)
 
-    def __call__(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
-        """The best start among each row of `candidates`, and the offset that goes with it."""
-        starts, cfo = np.empty(len(candidates), np.int64), np.empty(len(candidates))
+    def __call__(
+        self, stream: Array, candidates: Array, max_cfo: float, hopeless: Array | float = math.inf
+    ) -> tuple[Array, Array, Array]:
+        """The best start among each row of `candidates`, with its offset and its score.
+
+        That is minus the log-likelihood ratio of the whole burst against noise. A burst that
+        sifting leaves above `hopeless` is not judged any further.
+        """
+        starts, cfo, scores = np.empty(len(candidates), np.int64), *np.empty((2, len(candidates)))
         width = candidates.shape[1] * (1 + 2 * max_cfo / self._stages[0].spacing)
-        count = max(int(_HYPOTHESES_AT_ONCE / max(width, _BEAM)), 1)
+        count, limits = (
+            max(int(_HYPOTHESES_AT_ONCE / max(width, _BEAM)), 1),
+            np.broadcast_to(hopeless, len(cfo)),
+        )
         for first in range(0, len(candidates), count):
             part = slice(first, first + count)
-            starts[part], cfo[part] = self._beam(stream, candidates[part], max_cfo)
-        return starts, cfo
+            starts[part], cfo[part], scores[part] = self._beam(
+                stream, candidates[part], max_cfo, limits[part]
+            )
+        return starts, cfo, scores
 
     def at_best_antenna(
         self, stream: Array, candidates: Array, max_cfo: float
     ) -> tuple[Array, Array]:
         """The same for a stream that may have a row per antenna, by the one that fits best."""
-        if stream.ndim == 1:
-            return self(stream, candidates, max_cfo)
-        found = [self(row, candidates, max_cfo) for row in stream]
-        scores = [self.score(row, *own) for row, own in zip(stream, found, strict=True)]
-        best = np.argmin(scores, axis=0), np.arange(len(candidates))
-        starts, cfo = (np.array(column)[best] for column in zip(*found, strict=True))
-        return starts, cfo
-
-    def score(self, stream: Array, starts: Array, cfo: Array) -> Array:
-        """Minus the log-likelihood ratio of whole bursts against noise; lower is better."""
-        return self._score(self._stages[-1], stream, starts.ravel(), cfo.ravel()).reshape(
-            starts.shape
-        )
+        found = [self(row, candidates, max_cfo) for row in np.atleast_2d(stream)]
+        starts, cfo, scores = map(np.array, zip(*found, strict=True))
+        best = scores.argmin(axis=0), np.arange(len(candidates))
+        return starts[best], cfo[best]
 
     def _score(self, stage: _Stage, stream: Array, starts: Array, cfo: Array) -> Array:
         # The share left unexplained compares fairly between stretches that hold different samples.
         share = stage.kernel.unexplained(stream, starts + stage.first, cfo)
         return np.asarray(stage.kernel.fmt.num_rows * np.log(np.maximum(share, 1e-12)))
 
-    def _beam(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array]:
+    def _beam(
+        self, stream: Array, candidates: Array, max_cfo: float, hopeless: Array
+    ) -> tuple[Array, Array, Array]:
         burst = np.repeat(np.arange(len(candidates)), candidates.shape[1])
         starts: Array = candidates.ravel()
         cfo: Array = np.zeros(len(burst))
-        cell = 2 * max_cfo
+        cell, best = 2 * max_cfo, np.zeros((3, len(candidates)))
         for stage in self._stages:
             parts = max(math.ceil(cell / stage.spacing), 1)
             cell /= parts
@@ -133,19 +137,27 @@ class OffsetSearch:
             burst, starts = np.repeat(burst, parts), np.repeat(starts, parts)
             scores = self._score(stage, stream, starts, cfo)
             kept = leaders(burst, scores, _MARGIN + stage.kernel.fmt.num_rows / 16, stage.beam)
+            if stage.kernel.fmt is self._fmt:
+                first = leaders(burst, scores, 0, 1)
+                best[:, burst[first]] = starts[first], cfo[first], scores[first]
+                kept = kept[(best[2] <= hopeless)[burst[kept]]]
             burst, starts, cfo, scores = burst[kept], starts[kept], cfo[kept], scores[kept]
-        if max_cfo:
+            if not len(burst):
+                break
+        if max_cfo and len(burst):
             sides = cfo[:, None] + cell / 2 * np.array([-1, 1])
-            below, above = self.score(stream, np.stack([starts, starts], axis=1), sides).T
-            cfo = cfo + cell / 2 * vertex(
-                *np.exp(np.array([below, scores, above]) / stage.kernel.fmt.num_rows)
+            below, above = (
+                self._score(stage, stream, np.repeat(starts, 2), sides.ravel()).reshape(-1, 2).T
             )
-        return starts, cfo
+            shares = np.exp(np.array([below, scores, above]) / self._fmt.num_rows)
+            best[1, burst] = cfo + cell / 2 * vertex(*shares)
+        return best[0].astype(np.int64), best[1], best[2]
 
 
 def leaders(burst: Array, scores: Array, margin: float, most: int) -> Array:
     """Indices of each burst's `most` best scores within `margin` of its best. `burst` is sorted."""
-    best = np.minimum.reduceat(scores, np.flatnonzero(np.diff(burst, prepend=-1)))
+    is_first = np.diff(burst, prepend=-1) > 0
+    best, burst = np.minimum.reduceat(scores, np.flatnonzero(is_first)), np.cumsum(is_first) - 1
     close = np.flatnonzero(scores <= best[burst] + (margin if most > 1 else 0))
     own = burst[close]
     if not (own[most:] == own[:-most]).any():

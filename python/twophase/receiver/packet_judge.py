@@ -33,8 +33,17 @@ class PacketJudge(Judge):
         tracks["row"], tracks["end"] = np.arange(len(tracks)), [c.end for c in candidates]
         taps = np.array([found.result.taps[row] for found, row in headers])
         tracks["start"] += _centring(taps, self._fmt.num_taps) * self._matched.sps
-        fit, bursts = self._alignment.first.follow(sampler, tracks)
-        samples = self._alignment.finish(sampler, tracks, power(fit.signal) / fit.noise_var, bursts)
+        header_snr_db = np.array([found.result.snr_db[row] for found, row in headers])
+        samples = np.empty((len(tracks), self._fmt.num_samples), np.complex64)
+        clean, own = self._shortcut.follow(
+            sampler, tracks[self._shortcut.may_be_clean(10 ** (header_snr_db / 10))]
+        )
+        tracks[clean["row"]], samples[clean["row"]] = clean, own
+        if len(rest := np.delete(tracks, clean["row"])):
+            fit, bursts = self._alignment.first.follow(sampler, rest)
+            snr = power(fit.signal) / fit.noise_var
+            samples[rest["row"]] = self._alignment.finish(sampler, rest, snr, bursts)
+            tracks[rest["row"]] = rest
 
         def realign(rows: Array, decoded: Array) -> Array:
             own = tracks[rows]
@@ -45,7 +54,6 @@ class PacketJudge(Judge):
         between = sampler.between(tracks, self._fmt.num_samples)
         samples = sampler.for_detection(tracks, samples)
         result = detector.decode(self._fmt, samples, realign, between)
-        header_snr_db = np.array([found.result.snr_db[row] for found, row in headers])
         found = self._found(result, samples, tracks, header_snr_db, result.intact)
         for n, (candidate, intact) in enumerate(zip(candidates, result.intact, strict=True)):
             if intact or not self._waits_for_more(candidate, tracks[n]):

@@ -24,11 +24,9 @@ from .interference import remove_dc, update_tones
 from .matched_filter import MatchedFilter
 from .sampling_phase import SamplingPhase
 from .scan import Scan
-from .tracks import TRACK, Sampler
+from .tracks import Sampler, shift
 from .whitening import whiten
 
-#: The most that a symbol's length may be off: 5000 ppm, and room for the estimate's error.
-MAX_STRETCHING = 0.01
 # Over this many symbols 5000 ppm moves the ends by a third of a symbol, which BPSK's decisions
 # survive. A denser constellation gets a shorter stretch, but always some data for confirmation.
 _FIRST_STRETCH, _LEAST_DATA = 128, 24
@@ -128,6 +126,16 @@ class Stretch:
             tracks[fading[unproven]] = old[unproven]
         return bursts
 
+    def estimate(
+        self, sampler: Sampler, tracks: Array, bursts: Array, samples: Array, noise_var: Array
+    ) -> tuple[Array, Array, Fit]:
+        """The tracks' errors, by these symbols and usable samples; what they leave; and the fit."""
+        given = sampler.matched.slopes, tracks["drift"], tracks["stretching"], noise_var
+        found, error, *fitted = _native.estimate_drifts(
+            reaching(self.fmt, bursts), samples, *self._anchor, *given
+        )
+        return found, error, Fit._make([*fitted, found["noise_var"]])
+
     def correct(
         self, sampler: Sampler, tracks: Array, bursts: Array | None = None
     ) -> tuple[Fit, Array, Array]:
@@ -144,16 +152,7 @@ class Stretch:
         else:
             samples = samples[:, fmt.rows]
             noise_var = fit_taps(reaching(fmt, bursts), samples).noise_var
-        found, error, *fitted = _native.estimate_drifts(
-            reaching(fmt, bursts),
-            samples,
-            *self._anchor,
-            sampler.matched.slopes,
-            tracks["drift"],
-            tracks["stretching"],
-            noise_var,
-        )
-        fit = Fit._make([*fitted, found["noise_var"]])
+        found, error, fit = self.estimate(sampler, tracks, bursts, samples, noise_var)
         error *= sampler.rotation(tracks, self.times)[:, fmt.rows].conj()
         if tracks["settling"].any():
             error *= gain_at(tracks["gain"], rows)
@@ -167,12 +166,8 @@ class Stretch:
             tracks["gain"][settling] *= factor
             change[settling] += gain_at(factor, rows).var(axis=1)
 
-        length, growth = 1 + tracks["stretching"], found["stretching"]
-        middle = (rows[0] + rows[-1]) / 2
-        tracks["cfo"] += (found["cfo"] - found["cfo_drift"] * middle) / length
-        tracks["drift"] += found["cfo_drift"] / length**2
-        tracks["start"] += (found["delay"] - growth * middle) * length * sampler.matched.sps
-        tracks["stretching"] = (length * (1 + growth) - 1).clip(-MAX_STRETCHING, MAX_STRETCHING)
+        shift(tracks, found, rows, sampler.matched.sps)
+        growth = found["stretching"]
         # Over n samples, a line of slope 1 has the variance n^2 / 12, and t^2 / 2 has n^4 / 720. A
         # signal with a flat spectrum changes in power by (pi^2 / 3) t^2 when it is delayed by t.
         line, parabola = len(rows) ** 2 / 12, len(rows) ** 4 / 720
@@ -187,6 +182,7 @@ class Alignment:
     """Gives candidates their tracks, and bursts their samples.
 
     Attributes:
+        stretches: growing, up to the whole burst.
         first: the stretch on which candidates are acquired.
         slack: by how many symbols the scan may be off, as weak paths leave it unsure of the first.
     """
@@ -206,7 +202,7 @@ class Alignment:
                     else Kernel(part, algorithm, step=_LMS_STEP, threads=threads)
                 )
                 stretches.append(Stretch(part, first, scan.coherent_rows, kernel))
-        self.first, *self._later = stretches
+        self.first, *self._later = self.stretches = stretches
         self._search = OffsetSearch(self.first.fmt, "auto", threads)
         self._phases = [
             SamplingPhase(matched, fmt.num_taps, s.first, s.fmt.num_symbols, s.known[0])
@@ -214,19 +210,15 @@ class Alignment:
         ]
         self._clean_snr = _CLEAN_SNR * fmt.snr_gap
 
-    def acquire(
-        self, sampler: Sampler, starts: Array, cfo: Array, ends: Array, expected: bool
-    ) -> tuple[Array, Array]:
-        """Tracks for candidates near these starts and offsets, by the grid search.
+    def acquire(self, sampler: Sampler, tracks: Array, expected: bool, hopeless: Array) -> Array:
+        """Corrects new tracks in place, by the grid search.
 
         Where they are `expected`, the offset is taken as it is and the start to within a symbol.
-        Also returns the share of the first stretch that each leaves unexplained.
+        Returns the share of the first stretch that each leaves unexplained; only roughly where that
+        is above `hopeless`.
         """
         scan, first, slack = self._scan, self.first, 1 if expected else self.slack
         phases = _PHASES * (2 if self._fmt.snr_gap > _DENSE_GAP else 1)
-        tracks = np.zeros(len(starts), TRACK)
-        tracks["start"], tracks["epoch"], tracks["cfo"], tracks["end"] = starts, starts, cfo, ends
-        tracks["row"], tracks["level"], tracks["gain"] = np.arange(len(starts)), 1, 1
         remove_dc(sampler, tracks, scan.coherent_rows, scan.complement)
 
         # All phases of each burst, one after another, so that a hypothesis is just an index.
@@ -240,13 +232,16 @@ class Alignment:
         if len(settling := np.flatnonzero(tracks["settling"])):
             fine[settling] /= gain_at(tracks["gain"][settling], times)
         stream = fine.reshape(-1, width, phases).swapaxes(1, 2).ravel()
-        base, ticks = width * phases * np.arange(len(starts)), np.arange(2 * slack * phases + 1)
+        base, ticks = width * phases * np.arange(len(tracks)), np.arange(2 * slack * phases + 1)
         hypotheses = base[:, None] + ticks % phases * width + ticks // phases
-        best, rest = self._search(stream, hypotheses, 0 if expected else scan.cfo_error)
+        limits = first.fmt.num_rows * np.log(hopeless)
+        best, rest, scores = self._search(
+            stream, hypotheses, 0 if expected else scan.cfo_error, limits
+        )
         phase, symbol = np.divmod(best - base, width)
         tracks["start"] += (symbol + phase / phases - slack) * sampler.matched.sps
         tracks["cfo"] += rest
-        return tracks, np.exp(self._search.score(stream, best, rest) / first.fmt.num_rows)
+        return np.asarray(np.exp(scores / first.fmt.num_rows))
 
     def finish(self, sampler: Sampler, tracks: Array, snr: Array, bursts: Array) -> Array:
         """The whole bursts' samples, given the first stretch's SNR and symbols.

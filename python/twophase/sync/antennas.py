@@ -12,7 +12,7 @@ from .conditioning import Conditioner
 from .interference import remove_dc
 from .matched_filter import MatchedFilter
 from .scan import Scan
-from .tracks import TRACK, Sampler
+from .tracks import Sampler, new_tracks
 
 _LOADING = 1e-4  # as in the scan, so that an antenna may be dead or a copy of another
 # Twice the weights fit noise, and an echo of our own signal, a little better too.
@@ -45,8 +45,15 @@ class Antennas:
         for antenna in self._each:
             antenna.forget(limit)
 
-    def has_tones(self, first: float, end: float) -> bool:
-        return any(antenna.has_tones(first, end) for antenna in self._each)
+    def tone_spans(self, first: float, end: float) -> list[list[int]]:
+        """The stretches among these samples in which a tone is cancelled at any antenna."""
+        spans: list[list[int]] = []
+        for low, high in sorted(span for a in self._each for span in a.tone_spans(first, end)):
+            if spans and low <= spans[-1][1]:
+                spans[-1][1] = max(spans[-1][1], high)
+            else:
+                spans.append([low, high])
+        return spans
 
     def tones_are_there(self, first: float, end: float) -> bool:
         return any(antenna.tones_are_there(first, end) for antenna in self._each)
@@ -100,9 +107,7 @@ class Combiner(Sampler):
         (count, antennas, length), rows = windows.shape, scan.coherent_rows
         self._scan, self.spent = scan, antennas - 1
         self._each = [Sampler(matched, windows[:, a].ravel(), origins) for a in range(antennas)]
-        tracks = np.zeros(count, TRACK)
-        tracks["row"], tracks["start"], tracks["cfo"] = np.arange(count), starts, cfo
-        tracks["end"] = origins + length * np.arange(1, count + 1)
+        tracks = new_tracks(starts, cfo, origins + length * np.arange(1, count + 1))
         usable = np.isfinite(windows).all(axis=2, keepdims=True)
         windows, known = (
             np.where(usable, windows, 0),

@@ -62,6 +62,7 @@ class Candidate:
     interfered: bool = False  # it is a slot whose known symbols lie under an interferer
     failed: bool = False  # it is a packet whose CRC does not hold
     enclosed: bool = False  # it starts within a sound burst, and so may be no more than its data
+    awaited: "Candidate | None" = None  # a burst in whose data it may lie, until that is judged
     found: Any = None  # its batch of detected bursts, and its row there
 
     def outscores(self, other: "Candidate") -> bool:
@@ -150,6 +151,9 @@ class Candidates:
                 break
             if candidate.verdict is not Verdict.PENDING or candidate.end > ready:
                 continue
+            if candidate.awaited and candidate.awaited.verdict is Verdict.PENDING:
+                candidate.turn = max(candidate.turn, candidate.awaited.turn)
+                continue
             rivals, hosts = [], []
             for other in self._neighbours(candidate):
                 if self._are_rivals(candidate, other):
@@ -175,8 +179,10 @@ class Candidates:
                 hosts = [host for host in hosts if host.turn <= candidate.turn]
             else:
                 candidate.turn = max([candidate.turn, *(host.turn for host in hosts)])
-            if any(host.verdict is Verdict.PENDING for host in hosts):
+            if pending := [host for host in hosts if host.verdict is Verdict.PENDING]:
+                candidate.awaited = None if stands_alone else pending[0]
                 continue
+            candidate.awaited = None
             hosts = [host for host in hosts if host.sound and not host.enclosed]
             candidate.enclosed = bool(hosts)
             if not stands_alone and any(host.explains(candidate) for host in hosts):

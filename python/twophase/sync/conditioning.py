@@ -10,6 +10,7 @@ import numpy as np
 from .. import _native
 from ..burst_format import BurstFormat
 from ..checks import Array
+from .fit import power
 from .matched_filter import MatchedFilter
 from .tones import MOST_TONES, phasors, strongest_tone
 
@@ -103,13 +104,13 @@ class Conditioner:
         while self._tones and self._tones[0].end <= self._needed:
             self._tones.popleft()
 
-    def has_tones(self, first: float, end: float) -> bool:
-        """Whether a tone is cancelled anywhere in these samples."""
-        return any(tone.first < end and first < tone.end for tone in self._tones)
+    def tone_spans(self, first: float, end: float) -> list[tuple[int, int]]:
+        """Where each tone is cancelled that reaches these samples."""
+        return [tone[:2] for tone in self._tones if tone.first < end and first < tone.end]
 
     def tones_are_there(self, first: float, end: float) -> bool:
         """Whether cancelling lowers these samples' power. It puts in a tone that has ended."""
-        if not self.has_tones(first, end):
+        if not self.tone_spans(first, end):
             return False
         plain, without = (
             self.read(first, end, cancel)[0].astype(complex) for cancel in (False, True)
@@ -137,17 +138,31 @@ class Conditioner:
             count = (self.ready - self._analysed) // length if length == self._frame else 1
             first, self._analysed = self._analysed, self._analysed + count * length
             frames = self.read(first, self._analysed)[0].reshape(count, length)
-            self._tones.extend(sorted(self._tones_after(frames, first)))
+            self._tones.extend(sorted(self._tones_in_every_other(frames, first)))
 
-    def _tones_after(self, frames: Array, first: int) -> list[_Tone]:
-        """The steady tones of consecutive frames, each carried on into the next frame."""
-        length, tones = frames.shape[1], []
-        numbers: Array = np.arange(len(frames))
-        rest = frames - frames.mean(axis=1, keepdims=True)
-        parts = rest.view(np.float32)
-        energies = np.nan_to_num(np.einsum("fn,fn->f", parts, parts), posinf=0)
+    def _tones_in_every_other(self, frames: Array, first: int) -> list[_Tone]:
+        """Halves the work on a clean input: an odd frame is looked at only if a tone reaches it."""
+        length, numbers = frames.shape[1], np.arange(len(frames))
+        is_even = ((first // length + numbers) % 2 == 0) | (length < self._frame)
+        tones = self._tones_after(frames, numbers[is_even], first)
+        reached = [(tone.first - first) // length for tone in (*self._tones, *tones)]
+        return tones + self._tones_after(
+            frames, numbers[~is_even & np.isin(numbers, reached)], first
+        )
+
+    def _tones_after(self, frames: Array, numbers: Array, first: int) -> list[_Tone]:
+        """The steady tones of some of consecutive frames, each carried on into the next frame."""
+        length, tones = frames.shape[1], list[_Tone]()
+        if not len(numbers):
+            return tones
+        rest = frames[numbers]
+        rest -= rest.mean(axis=1, keepdims=True)
+        energies = np.nan_to_num(length * power(rest), posinf=0)
         if energies.max() > self.loudest_energy:
-            self.loudest, self.loudest_energy = frames[energies.argmax()].copy(), energies.max()
+            self.loudest, self.loudest_energy = (
+                frames[numbers[energies.argmax()]].copy(),
+                energies.max(),
+            )
         for _ in range(MOST_TONES):
             found, frequency, amplitude = strongest_tone(rest, _TONE_HEIGHT, *self._band)
             if not len(found):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..burst_format import LAYOUTS_KEPT
+from ..burst_format import LAYOUTS_KEPT, BurstFormat
 from ..checks import Array
 from ..detection import MAX_CFO, by_layout
 from ..waveform.transmitter import pulse_of
@@ -21,10 +21,12 @@ from .judge import Found, Judge
 from .matched_filter import MatchedFilter
 from .nomination import Nominator
 from .scan import Scan
+from .workers import in_parallel, shares_of
 
 # Input is taken in pieces, and candidates in batches, of about this many samples. That bounds the
 # memory, and is enough to spread Python's cost per call.
-_PIECE = 1 << 18
+_PIECE = 1 << 19
+_CANDIDATES_PER_THREAD = 16  # two vectors of bursts
 _GIVEN_OUT = Verdict.BURST, Verdict.INVALID, Verdict.BAD_CRC
 
 
@@ -56,7 +58,7 @@ class BurstFinder:
             opening, self.sps, matched.carrier, self.max_cfo, rate, detector.antennas
         )
         self.source = Antennas(detector.antennas, opening, matched, conjugate)
-        self.nominator = Nominator(scan, matched, opening)
+        self.nominator = Nominator(scan, matched, opening, detector.threads)
         self._grid = None if period is None else Grid(period, opening, scan, self.sps)
         head_start = self._grid.head_start if self._grid else 0.0
         setting = matched, scan, detector.threads, head_start
@@ -137,11 +139,16 @@ class BurstFinder:
             for (fmt, _), rows in by_layout((c.fmt, c.expected) for c in due).items():
                 most = max(_PIECE // fmt.num_samples, 8)
                 for first in range(0, len(rows), most):
-                    batch = [due[row] for row in rows[first : first + most]]
-                    judge = self._first_judge if fmt is self.fmt.header else self._judges(fmt)
-                    judge(batch, self.source, self.detector)
-                    if self.fmt.has_header and judge is self._first_judge:
-                        self._read_headers(batch)
+                    self._judge(fmt, [due[row] for row in rows[first : first + most]])
+
+    def _judge(self, fmt: BurstFormat, batch: list[Candidate]) -> None:
+        judge = self._first_judge if fmt is self.fmt.header else self._judges(fmt)
+        in_parallel(
+            lambda part: judge(batch[part.start : part.stop], self.source, self.detector),
+            shares_of(len(batch), self.detector.threads, _CANDIDATES_PER_THREAD),
+        )
+        if self.fmt.has_header and judge is self._first_judge:
+            self._read_headers(batch)
 
     def _read_headers(self, candidates: list[Candidate]) -> None:
         for candidate in candidates:

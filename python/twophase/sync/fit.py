@@ -27,7 +27,7 @@ class Fit(NamedTuple):
 def power(rows: Array) -> Array:
     """The mean power of each row."""
     parts = np.ascontiguousarray(rows).view(rows.real.dtype)
-    return np.asarray(np.einsum("...n,...n->...", parts, parts), float) / rows.shape[-1]
+    return np.asarray((parts[..., None, :] @ parts[..., None])[..., 0, 0], float) / rows.shape[-1]
 
 
 def reaching(fmt: BurstFormat, bursts: Array) -> Array:

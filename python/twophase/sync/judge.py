@@ -11,7 +11,7 @@ from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector, Result
 from ..detection.rejection import Rejection
-from .alignment import MAX_STRETCHING, Alignment
+from .alignment import Alignment
 from .antennas import Antennas, Combiner
 from .candidates import TAIL, Candidate, Verdict
 from .clipping import declip, is_clipped
@@ -27,10 +27,12 @@ from .fit import power
 from .gain import gain_at
 from .matched_filter import MatchedFilter
 from .scan import Scan
-from .tracks import Sampler
+from .shortcut import Shortcut
+from .tracks import MAX_STRETCHING, Sampler, new_tracks
 
 # In nats on the first stretch. Noise gives about none, and a burst needs over 20 in the end.
 _PROMISING = 5.0
+_HOPELESS = -8.0  # by MLSE alone, which gives noise about -20, and promising bursts 0 or more
 # Known symbols in a slot that show this many nats once an interferer is rejected are there, however
 # wrong they seem. Noise gets there in about one slot of 10^4.
 _UNDER_AN_INTERFERER = 14.0
@@ -89,6 +91,11 @@ class Judge:
         self._faintest = max(_FAINTEST_PATH, 4 * (before / centre) ** 2)
         self._alignment = Alignment(fmt, matched, scan, threads, aligned)
         self._symbols_after_anchor = fmt.num_samples - np.mean(self._alignment.first.rows)
+        self._shortcut = Shortcut(self._alignment, scan, threads)
+        shares, first = np.linspace(0.99, 0.01, 99), self._alignment.first.fmt
+        self._hopeless = np.interp(
+            _HOPELESS, evidence_of_signal(first, shares, first.num_taps), shares
+        )
         self.known = KnownSymbols(self._alignment.first)
         # The whole burst tells apart this many offsets and timings for each that the scan tried.
         self.needed = scan.sure_score + math.log(2 * fmt.num_rows / len(scan.coherent_rows))
@@ -139,12 +146,45 @@ class Judge:
         return windows, firsts - self._window * np.arange(len(candidates))
 
     def _judge(self, candidates: list[Candidate], sampler: Sampler, detector: Detector) -> None:
-        """Refutes what the first stretch can, and detects the rest."""
+        """Detects the strong bursts, refutes what the first stretch can, and detects the rest."""
         columns = zip(*((c.position, c.cfo, c.end, c.sure) for c in candidates), strict=True)
         starts, cfo, ends, sure = map(np.array, columns)
+        tracks = new_tracks(starts, cfo, ends)
+        if self.known.is_distinct and sure.any():
+            done = self._take_shortcut(candidates, sampler, tracks[sure], detector)
+            tracks, sure = np.delete(tracks, done), np.delete(sure, done)
+        if len(tracks):
+            self._take_long_way(
+                [candidates[row] for row in tracks["row"]], sampler, tracks, sure, detector
+            )
+
+    def _take_shortcut(
+        self, candidates: list[Candidate], sampler: Sampler, tracks: Array, detector: Detector
+    ) -> Array:
+        """Returns the rows that it has dealt with."""
+        tracks, snr = self._shortcut.acquire(sampler, tracks)
+        clean, samples = self._shortcut.follow(sampler, tracks.copy())
+        if own := [candidates[row] for row in clean["row"]]:
+            for candidate in own:
+                candidate.distinct = True
+            known_snr_db = 10 * np.log10(snr[np.isin(tracks["row"], clean["row"])])
+            self._detect(own, sampler, samples, clean, known_snr_db, detector)
+        return np.asarray(clean["row"])
+
+    def _take_long_way(
+        self,
+        candidates: list[Candidate],
+        sampler: Sampler,
+        tracks: Array,
+        sure: Array,
+        detector: Detector,
+    ) -> None:
+        starts = tracks["start"].copy()
         stretch, known = self._alignment.first, self.known
         expected = candidates[0].expected
-        tracks, unexplained = self._alignment.acquire(sampler, starts, cfo, ends, expected)
+        unexplained = self._alignment.acquire(
+            sampler, tracks, expected, np.where(sure | expected, np.inf, self._hopeless)
+        )
         evidence = evidence_of_signal(
             stretch.fmt, unexplained, stretch.fmt.num_taps + sampler.spent
         )

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The scan along a stream, and its peaks."""
 
+import functools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from .antennas import Antennas
 from .matched_filter import MatchedFilter
 from .scan import Scan
 from .tones import phasors
+from .workers import in_parallel, shares_of
 
 #: A place where the known symbols may be: in steps of the scan, and then in input samples.
 PEAK = np.dtype(
@@ -27,17 +29,18 @@ PEAK = np.dtype(
 # So the scan's input is limited to this many times the power two blocks of symbols before or after.
 # Noise is that strong in one sample of 1000, and then barely changed.
 _OVERSHOOT, _BLOCK_SYMBOLS = 8.0, 8
+_POSITIONS_PER_THREAD = 1 << 15  # about a millisecond
 
 
 def _limit_overshoot(samples: Array, block: int) -> None:
     """Limits, in place, all but two blocks at each end of a whole number of blocks."""
-    blocks = samples.reshape(-1, block)
-    parts = blocks.view(np.float32)
-    energy = np.einsum("bn,bn->b", parts, parts)
-    limit = _OVERSHOOT / block * np.maximum(energy[:-4], energy[4:])
-    if len(rows := np.flatnonzero((energy[2:-2] > limit) & (limit > 0))):
-        own = blocks[rows + 2]
-        blocks[rows + 2] = own / np.maximum(np.abs(own) / np.sqrt(limit[rows, None]), 1)
+    parts = np.square(samples.view(np.float32))
+    powers = (parts[::2] + parts[1::2]).reshape(-1, block)
+    mean = powers @ np.full(block, 1 / block, np.float32)
+    limit = np.float32(_OVERSHOOT) * np.maximum(mean[:-4], mean[4:])
+    limit[limit == 0] = np.inf
+    over = np.flatnonzero(powers[2:-2] > limit[:, None])
+    samples[over + 2 * block] *= np.sqrt(limit[over // block] / powers[2:-2].flat[over])
 
 
 class Nominator:
@@ -48,8 +51,8 @@ class Nominator:
         lag: by how many symbols a peak is certain after its position.
     """
 
-    def __init__(self, scan: Scan, matched: MatchedFilter, fmt: BurstFormat) -> None:
-        self._scan, self._matched = scan, matched
+    def __init__(self, scan: Scan, matched: MatchedFilter, fmt: BurstFormat, threads: int) -> None:
+        self._scan, self._matched, self._threads = scan, matched, threads
         # Multiples of 2^-20 add up without rounding, so the grid is the same however input is cut.
         self._step = round(matched.sps / scan.density * 2**20) / 2**20
         # Each path of a burst gives a peak. They are one candidate, as alignment tries them all.
@@ -80,41 +83,56 @@ class Nominator:
     def __call__(self, source: Antennas, ended: bool) -> Array:
         """Scans what is new in `source`, and returns the peaks that are now certain."""
         scan, reach = self._scan, self._matched.reach + 1
-        first, context = self._scanned + scan.first, self._context
         last = math.floor((source.ready - (0 if ended else reach)) / self._step)
-        count = last - first - (0 if ended else context)
-        if count > scan.reach:
-            span = self.needed, source.ready
-            plain = self._filter(source, span, first, count, without_tones=False)
-            self._hits = np.concatenate([self._hits, self._scan_samples(plain)])
-            if source.has_tones(*span):
-                hits = self._scan_samples(
-                    self._filter(source, span, first, count, without_tones=True)
-                )
-                hits["without_tones"] = True
-                # Cancelling a tone that has ended puts one in, which raises the power.
-                places = hits["position"].astype(int) - self._scanned
-                self._hits = np.concatenate(
-                    [self._hits, hits[hits["power"] < self._power(plain, places)]]
-                )
-            self._scanned += count - scan.reach
+        count = last - self._scanned - scan.first - scan.reach - (0 if ended else self._context)
+        if count > 0:
+            parts = shares_of(count, self._threads, _POSITIONS_PER_THREAD)
+            found = in_parallel(functools.partial(self._scan_part, source), parts)
+            self._hits = np.concatenate([self._hits, *found])
+            self._scanned += count
         return self._peaks(self._scanned - (0 if ended else self._radius))
+
+    def _scan_part(self, source: Antennas, part: range) -> Array:
+        """The hits among these of the positions that are new, with tones and without."""
+        scan, origin = self._scan, self._scanned + part.start
+        first, count = origin + scan.first, len(part) + scan.reach
+        plain = self._filter(source, first, count, without_tones=False)
+        found = [self._scan_samples(plain, origin)]
+        margin, done = (
+            scan.reach + self._context + math.ceil(self._matched.reach / self._step) + 1,
+            0,
+        )
+        for low, high in source.tone_spans(self.needed, source.ready):
+            skip = max(math.floor(low / self._step) - margin - first, done)
+            end = min(math.ceil(high / self._step) + margin - first, count)
+            if end - skip > scan.reach:
+                hits = self._scan_samples(
+                    self._filter(source, first + skip, end - skip, True), origin + skip
+                )
+                hits["without_tones"], done = True, end - scan.reach
+                # Cancelling a tone that has ended puts one in, which raises the power.
+                found.append(
+                    hits[hits["power"] < self._power(plain, hits["position"].astype(int) - origin)]
+                )
+        return np.concatenate(found)
 
     def _filter(
         self,
         source: Antennas,
-        span: tuple[float, float],
         first: int,
         count: int,
         without_tones: bool,
     ) -> Array:
         """The filter's output at `count` steps from step `first`, with the carrier on it."""
-        samples, origin = source.read(*span, without_tones)
         lead, total = 0, count
         if self._context:  # the limiter's blocks are counted from the input's start
             lead = first % self._block + 2 * self._block
             total = (math.ceil((lead + count) / self._block) + 2) * self._block
-        start = np.array([(first - lead) * self._step - origin])
+        begin, reach = (first - lead) * self._step, self._matched.reach + 2
+        samples, origin = source.read(
+            max(begin - reach, self.needed), begin + total * self._step + reach, without_tones
+        )
+        start = np.array([begin - origin])
         rows = [self._matched(row, start, total, self._step) for row in samples]
         filtered = rows[0] if len(rows) == 1 else np.concatenate(rows)
         for row in filtered if self._context else ():
@@ -127,7 +145,7 @@ class Nominator:
         powers = filtered[:, places[:, None] + self._scan.places[0]].astype(complex).var(axis=2)
         return np.asarray(np.nansum(powers, axis=0))
 
-    def _scan_samples(self, filtered: Array) -> Array:
+    def _scan_samples(self, filtered: Array, origin: int) -> Array:
         scan = self._scan
         shares, offsets = scan.shares(filtered)
         self.best_share = max(self.best_share, float(shares[-1].max()))
@@ -135,7 +153,7 @@ class Nominator:
         hits = np.zeros(len(places), PEAK)
         if len(places):
             scores = scan.scores(shares[:, places])
-            hits["position"], hits["score"] = places + self._scanned, scores.max(axis=0)
+            hits["position"], hits["score"] = places + origin, scores.max(axis=0)
             hits["cfo"] = scan.offsets[offsets[scores.argmax(axis=0), places]]
             hits["power"] = self._power(filtered, places)
         return hits

@@ -27,7 +27,10 @@ _MOST_TAPS = 16  # of a long channel; the work grows with them, and the threshol
 # grid loses 0.9 dB to timing and 0.45 dB to the offset, and the second a quarter of that.
 _COARSE_GRID, _FINE_GRID = (2, 0.35), (4, 0.18)
 _DEMANDING_SHARE = 0.6  # a threshold above this leaves no room for the coarse grid's loss
+_COARSE_SHARE = 0.92  # unless the weakest useful burst, less that loss, still reaches it
 _UNREACHABLE_SHARE = 0.9  # and one above this none for the fine grid's, below 10 dB
+# Positions are screened by that approximation, at this share of the thresholds.
+_SCREEN_SHARE, _ORTHOGONAL, _ROWS_TO_SCREEN = 0.75, 0.6, 24
 # At most this many candidates in noise per stretch of symbols that it takes to refute one. Judging
 # them then costs about as much as the scan.
 _CANDIDATES_IN_NOISE, _SYMBOLS_TO_REFUTE = 0.5, 128
@@ -113,12 +116,14 @@ class Scan:
             count = max(math.ceil(2 * max_cfo * len(segments[0]) / drift), 1)
             self.tests = tests = self.density * count * fmt.num_taps
             sure_chance = rate * sps / (2 * tests)
-            if shares(sure_chance)[-1] < _DEMANDING_SHARE:
+            affordable = shares(
+                _CANDIDATES_IN_NOISE / min(fmt.num_symbols, _SYMBOLS_TO_REFUTE) / tests
+            )
+            thresholds = np.minimum(np.maximum(affordable, useful_share), shares(sure_chance))
+            if thresholds[-1] < max(_DEMANDING_SHARE, _COARSE_SHARE * useful_share):
                 break
         self.sure_score, self.sure_share = -math.log(sure_chance), float(shares(sure_chance)[-1])
-        affordable = shares(_CANDIDATES_IN_NOISE / min(fmt.num_symbols, _SYMBOLS_TO_REFUTE) / tests)
-        useful = np.maximum(affordable, useful_share)
-        self.thresholds = np.minimum(useful, shares(sure_chance)).astype(np.float32)
+        self.thresholds = thresholds.astype(np.float32)
         if (least := float(self.thresholds[0])) > _UNREACHABLE_SHARE:
             snr_db = 10 * math.log10(least / max(1 - least, 1e-12))
             warnings.warn(
@@ -141,6 +146,13 @@ class Scan:
         bases = [np.linalg.qr(c - c.mean(axis=1, keepdims=True))[0].swapaxes(1, 2) for c in columns]
         self.places = [self.density * rows[part] - self.first for part in segments]
         self._scanner = _native.Scanner(list(zip(self.places, bases, strict=True)))
+        # With symbols whose shifts are nearly orthogonal, P taps explain about what one tap does at
+        # P places. The others are tested everywhere.
+        gram = symbols[segments[0]].conj().T @ symbols[segments[0]]
+        spread = np.linalg.eigvalsh(gram)[0] / gram[0, 0].real
+        if fmt.num_taps > 1 and spread > _ORTHOGONAL and len(segments[0]) >= _ROWS_TO_SCREEN:
+            self._scanner.screen(self.density, (_SCREEN_SHARE * self.thresholds).tolist())
+            self.reach += self.density * (fmt.num_taps - 1)
 
     def shares(self, filtered: Array) -> tuple[Array, Array]:
         """For a row per antenna: the shares and their offsets' indices, by tap count."""

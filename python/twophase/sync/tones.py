@@ -31,7 +31,8 @@ def strongest_tone(
     band = np.arange(min(round(width * size), size))
     band = (band + round(centre * size) - len(band) // 2) % size
     spectrum = fft.fft(rows, size, axis=1)
-    power = np.abs(spectrum.take(band, axis=1)) ** 2
+    parts = np.square(spectrum.take(band, axis=1).view(spectrum.real.dtype))
+    power = parts[:, ::2] + parts[:, 1::2]
     found = np.flatnonzero(power.max(axis=1) > least_height * power.mean(axis=1))
     if not len(found):
         return found, np.empty(0), np.empty(0, np.complex64)

@@ -11,6 +11,8 @@ from .gain import KNOTS, gain_at
 from .matched_filter import MatchedFilter
 from .tones import MOST_TONES, phasors
 
+#: The most that a symbol's length may be off: 5000 ppm, and room for the estimate's error.
+MAX_STRETCHING = 0.01
 #: Times are in input samples, and frequencies in cycles per symbol at the nominal rate.
 TRACK = np.dtype(
     [
@@ -29,6 +31,27 @@ TRACK = np.dtype(
         ("gain", float, len(KNOTS)),
     ]
 )
+
+
+def new_tracks(starts: Array, cfo: Array, ends: Array) -> Array:
+    """A track for each row of a sampler, of which nothing more is known."""
+    tracks = np.zeros(len(starts), TRACK)
+    tracks["start"], tracks["epoch"], tracks["cfo"], tracks["end"] = starts, starts, cfo, ends
+    tracks["row"], tracks["level"], tracks["gain"] = np.arange(len(starts)), 1, 1
+    return tracks
+
+
+def shift(tracks: Array, errors: Array, rows: Array, sps: float) -> None:
+    """Corrects tracks in place, by the errors that were estimated on these rows of their bursts."""
+    length, growth, middle = (
+        1 + tracks["stretching"],
+        errors["stretching"],
+        (rows[0] + rows[-1]) / 2,
+    )
+    tracks["cfo"] += (errors["cfo"] - errors["cfo_drift"] * middle) / length
+    tracks["drift"] += errors["cfo_drift"] / length**2
+    tracks["start"] += (errors["delay"] - growth * middle) * length * sps
+    tracks["stretching"] = (length * (1 + growth) - 1).clip(-MAX_STRETCHING, MAX_STRETCHING)
 
 
 class Sampler:
