@@ -30,7 +30,8 @@ install(DIRECTORY ./ DESTINATION ${package} FILES_MATCHING PATTERN *.py PATTERN 
   PATTERN __pycache__ EXCLUDE PATTERN bindings EXCLUDE)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/grc/ DESTINATION ${share}/gnuradio/grc/blocks)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/apps/examples/
-  DESTINATION ${share}/gnuradio/examples/twophase FILES_MATCHING PATTERN *.grc)
+  DESTINATION ${share}/gnuradio/examples/twophase FILES_MATCHING PATTERN *.grc PATTERN *.cc
+  PATTERN CMakeLists.txt REGEX "python/.*\\.py$")
 
 if(NOT SKBUILD AND NOT CMAKE_INSTALL_PREFIX MATCHES "^/usr(/local)?/?$")
   install(CODE "message([=[To use this install, set:

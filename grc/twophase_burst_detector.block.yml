@@ -6,9 +6,9 @@ flags:
 - python
 parameters:
 - id: fmt
-  label: Burst Format
+  label: Format
   dtype: raw
-  default: twophase.BurstFormat('paper10', 60, 2)
+  default: twophase.BurstFormat('mseq31', 100, 3)
 - id: algorithm
   label: Algorithm
   dtype: enum
@@ -104,6 +104,17 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'none' if antennas > 1 else 'part' }
+- id: show_link
+  label: Ports for Plots
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - Hidden
+  - Shown
+  hide: part
 inputs:
 - domain: stream
   dtype: complex
@@ -119,6 +130,22 @@ outputs:
 - domain: message
   id: pdus
   optional: true
+- domain: message
+  id: symbols
+  optional: true
+  hide: ${ not show_link }
+- domain: message
+  id: taps
+  optional: true
+  hide: ${ not show_link }
+- domain: message
+  id: snr
+  optional: true
+  hide: ${ not show_link }
+- domain: message
+  id: cfo
+  optional: true
+  hide: ${ not show_link }
 asserts:
 - ${ hasattr(fmt, 'num_samples') }
 - ${ alpha is None or 0 < alpha <= 1 }
@@ -139,7 +166,8 @@ templates:
     step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads}, max_cfo=${max_cfo},
     timing_search=${timing_search}, antennas=${antennas})
   callbacks:
-  - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var})
+  - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads},
+    llr_scale=${llr_scale}, llr_clip=${llr_clip}, max_cfo=${max_cfo})
 documentation: |
   Detects tagged bursts on a multipath channel.
 
@@ -154,4 +182,5 @@ documentation: |
   Noise Variance: None estimates it from each burst.
   Max Offset, Timing Search: search the carrier offset, and around tags that are a little off.
   Antennas: an input for each, all with the same timing and tuning, as from one multi-channel radio. Tags are read from the first.
+  Ports for Plots: symbols goes to a Constellation Sink of type Complex Message. taps, and snr (dB) and cfo of the last 100 bursts, go to Time Sinks of type Float Message.
 file_format: 1

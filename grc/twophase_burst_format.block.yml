@@ -24,12 +24,32 @@ parameters:
 - id: preamble
   label: Preamble
   dtype: raw
-  default: '''paper10'''
+  default: '''mseq31'''
+  options:
+  - '''paper5'''
+  - '''paper10'''
+  - '''barker7'''
+  - '''barker11'''
+  - '''barker13'''
+  - '''mseq15'''
+  - '''mseq31'''
+  - '''mseq63'''
+  - '''mseq127'''
+  option_labels:
+  - paper5
+  - paper10
+  - barker7
+  - barker11
+  - barker13
+  - mseq15
+  - mseq31
+  - mseq63
+  - mseq127
   hide: ${ 'none' if layout == 'preamble' else 'all' }
 - id: payload_len
   label: Payload (symbols)
   dtype: int
-  default: '60'
+  default: '100'
   hide: ${ 'none' if layout == 'preamble' else 'all' }
 - id: template
   label: Template
@@ -75,7 +95,7 @@ parameters:
 - id: num_taps
   label: Channel Taps
   dtype: int
-  default: '2'
+  default: '3'
   hide: ${ 'all' if layout == 'file' else 'none' }
 - id: constellation
   label: Constellation
@@ -164,22 +184,27 @@ asserts:
 - ${ payload_len >= 1 }
 - ${ -0.5 <= rotation <= 0.5 }
 templates:
-  imports: from gnuradio import twophase
+  # A name that is typed without quotes becomes a variable that holds it.
+  imports: |-
+    from gnuradio import twophase
+    % for typed in sorted({str(preamble), str(constellation)} & set('paper5 paper10 barker7 barker11 barker13 mseq15 mseq31 mseq63 mseq127 bpsk qpsk dqpsk gmsk msk'.split())):
+    ${typed} = '${typed}'
+    % endfor
   var_make: |
     <% more = f'differential={differential}, phases={phases}, header_bits={header_bits}, length={length}, bt={bt}' %>\
     % if layout == 'preamble':
-    self.${id} = ${id} = twophase.BurstFormat(${preamble}, ${payload_len}, ${num_taps}, ${constellation}, ${guard}, ${rotation}, ${more})
+    self.${id} = ${id} = twophase.BurstFormat((${preamble}), ${payload_len}, ${num_taps}, ${constellation}, ${guard}, ${rotation}, ${more})
     % elif layout == 'template':
-    self.${id} = ${id} = twophase.BurstFormat.from_template(${template}, ${num_taps}, ${constellation}, ${guard}, ${rotation}, ${more})
+    self.${id} = ${id} = twophase.BurstFormat.from_template((${template}), ${num_taps}, ${constellation}, ${guard}, ${rotation}, ${more})
     % elif layout == 'bits':
-    self.${id} = ${id} = twophase.BurstFormat.from_bits(${sync_word}, ${payload_bits}, ${num_taps}, ${constellation}, rotation=${rotation}, symbol_map=${symbol_map}, ${more})
+    self.${id} = ${id} = twophase.BurstFormat.from_bits((${sync_word}), ${payload_bits}, ${num_taps}, ${constellation}, rotation=${rotation}, symbol_map=${symbol_map}, ${more})
     % else:
     self.${id} = ${id} = twophase.load_format(${file})
     % endif
 documentation: |
   The layout of a burst. Give this block's ID to the other blocks.
 
-  Preamble: a list of symbols, or in quotes bits, hex or a name such as 'barker13' or 'mseq31'.
+  Preamble: a name from the list, symbols such as 1,-1,1, or in quotes bits or hex.
   Template: known symbols anywhere, with data*N (or NaN in a list) for data.
   Sync Word: the bits that a Constellation Modulator or GMSK Mod is fed before the payload. Give the same Constellation and Differential as there, and the bits that come out are those that went in.
   Constellation: a name, a list of points, or a Constellation Object's ID. GMSK is as GMSK Mod sends it after a Sync Word; with Differential, or in the other layouts, it is precoded as in GSM. BT is 0.35 unless given.

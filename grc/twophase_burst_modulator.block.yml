@@ -6,9 +6,9 @@ flags:
 - python
 parameters:
 - id: fmt
-  label: Burst Format
+  label: Format
   dtype: raw
-  default: twophase.BurstFormat('paper10', 60, 2)
+  default: twophase.BurstFormat('mseq31', 100, 3)
 - id: gap
   label: Gap (symbols)
   dtype: int
@@ -46,6 +46,8 @@ asserts:
 templates:
   imports: from gnuradio import twophase
   make: twophase.burst_modulator(${fmt}, gap=${gap}, packed=${packed}, tag_key=${tag_key}, length_tag_key=${length_tag_key})
+  callbacks:
+  - set_gap(${gap})
 documentation: |
   Sends a burst for each PDU.
 

@@ -8,7 +8,7 @@ parameters:
 - id: fmt
   label: Format
   dtype: raw
-  default: twophase.BurstFormat('mseq31', 100, 2)
+  default: twophase.BurstFormat('mseq31', 100, 3)
 - id: sps
   label: Samples/Symbol
   dtype: real
@@ -132,6 +132,17 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'none' if antennas > 1 else 'part' }
+- id: show_link
+  label: Ports for Plots
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - Hidden
+  - Shown
+  hide: part
 inputs:
 - domain: stream
   dtype: complex
@@ -147,6 +158,22 @@ outputs:
   id: failed
   optional: true
   hide: ${ not hasattr(fmt, 'max_bytes') }
+- domain: message
+  id: symbols
+  optional: true
+  hide: ${ not show_link }
+- domain: message
+  id: taps
+  optional: true
+  hide: ${ not show_link }
+- domain: message
+  id: snr
+  optional: true
+  hide: ${ not show_link }
+- domain: message
+  id: cfo
+  optional: true
+  hide: ${ not show_link }
 asserts:
 - ${ hasattr(fmt, 'header') }
 - ${ 1.8 <= sps <= 10000 }
@@ -172,7 +199,10 @@ templates:
     llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha}, step=${step}, refine=${refine},
     noise_var=${noise_var}, threads=${threads}, antennas=${antennas})
   callbacks:
-  - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var})
+  - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads},
+    llr_scale=${llr_scale}, llr_clip=${llr_clip})
+  - set_options(rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate}, carrier=${carrier},
+    conjugate=${conjugate}, period=${period})
 documentation: |
   The whole receiver: raw samples in, packets out.
 
@@ -193,4 +223,5 @@ documentation: |
   PDUs also carry radio_offset, cfo, cfo_drift and clock_ppm, and from a radio rx_time, rx_freq and discontinuity.
   If it finds nothing or only rubbish, it says in the console what it saw and what to try.
   Antennas: an input for each, all with the same timing and tuning, as from one multi-channel radio. Tags are read from the first.
+  Ports for Plots: symbols goes to a Constellation Sink of type Complex Message. taps, and snr (dB) and cfo of the last 100 bursts, go to Time Sinks of type Float Message.
 file_format: 1

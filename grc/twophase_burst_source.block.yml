@@ -6,9 +6,9 @@ flags:
 - python
 parameters:
 - id: fmt
-  label: Burst Format
+  label: Format
   dtype: raw
-  default: twophase.BurstFormat('paper10', 60, 2)
+  default: twophase.BurstFormat('mseq31', 100, 3)
 - id: num_bursts
   label: 'Bursts (0: endless)'
   dtype: int
@@ -47,9 +47,11 @@ templates:
   imports: from gnuradio import twophase
   make: twophase.burst_source(${fmt}, num_bursts=${num_bursts}, gap=${gap}, seed=${seed}, tag_key=${tag_key},
     length_tag_key=${length_tag_key})
+  callbacks:
+  - set_gap(${gap})
 documentation: |
   Sends bursts of seeded random bits.
 
-  out: each burst and then Gap zeros, at one sample per symbol. The first sample has the tag, and a length tag for a UHD or Soapy sink. After interpolation, scale it with Tagged Stream Multiply Length Tag.
+  out: each burst and then Gap zeros, at one sample per symbol. The first sample has the tag, and a length tag for a UHD or Soapy sink. Burst Detector takes this; Burst Receiver needs the shaped samples of Burst Transmitter, to which pdus may go.
   pdus: the bits sent, for Error Counter's reference.
 file_format: 1

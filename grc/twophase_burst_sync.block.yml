@@ -6,9 +6,9 @@ flags:
 - python
 parameters:
 - id: fmt
-  label: Burst Format
+  label: Format
   dtype: raw
-  default: twophase.BurstFormat('mseq31', 100, 2)
+  default: twophase.BurstFormat('mseq31', 100, 3)
 - id: sps
   label: Samples/Symbol
   dtype: real
@@ -84,6 +84,9 @@ templates:
   make: twophase.burst_sync(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
     carrier=${carrier}, conjugate=${conjugate}, period=${period},
     samp_rate=${samp_rate}, tag_key=${tag_key}, antennas=${antennas})
+  callbacks:
+  - set_options(rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate}, carrier=${carrier},
+    conjugate=${conjugate}, period=${period})
 documentation: |
   Finds bursts, and readies them for Burst Detector.
 

@@ -8,7 +8,7 @@ parameters:
 - id: fmt
   label: Format
   dtype: raw
-  default: twophase.BurstFormat('mseq31', 100, 2)
+  default: twophase.BurstFormat('mseq31', 100, 3)
 - id: sps
   label: Samples/Symbol
   dtype: real
@@ -60,6 +60,8 @@ templates:
   imports: from gnuradio import twophase
   make: twophase.burst_transmitter(${fmt}, ${sps}, rolloff=${rolloff}, gap=${gap}, packed=${packed},
     tag_key=${tag_key}, length_tag_key=${length_tag_key})
+  callbacks:
+  - set_waveform(${sps}, ${rolloff}, ${gap})
 documentation: |
   The whole transmitter: PDUs in, samples for a radio out.
 

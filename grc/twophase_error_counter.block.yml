@@ -33,6 +33,14 @@ inputs:
   id: pdus
   optional: false
 outputs:
+- label: ber %
+  domain: stream
+  dtype: float
+  optional: true
+- label: wer %
+  domain: stream
+  dtype: float
+  optional: true
 - domain: message
   id: rates
   optional: true
@@ -42,9 +50,12 @@ asserts:
 templates:
   imports: from gnuradio import twophase
   make: twophase.error_counter(packed=${packed}, tolerance=${tolerance}, interval=${interval})
+  callbacks:
+  - set_options(${tolerance}, ${interval})
 documentation: |
   Counts bit and burst errors, and stays aligned when bursts are lost.
 
   reference: the PDUs sent. pdus: the PDUs received.
+  ber %, wer % (optional): the bit and burst error rates of each report, in percent. Connect them straight to a Number Sink; wer needs ber connected too.
   rates: a float PDU [BER, WER] for each report.
 file_format: 1

@@ -79,6 +79,7 @@ templates:
   callbacks:
   - set_alpha(${alpha})
   - set_ebn0_db(${ebn0_db})
+  - set_interferer_db(${interferer_db})
 documentation: |
   Rayleigh multipath and noise at one sample per symbol, drawn afresh at each burst tag.
 

@@ -244,3 +244,20 @@ def test_ber_measures_packets_and_raw_samples(run, flags):
     assert run(f"ber {flags} --ebn0 -6,16 --max-bursts 40 --algorithms auto --json a.json")[0] == 0
     weak, strong = (row["wer"] for row in json.loads(Path("a.json").read_text()))
     assert weak > 0.8 and strong < 0.1
+
+
+def test_decode_draws_and_annotates(run):
+    run(f"generate air.sigmf-meta {FORMAT} --sps 4 --sample-rate 1M --bursts 5")
+    original = Path("air.sigmf-meta").read_bytes()
+    line = f"decode air.sigmf-meta {FORMAT} --sps 4"
+    status, output, _ = run(f"{line} --plot air.png --annotate")
+    assert status == 0 and Path("air.png").read_bytes().startswith(b"\x89PNG")
+    document = json.loads(Path("air-bursts.sigmf-meta").read_text())
+    marks = [one for one in document["annotations"] if "core:comment" in one]
+    bursts = [json.loads(row) for row in output.splitlines()]
+    assert [one["core:comment"] for one in marks] == [burst["hex"] for burst in bursts]
+    starts = [burst["radio_offset"] - 2 for burst in bursts]
+    assert [one["core:sample_start"] for one in marks] == pytest.approx(starts, abs=1)
+    assert payloads(run(line.replace("air", "air-bursts"))[1]) == payloads(output)
+    assert run(f"{line} --annotate air.sigmf-meta")[0] == 2
+    assert Path("air.sigmf-meta").read_bytes() == original

@@ -28,5 +28,6 @@ graph.wait()
 counters = {k: v for k, v in vars(graph).items() if isinstance(v, twophase.error_counter)}
 payloads = [pmt.u8vector_elements(pmt.cdr(store.get_message(n))) for n in range(wanted)]
 report = {"wer": {name: counter.wer() for name, counter in counters.items()}, "pdus": payloads}
+report["ber"] = {name: counter.ber() for name, counter in counters.items()}
 report["bursts"] = [counter.counts()["bursts"] for counter in counters.values()]
 script.with_suffix(".json").write_text(json.dumps(report))

@@ -37,6 +37,7 @@ def test_parameters_agree_and_defaults_work(name):
     defaults = {}
     for function in *FORWARDED.get(name, []), getattr(twophase, name):
         defaults |= {k: p.default for k, p in inspect.signature(function).parameters.items()}
+    code.pop("show_link", None)  # only on the canvas
     assert set(code) == set(defaults) - {"options"} - INTERNAL.get(name, set())
 
     section = (ROOT / "docs/blocks.md").read_text().split(f"## {name}\n")[1].split("\n## ")[0]

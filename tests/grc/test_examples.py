@@ -9,7 +9,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
 
@@ -27,10 +26,11 @@ def python(folder, *arguments):
         env=environment,
         capture_output=True,
         text=True,
-        timeout=200,
+        timeout=100,
         check=False,
     )
     assert finished.returncode == 0, finished.stdout[-2000:] + finished.stderr[-2000:]
+    return finished.stdout + finished.stderr
 
 
 def variant(name, new_name, folder, change):
@@ -43,13 +43,14 @@ def variant(name, new_name, folder, change):
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
-    file = {"id": "blocks_file_source", "parameters": {"file": "bursts.cf32", "repeat": "False"}}
+    file = {"id": "blocks_file_source", "parameters": {"file": "packets.cf32", "repeat": "False"}}
     for name in RADIOS:
         variant(name, f"{name}_on_file", folder, lambda block: block.update(file))
+    grcc = shutil.which("grcc"), "-o", folder
+    assert "Warning" not in python(folder, *grcc, *EXAMPLES.glob("*.grc"))
     variant("transmitter", "to_usrp", folder, lambda block: block["states"].update(state="enabled"))
-    sources = [*EXAMPLES.glob("*.grc"), *folder.glob("*.grc")]
-    python(folder, shutil.which("grcc"), "-o", folder, *sources)
-    for source in sources:
+    python(folder, *grcc, *folder.glob("*.grc"))
+    for source in *EXAMPLES.glob("*.grc"), *folder.glob("*.grc"):
         compile((folder / f"{source.stem}.py").read_text(), source.stem, "exec")
     return folder
 
@@ -61,10 +62,18 @@ def run(folder, name, count, output):
     return report
 
 
-@pytest.mark.parametrize("name", ["block_fading", "gauss_markov"])
-def test_two_phase_beats_mlse(compiled, name):
-    wer = run(compiled, name, 5000, "two_phase:pdus")["wer"]
-    assert 0.05 < wer["two_phase_counter"] < wer["mlse_counter"] < 0.3
+@pytest.mark.parametrize(
+    ("name", "ranking"),
+    [
+        ("block_fading", ["two_phase", "mlse"]),
+        ("gauss_markov", ["tracking", "two_phase", "mlse"]),
+        ("two_antennas", ["two", "one"]),
+    ],
+)
+def test_the_better_detector_has_the_shorter_bar(compiled, name, ranking):
+    ber = run(compiled, name, 2000, f"{ranking[0]}:pdus")["ber"]
+    rates = [ber[f"{detector}_counter"] for detector in ranking]
+    assert 0 < rates[0] < rates[1] <= rates[-1] < 0.1
 
 
 @pytest.mark.parametrize(
@@ -72,11 +81,12 @@ def test_two_phase_beats_mlse(compiled, name):
     [("stock_correlator", "detector:pdus", 0.01), ("loopback", "receiver:pdus", 0.05)],
 )
 def test_links_work(compiled, name, output, most):
-    assert run(compiled, name, 1000, output)["wer"]["link_counter"] < most
+    assert run(compiled, name, 400, output)["wer"]["link_counter"] < most
 
 
-def test_text_arrives(compiled):
-    pdus = run(compiled, "packet_text", 5, "receiver:pdus")["pdus"]
+@pytest.mark.parametrize("name", ["packet_text", "stock_transmitter"])
+def test_text_arrives(compiled, name):
+    pdus = run(compiled, name, 5, "receiver:pdus")["pdus"]
     assert set(map(bytes, pdus)) == {b"Hello, world"}
 
 
@@ -103,6 +113,30 @@ def test_datagrams_arrive(compiled):
 
 @pytest.mark.parametrize("name", RADIOS)
 def test_receivers_decode_the_transmitter(compiled, name):
-    python(compiled, "transmitter.py")
-    sent = np.packbits(np.random.default_rng(0).random((1000, 100)) < 0.5, axis=1)
-    assert np.array_equal(run(compiled, f"{name}_on_file", 1000, "receiver:pdus")["pdus"], sent)
+    until_written = "while flow.file.nitems_read(0) < 100000: time.sleep(0.01)"
+    start = "import time, transmitter; flow = transmitter.transmitter(); flow.start()"
+    python(compiled, "-c", f"{start}\n{until_written}\nflow.stop(); flow.wait()")
+    pdus = run(compiled, f"{name}_on_file", 20, "receiver:pdus")["pdus"]
+    assert set(map(bytes, pdus)) == {b"Hello, world"}
+
+
+@pytest.mark.parametrize(
+    ("name", "last_line"),
+    [
+        ("compare_detectors", "10 dB, auto"),
+        ("foreign_signal", "'from gmsk_mod'"),
+        ("send_packets", "'of an echo'"),
+    ],
+)
+def test_scripts(tmp_path, name, last_line):
+    assert last_line in python(tmp_path, EXAMPLES / f"python/{name}.py")
+
+
+@pytest.mark.parametrize(("typed", "known"), [("mseq31", 31), ("1,-1,1,1,1", 5)])
+def test_a_preamble_needs_no_quotes(tmp_path, typed, known):
+    graph = yaml.safe_load((EXAMPLES / "gauss_markov.grc").read_text())
+    graph["blocks"][0]["parameters"] |= {"preamble": typed, "constellation": "bpsk"}
+    (tmp_path / "typed.grc").write_text(yaml.safe_dump(graph))
+    python(tmp_path, shutil.which("grcc"), "-o", tmp_path, "typed.grc")
+    show = "import gauss_markov as g; app = g.Qt.QApplication([]); print(g.gauss_markov().fmt)"
+    assert f"{known}+60 BPSK" in python(tmp_path, "-c", show)

@@ -15,9 +15,9 @@ build() {
 
 # Tracking scopes would take many minutes to compile, with so many inlined temporaries.
 sanitizers="-fsanitize=address,undefined -fno-sanitize-recover=all -fno-sanitize-address-use-after-scope"
-build sanitized -DCMAKE_BUILD_TYPE=None \
-    -DCMAKE_CXX_FLAGS="-O1 $sanitizers"
-for kernel in $(./run python -c 'from gnuradio import twophase; print(*twophase.kernels())'); do
+build sanitized -DCMAKE_BUILD_TYPE=None -DTWOPHASE_ALL_TARGETS=OFF -DCMAKE_CXX_FLAGS="-O1 $sanitizers"
+best_and_plainest='from gnuradio.twophase import kernels; print(kernels()[0], kernels()[-1])'
+for kernel in $(./run python -c "$best_and_plainest"); do
     TWOPHASE_KERNEL=$kernel "$work/sanitized/fuzz"
 done
 

@@ -167,3 +167,18 @@ def test_no_input_raises_or_warns(fmt, factors):
 def test_a_hopeless_preamble_warns():
     with pytest.warns(UserWarning, match="preamble is too short"):
         Receiver(BurstFormat("paper5", 300, 2), 4)
+
+
+def test_retuning_keeps_the_counts_and_the_places():
+    link = RadioLink(twophase.BurstFormat("mseq31", 100, 3))
+    samples, bits = link.send(3)
+    receiver = twophase.Receiver(link.fmt, 4)
+    with pytest.raises(ValueError, match="max_cfo"):
+        receiver.set_options(max_cfo=-1)
+    bursts = receiver.push(samples)
+    receiver.set_options(carrier=0.25, algorithm="mlse")
+    bursts += receiver.push(samples * link.tone(len(samples), 1)) + receiver.flush()
+    assert np.array_equal([burst.bits for burst in bursts], [*bits, *bits])
+    places = np.array([burst.radio_offset for burst in bursts])
+    assert places[3:] - places[:3] == pytest.approx(len(samples), abs=1)
+    assert receiver.counts()["detected"] == 6

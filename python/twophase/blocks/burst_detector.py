@@ -17,9 +17,11 @@ from ..detection.result import Result
 from ..detection.soft_values import LLR_CLIP, LLR_SCALE
 from .framing import Framer, Overlay
 from .losses import report_bad_header, report_cut_off, report_invalid
+from .monitor import Monitor
 from .pdus import ResultPdus, read_pdu
 from .radio_tags import BURST_INFO, CFO, RadioTags
 from .runtime import PDUS, WORK_DONE, MessageBlock, StreamBlock, by_antenna, optional_last
+from .tag_check import TagCheck
 
 
 class _Batch(NamedTuple):
@@ -74,6 +76,7 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
         self._detected = self._invalid = self._abandoned = self._bad_headers = 0
         self._radio, self._info = RadioTags(), dict[int, Any]()
         self.message_port_register_out(PDUS)
+        self._monitor, self._tag_check = Monitor(self), TagCheck(fmt.header, self._search)
         self.open_inputs({PDUS: self._take_pdu})
         self.declare_sample_delay(self._framer.delay)
         self.ask_for_pieces(1 << 15)
@@ -93,8 +96,8 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
         } | ({"bad_header": self._bad_headers} if self._detector.fmt.length else {})
 
     def set_options(self, **changes: Any) -> None:
-        """Changes `algorithm` or other options of `detect`, from the next burst on."""
-        self._detector = self._detector.with_options(**changes)
+        """Changes `algorithm`, other options of `detect`, `llr_scale` or `llr_clip`."""
+        self._detector = self._detector.with_options(**self._pdus.take_options(changes))
 
     def stop(self) -> bool:
         report_cut_off(self, self._framer.unfinished)
@@ -139,6 +142,8 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
         stream, first, candidates = framer.push(
             samples, self.tag_offsets(self._key, samples.shape[-1])
         )
+        if advice := self._tag_check(stream, candidates[:, self._search]):
+            self.warn(advice, always=True)
         if not fmt.length:
             return self._detect(fmt, stream, candidates, first)
         layouts = self._read_headers(stream, candidates, first)
@@ -173,6 +178,11 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
             self._count_invalid(offsets[~result.valid])
             offsets, result = offsets[result.valid], result[result.valid]
         self._detected += len(offsets)
+        if len(offsets):
+            bursts = np.lib.stride_tricks.sliding_window_view(stream, fmt.num_samples, axis=-1)
+            self._monitor.show(
+                self, fmt, result, result.cfo, lambda n: bursts[..., offsets[n] - first, :]
+            )
         return [_Batch(fmt, result, offsets)] if len(offsets) else []
 
     def _count_invalid(self, offsets: Array) -> None:

@@ -15,6 +15,7 @@ from ..receiver import Receiver
 from ..sync.judge import Found
 from .framing import Framer
 from .losses import report_invalid
+from .monitor import Monitor
 from .pdus import ResultPdus
 from .raw_input import RawInputBlock, sync_metadata
 from .runtime import PDUS, optional_last
@@ -69,6 +70,7 @@ class burst_receiver(RawInputBlock):
         self._pdus = ResultPdus(self._finder.detector.soft, packed, llr_scale, llr_clip)
         self.message_port_register_out(PDUS)
         self.message_port_register_out(_FAILED)
+        self._monitor = Monitor(self)
 
     @property
     def sync(self) -> Any:
@@ -100,8 +102,8 @@ class burst_receiver(RawInputBlock):
         return self._delay
 
     def set_options(self, **changes: Any) -> None:
-        """Changes `algorithm` or other options of `detect`, from the next burst on."""
-        self._finder.detector = self._finder.detector.with_options(**changes)
+        """As `Receiver.set_options`, and `llr_scale` and `llr_clip` too."""
+        super().set_options(**self._pdus.take_options(changes))
 
     def _deliver(self, found: Found, streaming: bool) -> None:
         if not (valid := found.result.valid).all():
@@ -110,6 +112,7 @@ class burst_receiver(RawInputBlock):
                 return
             found = found.rows(valid)
         fmt = found.fmt
+        self._monitor.show(self, fmt, found.result, found.cfo, found.samples.__getitem__)
         places = self._places(found, fmt.num_symbols)
         if streaming:
             self._queue(found, places, fmt.bursts(found.result.symbols))

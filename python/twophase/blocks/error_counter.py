@@ -11,12 +11,13 @@ from gnuradio import gr
 from .. import checks
 from ..checks import Array
 from .pdus import read_pdu
-from .runtime import PDUS, MessageBlock
+from .runtime import PDUS, WORK_DONE, MessageBlock
 
 _REFERENCE, _RATES, _OFFSET = map(pmt.intern, ("reference", "rates", "offset"))
 _MOST_WAITING = 1 << 16
 _LOOK_AHEAD = 32
 _PATIENCE_SECONDS = 2.0
+_REPEATS = 16  # a Number Sink waits for a whole vector register of floats
 _COUNTS = ("bursts", "wrong_bursts", "bits", "wrong_bits", "lost", "unmatched")
 
 
@@ -30,7 +31,8 @@ class error_counter(MessageBlock, gr.basic_block):
     """Compares the PDUs at port `pdus` with those that were sent, at port `reference`.
 
     PDUs are paired by their `offset`, or by their bits where one side has none. A lost burst is a
-    burst error, and adds no bits. Port `rates` gives a float PDU [BER, WER] for each `interval`.
+    burst error, and adds no bits. Port `rates` gives a float PDU [BER, WER] for each `interval`,
+    and the two optional stream outputs give the same in percent, 16 times over, for a Number Sink.
 
     Args:
         packed: byte PDUs hold eight bits to a byte. Float PDUs count by their signs.
@@ -39,10 +41,14 @@ class error_counter(MessageBlock, gr.basic_block):
     """
 
     def __init__(self, packed: bool = False, tolerance: int = 8, interval: int = 1000) -> None:
-        gr.basic_block.__init__(self, "error_counter", None, None)
+        gr.basic_block.__init__(
+            self, "error_counter", None, gr.gateway.py_io_signature(0, 2, [np.float32] * 2)
+        )
+        self.set_output_multiple(_REPEATS)
         self._packed = checks.flag("packed", packed)
-        self._tolerance = checks.whole("tolerance", tolerance, 0)
-        self._interval = checks.whole("interval", interval, 1)
+        self.set_options(tolerance, interval)
+        self._unsent: deque[list[float]] = deque(maxlen=_LOOK_AHEAD)
+        self._finished = False
         self._sent: deque[_Burst] = deque()
         self._received: deque[_Burst] = deque()
         self._totals, self._reported, self._at_reset = (dict.fromkeys(_COUNTS, 0) for _ in "abc")
@@ -50,6 +56,23 @@ class error_counter(MessageBlock, gr.basic_block):
         self._bursts_at_reminder = 0
         self.message_port_register_out(_RATES)
         self.open_inputs({_REFERENCE: self._take_sent, PDUS: self._take_received})
+
+    def set_options(self, tolerance: int, interval: int) -> None:
+        """Changes these while running."""
+        self._tolerance = checks.whole("tolerance", tolerance, 0)
+        self._interval = checks.whole("interval", interval, 1)
+
+    def start(self) -> bool:
+        self._finished = False
+        return super().start()
+
+    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        if not self._unsent:
+            self.idle()
+            return WORK_DONE if self._finished else 0
+        for out, rate in zip(output_items, self._unsent.popleft(), strict=False):
+            out[:_REPEATS] = 100 * rate
+        return _REPEATS
 
     def counts(self) -> dict[str, int]:
         """bursts, wrong_bursts, bits, wrong_bits, lost and unmatched, since the last reset."""
@@ -124,7 +147,8 @@ class error_counter(MessageBlock, gr.basic_block):
         totals["bits"] += 0 if received is None else len(sent)
         totals["wrong_bits"] += wrong
         if totals["bursts"] % self._interval == 0:
-            rates = pmt.init_f32vector(2, _rates(self._since(self._reported)))
+            self._unsent.append(_rates(self._since(self._reported)))
+            rates = pmt.init_f32vector(2, self._unsent[-1])
             self._reported = dict(totals)
             self.message_port_pub(_RATES, pmt.cons(pmt.make_dict(), rates))
 
@@ -139,7 +163,9 @@ class error_counter(MessageBlock, gr.basic_block):
         stalled = reminded and self._totals["bursts"] == self._bursts_at_reminder
         if self.senders_done > 1 or stalled or not (self._sent or self._received):
             self._give_up(0)
-            self.finish()
+            self._finished = True
+            if not self.has_stream_output():
+                self.finish()
         else:  # the other port may be fed by a sender that never says that it has finished
             self._bursts_at_reminder = self._totals["bursts"]
             self.remind(_PATIENCE_SECONDS)

@@ -71,9 +71,7 @@ class fading_channel(Block, gr.sync_block):
             as_constellation(interferer),
             1 + (interferer_db is not None),
         )
-        self._interference = 10 ** (
-            checks.number("interferer_db", interferer_db or 0, -100, 100) / 20
-        )
+        self.set_interferer_db(interferer_db)
         self._gains = self._draw()
         self._history: Array = np.zeros((self._senders, num_taps - 1), np.complex64)
         self.set_alpha(alpha)
@@ -91,6 +89,11 @@ class fading_channel(Block, gr.sync_block):
     def set_ebn0_db(self, ebn0_db: float) -> None:
         """Changes the noise level."""
         self._noise_rms = noise_variance(ebn0_db, self._bits_per_symbol) ** 0.5
+
+    def set_interferer_db(self, interferer_db: float | None) -> None:
+        """Changes the level of an interferer that the block was made with."""
+        level_db = checks.number("interferer_db", interferer_db or 0, -100, 100)
+        self._interference = 0 if interferer_db is None else 10 ** (level_db / 20)
 
     def taps(self) -> Array:
         """The true taps at the latest sample, antenna after antenna."""

@@ -77,8 +77,14 @@ class ResultPdus:
         self._packed = checks.flag("packed", packed)
         if self._packed and soft:
             raise checks.refusal("packed", packed, "False with soft=True, whose PDUs hold floats")
-        self._llr_scale = checks.positive("llr_scale", llr_scale)
-        self._llr_clip = checks.positive("llr_clip", llr_clip)
+        self._llrs: dict[str, float] = {}
+        self.take_options({"llr_scale": llr_scale, "llr_clip": llr_clip})
+
+    def take_options(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Sets those that are its own, and returns the others."""
+        own = {"llr_scale", "llr_clip"} & options.keys()
+        self._llrs |= {name: checks.positive(name, options[name]) for name in own}
+        return {name: value for name, value in options.items() if name not in own}
 
     def __call__(
         self, detector: Detector, result: Result, offsets: Array, more: Mapping[str, Array]
@@ -100,7 +106,7 @@ class ResultPdus:
             metadata["rounds"] = result.rounds.astype(int)
             payloads = np.packbits(result.bits, axis=1)
         elif result.llrs is not None:
-            payloads = for_gr_fec(result.llrs, self._llr_scale, self._llr_clip)
+            payloads = for_gr_fec(result.llrs, self._llrs["llr_scale"], self._llrs["llr_clip"])
         else:
             payloads = np.packbits(result.bits, axis=1) if self._packed else result.bits
         return make_pdus({**metadata, **more}, payloads)

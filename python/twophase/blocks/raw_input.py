@@ -15,6 +15,7 @@ from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..receiver import Receiver
+from ..sync.finder import BurstFinder
 from ..sync.judge import Found
 from .losses import report_cut_off
 from .pdus import make_dicts
@@ -53,7 +54,7 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         gr.basic_block.__init__(
             self, name, [np.complex64] * receiver.finder.detector.antennas, outputs
         )
-        self._receiver, self._finder, self._delay = receiver, receiver.finder, delay
+        self._receiver, self._delay = receiver, delay
         self._samp_rate = checks.positive("samp_rate", samp_rate) if samp_rate else None
         self._radio = RadioTags(self._samp_rate)
         self._key = pmt.intern(checks.text("tag_key", tag_key))
@@ -62,6 +63,14 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         self._restarted, self._advice_due = False, math.inf
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.ask_for_pieces(1 << 19)  # a call that holds a burst costs milliseconds
+
+    @property
+    def _finder(self) -> BurstFinder:
+        return self._receiver.finder
+
+    def set_options(self, **changes: Any) -> None:
+        """As `Receiver.set_options`."""
+        self._receiver.set_options(**changes)
 
     def counts(self) -> dict[str, int]:
         """What became of the candidates so far. Once the flowgraph has stopped, each is in one."""

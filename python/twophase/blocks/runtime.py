@@ -31,6 +31,15 @@ def by_antenna(inputs: list[Array]) -> Array:
     return inputs[0] if len(inputs) == 1 else np.array([row[:count] for row in inputs])
 
 
+def _answers(count_items: Callable[[int], int]) -> bool:
+    """Whether a block has a stream at port 0, which Python is told in no other way."""
+    try:
+        count_items(0)
+    except (ValueError, RuntimeError):
+        return False
+    return True
+
+
 class Block:
     """A base to put before GNU Radio's block class."""
 
@@ -57,12 +66,12 @@ class Block:
         return True
 
     def has_stream_input(self) -> bool:
-        """Whether an optional input is connected, which Python is told in no other way."""
-        try:
-            self.gateway.nitems_read(0)
-        except (ValueError, RuntimeError):
-            return False
-        return True
+        """Whether an optional input is connected."""
+        return _answers(self.gateway.nitems_read)
+
+    def has_stream_output(self) -> bool:
+        """Whether an optional output is connected."""
+        return _answers(self.gateway.nitems_written)
 
     def warn(self, message: str, always: bool = False) -> None:
         """Logs a warning: `always`, or else unless this block has just logged one."""

@@ -56,7 +56,7 @@ class _Sender(Block, gr.sync_block):
         return count
 
 
-def _check_gap(fmt: BurstFormat, gap: int) -> int:
+def _check_gap(fmt: AirFormat, gap: int) -> int:
     return checks.whole("gap", gap, check_format(fmt).num_taps - 1 if fmt.guard else 0, 1 << 24)
 
 
@@ -83,10 +83,15 @@ class burst_source(_Sender):
         length_tag_key: str = "packet_len",
     ) -> None:
         super().__init__("burst_source", tag_key, length_tag_key)
-        self._fmt, self._gap = fmt, _check_gap(fmt, gap)
+        self._fmt = fmt
+        self.set_gap(gap)
         self._left = checks.whole("num_bursts", num_bursts, 0) or float("inf")
         self._rng = np.random.default_rng(checks.whole("seed", seed, 0))
         self.message_port_register_out(PDUS)
+
+    def set_gap(self, gap: int) -> None:
+        """Changes the gap, from the next burst on."""
+        self._gap = _check_gap(self._fmt, gap)
 
     def _bursts(self, room: int) -> list[_Burst] | None:
         fmt = self._fmt
@@ -163,7 +168,11 @@ class burst_modulator(_PduSender):
         length_tag_key: str = "packet_len",
     ) -> None:
         super().__init__("burst_modulator", fmt, packed, tag_key, length_tag_key)
-        self._gap = _check_gap(fmt, gap)
+        self.set_gap(gap)
+
+    def set_gap(self, gap: int) -> None:
+        """Changes the gap, from the next burst on."""
+        self._gap = _check_gap(self._fmt, gap)
 
     def _samples(self, payload: Any) -> Array:
         return np.pad(self._fmt.symbols_of(payload), (0, self._gap))
@@ -194,7 +203,11 @@ class burst_transmitter(_PduSender):
         length_tag_key: str = "packet_len",
     ) -> None:
         super().__init__("burst_transmitter", fmt, packed, tag_key, length_tag_key)
-        self._transmitter = Transmitter(fmt, sps, rolloff, gap)
+        self.set_waveform(sps, rolloff, gap)
+
+    def set_waveform(self, sps: float, rolloff: float, gap: int) -> None:
+        """Changes these, from the next burst on."""
+        self._transmitter = Transmitter(self._fmt, sps, rolloff, gap)
 
     def _samples(self, payload: Any) -> Array:
         return self._transmitter(payload)

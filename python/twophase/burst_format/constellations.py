@@ -68,3 +68,12 @@ def as_constellation(constellation: Any, bt: float | None = None) -> Constellati
     points /= np.sqrt(np.mean(np.abs(points) ** 2))
     mapped = tuple(constellation.pre_diff_code()) if constellation.apply_pre_diff_code() else None
     return Constellation(points.astype(np.complex64), mapped)
+
+
+def short_name(points: Array, bt: float | None) -> str:
+    """What people would call a constellation, whatever its order."""
+    if bt:
+        return "MSK" if bt == math.inf else "GMSK"
+    if not np.allclose(np.abs(points), np.abs(points[0]), 0.01):
+        return f"{len(points)}QAM"
+    return {2: "BPSK", 4: "QPSK"}.get(len(points), f"{len(points)}PSK")

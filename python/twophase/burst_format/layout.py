@@ -14,6 +14,7 @@ from .. import _native, checks
 from ..checks import Array
 from . import mapping
 from .air_format import AirFormat
+from .constellations import short_name
 from .lengths import Length, LengthField, check_header
 from .parts import Parts, parts_of_bits, parts_of_symbols, read_only
 from .sequences import as_symbols
@@ -271,6 +272,15 @@ class BurstFormat:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return BurstFormat._of, (self._parts,)
+
+    def __str__(self) -> str:
+        """Short enough for a block on the canvas: known + data symbols, constellation, taps."""
+        known, most = (
+            self.num_symbols - self.payload_len,
+            "\N{LESS-THAN OR EQUAL TO}" * self.has_header,
+        )
+        name = short_name(self.points, self.bt)
+        return f"{known}+{most}{self.payload_len} {name}, {self.num_taps} taps"
 
     def __repr__(self) -> str:
         return (

@@ -116,6 +116,8 @@ def as_symbols(name: str, value: Any) -> Array:
     """Symbols from a text or from a sequence of numbers."""
     if isinstance(value, str):
         return parse_symbols(value, name)
+    if isinstance(value, int):
+        raise checks.refusal(name, value, "a list, or in quotes, such as '10110' or '0x1ACF'")
     return checks.complex_vector(name, value)
 
 

@@ -3,15 +3,18 @@
 
 import argparse
 import math
+import os
 import re
 from pathlib import Path
 from typing import Any
 
+from .. import checks
 from ..burst_format import BurstFormat
 from ..burst_format.constellations import NAMES
 from ..files import format_file
 from ..files.quantities import parse_number
 from ..packet import PacketFormat
+from ..simulation.report import prepare_plots
 
 
 class Default(float):
@@ -46,6 +49,19 @@ def numbers(typed: str) -> list[float]:
             round(first + n * step, 9) for n in range(math.floor((last - first) / step + 1.001))
         ]
     return values
+
+
+def check_output_path(path: Path) -> None:
+    """Refuses, before any work is done, a file that could not be written after it."""
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
+        raise checks.refusal("output", str(path), "a file in a folder that can be written")
+
+
+def check_plot_path(path: Path) -> None:
+    """The same for a plot. Also loads what that needs."""
+    check_output_path(path)
+    checks.choice("--plot ending", path.suffix, (".png", ".svg", ".pdf"))
+    prepare_plots()
 
 
 def add_format_arguments(parser: argparse.ArgumentParser, description: str) -> None:

@@ -2,7 +2,6 @@
 """Measure error rates over Eb/N0 for any format, channel and set of receivers."""
 
 import argparse
-import os
 import re
 import sys
 from pathlib import Path
@@ -13,7 +12,15 @@ from ..simulation import report
 from ..simulation.profiles import NAMES as PROFILES
 from ..simulation.receivers import NAMES
 from . import interrupt
-from .arguments import add_format_arguments, count, format_from, number, numbers
+from .arguments import (
+    add_format_arguments,
+    check_output_path,
+    check_plot_path,
+    count,
+    format_from,
+    number,
+    numbers,
+)
 
 _RECEIVERS = ["mlse", "two_phase"]
 
@@ -63,12 +70,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     fmt = format_from(args, {"preamble": "paper10", "payload_len": 60, "num_taps": 2})
     rate = checks.positive("--gain-at", args.gain_at, 1)
-    for path in filter(None, (args.csv, args.json, args.plot)):
-        if path.is_dir() or not os.access(path.parent, os.W_OK):
-            raise checks.refusal("output", str(path), "a file in a folder that can be written")
+    for path in filter(None, (args.csv, args.json)):
+        check_output_path(path)
     if args.plot:
-        checks.choice("--plot ending", args.plot.suffix, (".png", ".svg", ".pdf"))
-        report.prepare_plots()
+        check_plot_path(args.plot)
     link = simulation.Link(
         fmt,
         args.profile,

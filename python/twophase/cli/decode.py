@@ -13,11 +13,14 @@ from tqdm import tqdm
 
 from .. import checks
 from ..detection import ALGORITHMS
+from ..files.annotations import new_metadata_path, write_annotations
 from ..files.reading import open_recording
 from ..files.recording import Recording
 from ..receiver import Burst, Receiver
+from ..sync.judge import Found
 from . import interrupt
-from .arguments import count, format_from, number
+from .arguments import check_plot_path, count, format_from, number
+from .plot import Plot
 from .waveform import Waveform, add_waveform_arguments
 
 _OPTIONS = (
@@ -45,6 +48,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the payloads' bytes, one after another; - for a pipe",
     )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the recording and its bursts"
+    )
+    parser.add_argument(
+        "--annotate",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="write the bursts as SigMF annotations, to a new file (NAME-bursts.sigmf-meta)",
+    )
     add = parser.add_argument_group("receiver").add_argument
     add("--algorithm", default="auto", help=f"{', '.join(ALGORITHMS)} (auto)")
     add("--soft", action="store_true", help="print LLRs too")
@@ -59,15 +72,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--false-alarm-rate", type=number, default=1e-7, help="per sample (1e-7)")
 
 
-def _bursts(recording: Recording, receiver: Receiver) -> Iterator[list[Burst]]:
+def _batches(recording: Recording, receiver: Receiver, plot: Plot | None) -> Iterator[list[Found]]:
     total = recording.size and recording.size // recording.encoding.size
     with tqdm(total=total, unit="S", unit_scale=True, leave=False, disable=None) as bar:
         for chunk in recording.chunks():
-            yield receiver.push(chunk)
+            if plot:
+                plot.take_samples(chunk)
+            yield receiver.push_batches(chunk)
             bar.update(chunk.shape[-1])
             if interrupt.requested.is_set() and not recording.stream.is_live:  # a pipe ends itself
                 break
-    yield receiver.flush()
+    yield receiver.flush_batches()
 
 
 def _place(wave: Waveform, recording: Recording, start: float, length: float) -> dict[str, Any]:
@@ -108,6 +123,23 @@ def _line(wave: Waveform, burst: Burst, place: dict[str, Any]) -> str:
     )
 
 
+def _annotation(
+    wave: Waveform, burst: Burst, place: dict[str, Any], rolloff: float
+) -> dict[str, Any]:
+    fields = {
+        "core:sample_start": max(round(burst.radio_offset - wave.sps / 2), 0),
+        "core:sample_count": round(burst.num_symbols * wave.sps),
+        "core:label": f"{burst.snr_db:.0f} dB",
+        "core:comment": burst.data.hex(),
+        "core:generator": "gr-twophase",
+    }
+    if wave.rate:
+        centre = (place["rx_freq"] or 0) + wave.rate * (wave.carrier + burst.cfo / wave.sps)
+        half = (1 + rolloff) / 2 * wave.rate / wave.sps
+        fields |= {"core:freq_lower_edge": centre - half, "core:freq_upper_edge": centre + half}
+    return fields
+
+
 def _open_output(args: argparse.Namespace, stack: ExitStack) -> BinaryIO | None:
     if args.output in (None, "-"):
         return args.output and sys.stdout.buffer
@@ -117,6 +149,12 @@ def _open_output(args: argparse.Namespace, stack: ExitStack) -> BinaryIO | None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.plot:
+        check_plot_path(args.plot)
+    stem = Path(
+        args.file
+    ).parent / f"{Path(args.file).name.partition('.')[0].strip('-')}-bursts".strip("-")
+    metadata = None if args.annotate is None else new_metadata_path(args.annotate or str(stem))
     with ExitStack() as stack:
         recording = open_recording(args.file, args.type, stack, interrupt.requested)
         fmt, wave = format_from(args, {}), Waveform.of(args, recording.rate)
@@ -134,13 +172,19 @@ def run(args: argparse.Namespace) -> int:
             **options,
         )
         output, log = _open_output(args, stack), sys.stderr if args.output == "-" else sys.stdout
-        for bursts in _bursts(recording, receiver):
+        plot, annotations = Plot(wave) if args.plot else None, []
+        for batches in _batches(recording, receiver, plot):
+            if plot:
+                plot.take_bursts(batches)
+            bursts = [burst for found in batches for burst in Burst.all_of(found)]
             for burst in bursts:
                 length = (burst.num_symbols + fmt.num_taps - 1) * wave.sps
                 place = _place(wave, recording, burst.radio_offset, length)
                 if args.frequency is not None:
                     place["rx_freq"] = args.frequency
                 print(_line(wave, burst, place), file=log)
+                if metadata:
+                    annotations.append(_annotation(wave, burst, place, args.rolloff))
             log.flush()
             if output:
                 output.writelines(burst.data for burst in bursts)
@@ -149,6 +193,10 @@ def run(args: argparse.Namespace) -> int:
     if not (samples or interrupt.requested.is_set()):
         cause = "; ".join(recording.notes) or "it is empty"
         raise ValueError(f"{args.file} holds no samples: {cause}")
+    if metadata:
+        write_annotations(metadata, recording, annotations, wave.rate)
+    if plot:
+        plot.save(args.plot, f"{Path(args.file).name}: {counts['detected']} bursts")
     report = [_SUMMARY.format(samples=samples, **counts)]
     for key, what in ("bad_header", "bad headers"), ("bad_crc", "failed their CRC"):
         if key in counts:

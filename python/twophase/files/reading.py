@@ -95,7 +95,11 @@ class _Opener:
         if kind is None:
             raise unknown_type(name)
         if kind in RAW:
-            return Recording(stream, Encoding(RAW[kind]))
+            raw = Recording(stream, Encoding(RAW[kind]))
+            path = Path(str(name))
+            if path.is_file() and path.stat().st_size == stream.size:  # not packed
+                raw.dataset = path.name
+            return raw
         readers: dict[str, Any] = {
             "wav": wav.open_wav,
             "meta": file_meta.open_file_meta,

@@ -22,6 +22,8 @@ class Recording:
         timeline: the rate, tuning and time by sample. Its clock is UTC only if `dated`.
         size: about how many bytes of samples there are, if known.
         first_index: the first sample's index in the stream that was recorded, if stated.
+        sigmf, origin: its SigMF metadata, and the index that this gives the first sample.
+        dataset: the name of a file that holds its samples as SigMF would.
         notes: what was found wrong with the file, or left unread.
     """
 
@@ -33,6 +35,8 @@ class Recording:
         self.size, self.dated = stream.size, True
         self.first_index: int | None = None
         self.notes: list[str] = []
+        self.sigmf: dict[str, Any] | None = None
+        self.dataset, self.origin = "", 0
 
     @property
     def rate(self) -> float | None:

@@ -31,7 +31,7 @@ def _count(fields: dict[str, Any], key: str) -> int:
 
 
 def _parse_metadata(raw: bytes, name: object) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """The global object and the captures."""
+    """The document and its captures."""
     document = parse_document(raw, name)
     overall, captures = document.get("global"), document.get("captures") or []
     if not isinstance(overall, dict) or "core:datatype" not in overall:
@@ -41,7 +41,7 @@ def _parse_metadata(raw: bytes, name: object) -> tuple[dict[str, Any], list[dict
     checks.whole(
         f"{name}: core:num_channels", _count(overall, "core:num_channels"), 0, _native.MAX_ANTENNAS
     )
-    return overall, captures
+    return document, captures
 
 
 def _clock(capture: dict[str, Any], notes: list[str]) -> dict[str, Any]:
@@ -97,7 +97,8 @@ def _samples(
 
 def open_sigmf(meta: PurePath, open_file: Callable[[Any], Stream], name: object) -> Recording:
     """Opens a pair of files, in a folder or an archive, by the path of its metadata."""
-    overall, captures = _parse_metadata(open_file(meta).read(MOST_BYTES), name)
+    document, captures = _parse_metadata(open_file(meta).read(MOST_BYTES), name)
+    overall = document["global"]
     encoding = Encoding(
         overall["core:datatype"], channels=_count(overall, "core:num_channels") or 1
     )
@@ -110,7 +111,12 @@ def open_sigmf(meta: PurePath, open_file: Callable[[Any], Stream], name: object)
     except (OSError, ValueError) as error:
         raise ValueError(f"{name}: its dataset cannot be opened: {error}") from None
     recording = Recording(stream, encoding, rate=rate if rate and rate > 1e-3 else None)
-    headers = _mark_captures(recording, captures, _count(overall, "core:offset"))
+    recording.sigmf, recording.dataset, recording.origin = (
+        document,
+        dataset,
+        _count(overall, "core:offset"),
+    )
+    headers = _mark_captures(recording, captures, recording.origin)
     size, trailing = stream.size, _count(overall, "core:trailing_bytes")
     if size is not None and trailing + sum(skip for _, skip in headers) > size:
         raise ValueError(

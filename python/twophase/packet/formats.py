@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..burst_format import BYTES, LAYOUTS_KEPT, BurstFormat
-from ..burst_format.constellations import canonical_name
+from ..burst_format.constellations import canonical_name, short_name
 from ..burst_format.mapping import as_bits
 from ..checks import Array
 from . import on_air
@@ -88,6 +88,9 @@ class PacketFormat:
 
     def __repr__(self) -> str:
         return f"PacketFormat({self.constellation!r}, {self.code!r}, {self._sizes()})"
+
+    def __str__(self) -> str:
+        return f"Packets, {self.constellation.upper()} {self.code}"
 
     def _sizes(self) -> str:
         return f"num_taps={self.num_taps}, max_bytes={self.max_bytes}"
@@ -170,6 +173,10 @@ class StockPackets(PacketFormat):
     def __repr__(self) -> str:
         given = "".join(map(str, self.access_code)), self.constellation, self.differential
         return f"PacketFormat.gnuradio({', '.join(map(repr, given))}, {self._sizes()})"
+
+    def __str__(self) -> str:
+        name = short_name(self.header.points, self.header.bt)
+        return f"GR packets, {name}" + ", diff." * bool(self.differential)
 
     def opening(self, guard: bool) -> BurstFormat:
         return self._bursts(self.access_code, 2 * _LENGTH_BITS, self.num_taps, guard=guard)

@@ -99,9 +99,19 @@ class Diagnosis:
         lines += [f"{count} candidate(s) {what}." for what, count in seen.items() if count]
         if not best:
             return [*lines, "The input is constant, not finite or very short: check the source."]
+        if self._is_at_symbol_rate():
+            cure = "send it with burst_transmitter, or take it to burst_detector"
+            return [*lines, f"The input seems to have one sample per symbol: {cure}."]
         if self._mirror_finds_bursts():
             return [*lines, "Bursts show with I and Q swapped: change conjugate."]
         return [*lines, "Check the preamble, rotation, sps, carrier and max_cfo, and conjugate."]
+
+    def _is_at_symbol_rate(self) -> bool:
+        finder = self._finder
+        rows = np.tile(
+            np.repeat(finder.source.loudest, finder.scan.density), (finder.detector.antennas, 1)
+        )
+        return bool(finder.scan.shares(rows)[0][-1].max(initial=0) > finder.scan.sure_share)
 
     def _mirror_finds_bursts(self) -> bool:
         with warnings.catch_warnings():

@@ -51,16 +51,39 @@ class Receiver:
         **options: Any,
     ) -> None:
         check_air_format(fmt)
-        search = sps, rolloff, max_cfo, false_alarm_rate, carrier, period
         if isinstance(fmt, PacketFormat):
             judge = functools.partial(PacketJudge, aligned=fmt.header.num_symbols)
             finder = functools.partial(
-                BurstFinder, PacketDecoder(fmt, algorithm, **options), *search, after_header=judge
+                BurstFinder, PacketDecoder(fmt, algorithm, **options), after_header=judge
             )
         else:
-            finder = functools.partial(BurstFinder, Detector(fmt, algorithm, **options), *search)
-        self.finder = finder(conjugate)
-        self._diagnosis = Diagnosis(self.finder, functools.partial(finder, not conjugate))
+            finder = functools.partial(BurstFinder, Detector(fmt, algorithm, **options))
+        self._new_finder = functools.partial(finder, sps)
+        self._search: dict[str, Any] = dict(
+            rolloff=rolloff,
+            max_cfo=max_cfo,
+            false_alarm_rate=false_alarm_rate,
+            carrier=carrier,
+            period=period,
+            conjugate=conjugate,
+        )
+        self._retuned: BurstFinder | None = None
+        self._use(self._new_finder(**self._search))
+
+    def _use(self, finder: BurstFinder) -> None:
+        mirrored = self._search | {"conjugate": not self._search["conjugate"]}
+        self.finder = finder
+        self._diagnosis = Diagnosis(finder, functools.partial(self._new_finder, **mirrored))
+
+    def set_options(self, **changes: Any) -> None:
+        """Changes any option but `fmt`, `sps`, `soft` and `antennas`, from the next push on.
+
+        A change of the search, such as `carrier`, cuts off a burst that has begun.
+        """
+        search = self._search | {key: changes.pop(key) for key in self._search if key in changes}
+        retuned = self._retuned if search == self._search else self._new_finder(**search)
+        self.finder.detector = self.finder.detector.with_options(**changes)
+        self._search, self._retuned = search, retuned
 
     def push(self, samples: ArrayLike) -> list[Burst]:
         """Takes more input, and returns the bursts that it completes."""
@@ -68,13 +91,20 @@ class Receiver:
 
     def push_batches(self, samples: ArrayLike) -> list[Found]:
         """As `push`, but gives arrays with a row per burst, invalid and failed ones too."""
-        return self._watch(self.finder.push(samples))
+        last = []
+        if retuned := self._retuned:
+            last, self._retuned = self.finder.flush(), None
+            retuned.take_over(self.finder)
+            self._use(retuned)
+        return last + self._watch(self.finder.push(samples))
 
     def flush(self) -> list[Burst]:
         """Ends the input, and returns the bursts that only waited for what follows them."""
-        return [
-            burst for found in self._watch(self.finder.flush()) for burst in Burst.all_of(found)
-        ]
+        return [burst for found in self.flush_batches() for burst in Burst.all_of(found)]
+
+    def flush_batches(self) -> list[Found]:
+        """As `flush`, in the form of `push_batches`."""
+        return self._watch(self.finder.flush())
 
     def _watch(self, batches: list[Found]) -> list[Found]:
         for found in batches:

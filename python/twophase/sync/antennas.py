@@ -34,6 +34,11 @@ class Antennas:
         """The frame with the most energy so far, at any antenna."""
         return max(self._each, key=lambda antenna: antenna.loudest_energy).loudest
 
+    def start_at(self, sample: int) -> None:
+        self.received = self.ready = sample
+        for antenna in self._each:
+            antenna.start_at(sample)
+
     def push(self, samples: Array, ended: bool) -> None:
         for antenna, row in zip(self._each, samples, strict=True):
             antenna.push(row, ended)

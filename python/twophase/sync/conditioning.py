@@ -79,6 +79,9 @@ class Conditioner:
         self._tones: deque[_Tone] = deque()
         self.loudest, self.loudest_energy = self._samples, 0.0
 
+    def start_at(self, sample: int) -> None:
+        self._origin = self._needed = self.received = self.ready = self._analysed = sample
+
     def push(self, samples: Array, ended: bool = False) -> None:
         """Takes more input."""
         if self.received + len(samples) > self._origin + len(self._samples):

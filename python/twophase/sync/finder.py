@@ -21,12 +21,10 @@ from .judge import Found, Judge
 from .matched_filter import MatchedFilter
 from .nomination import Nominator
 from .scan import Scan
-from .workers import in_parallel, shares_of
 
 # Input is taken in pieces, and candidates in batches, of about this many samples. That bounds the
 # memory, and is enough to spread Python's cost per call.
 _PIECE = 1 << 19
-_CANDIDATES_PER_THREAD = 16  # two vectors of bursts
 _GIVEN_OUT = Verdict.BURST, Verdict.INVALID, Verdict.BAD_CRC
 
 
@@ -58,7 +56,7 @@ class BurstFinder:
             opening, self.sps, matched.carrier, self.max_cfo, rate, detector.antennas
         )
         self.source = Antennas(detector.antennas, opening, matched, conjugate)
-        self.nominator = Nominator(scan, matched, opening, detector.threads)
+        self.nominator = Nominator(scan, matched, opening)
         self._grid = None if period is None else Grid(period, opening, scan, self.sps)
         head_start = self._grid.head_start if self._grid else 0.0
         setting = matched, scan, detector.threads, head_start
@@ -73,6 +71,15 @@ class BurstFinder:
         """No burst that is still to come starts before this input sample."""
         waiting = self.candidates.waiting
         return (waiting[0].position if waiting else self.nominator.decided) - self._first_judge.lead
+
+    def take_over(self, earlier: "BurstFinder") -> None:
+        """Makes a new finder go on where one has been flushed, with its counts."""
+        sample = earlier.source.received
+        self.source.start_at(sample)
+        self.nominator.start_at(sample)
+        self.candidates.counts, self.detector = earlier.candidates.counts, earlier.detector
+        if self._grid:
+            self._grid.next_update += sample
 
     def push(self, samples: Any) -> list[Found]:
         """Takes more input, and returns the bursts that it completes, bad ones too."""
@@ -143,10 +150,7 @@ class BurstFinder:
 
     def _judge(self, fmt: BurstFormat, batch: list[Candidate]) -> None:
         judge = self._first_judge if fmt is self.fmt.header else self._judges(fmt)
-        in_parallel(
-            lambda part: judge(batch[part.start : part.stop], self.source, self.detector),
-            shares_of(len(batch), self.detector.threads, _CANDIDATES_PER_THREAD),
-        )
+        judge(batch, self.source, self.detector)
         if self.fmt.has_header and judge is self._first_judge:
             self._read_headers(batch)
 

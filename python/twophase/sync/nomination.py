@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The scan along a stream, and its peaks."""
 
-import functools
 import math
 
 import numpy as np
@@ -12,7 +11,6 @@ from .antennas import Antennas
 from .matched_filter import MatchedFilter
 from .scan import Scan
 from .tones import phasors
-from .workers import in_parallel, shares_of
 
 #: A place where the known symbols may be: in steps of the scan, and then in input samples.
 PEAK = np.dtype(
@@ -29,7 +27,6 @@ PEAK = np.dtype(
 # So the scan's input is limited to this many times the power two blocks of symbols before or after.
 # Noise is that strong in one sample of 1000, and then barely changed.
 _OVERSHOOT, _BLOCK_SYMBOLS = 8.0, 8
-_POSITIONS_PER_THREAD = 1 << 15  # about a millisecond
 
 
 def _limit_overshoot(samples: Array, block: int) -> None:
@@ -51,8 +48,8 @@ class Nominator:
         lag: by how many symbols a peak is certain after its position.
     """
 
-    def __init__(self, scan: Scan, matched: MatchedFilter, fmt: BurstFormat, threads: int) -> None:
-        self._scan, self._matched, self._threads = scan, matched, threads
+    def __init__(self, scan: Scan, matched: MatchedFilter, fmt: BurstFormat) -> None:
+        self._scan, self._matched = scan, matched
         # Multiples of 2^-20 add up without rounding, so the grid is the same however input is cut.
         self._step = round(matched.sps / scan.density * 2**20) / 2**20
         # Each path of a burst gives a peak. They are one candidate, as alignment tries them all.
@@ -68,6 +65,9 @@ class Nominator:
         has_time = spare >= 3 * _BLOCK_SYMBOLS + len(scan.coherent_rows)
         self._context = 3 * self._block if has_time else 0
         self.lag += self._context / scan.density
+
+    def start_at(self, sample: int) -> None:
+        self._scanned = self._decided = math.ceil(sample / self._step)
 
     @property
     def decided(self) -> float:
@@ -86,18 +86,16 @@ class Nominator:
         last = math.floor((source.ready - (0 if ended else reach)) / self._step)
         count = last - self._scanned - scan.first - scan.reach - (0 if ended else self._context)
         if count > 0:
-            parts = shares_of(count, self._threads, _POSITIONS_PER_THREAD)
-            found = in_parallel(functools.partial(self._scan_part, source), parts)
-            self._hits = np.concatenate([self._hits, *found])
+            self._hits = np.concatenate([self._hits, *self._scan_next(source, count)])
             self._scanned += count
         return self._peaks(self._scanned - (0 if ended else self._radius))
 
-    def _scan_part(self, source: Antennas, part: range) -> Array:
-        """The hits among these of the positions that are new, with tones and without."""
-        scan, origin = self._scan, self._scanned + part.start
-        first, count = origin + scan.first, len(part) + scan.reach
+    def _scan_next(self, source: Antennas, positions: int) -> list[Array]:
+        """The hits among the next positions, with tones and without."""
+        scan, origin = self._scan, self._scanned
+        first, count = origin + scan.first, positions + scan.reach
         plain = self._filter(source, first, count, without_tones=False)
-        found = [self._scan_samples(plain, origin)]
+        found = [self._scan_samples(plain, 0)]
         margin, done = (
             scan.reach + self._context + math.ceil(self._matched.reach / self._step) + 1,
             0,
@@ -107,14 +105,14 @@ class Nominator:
             end = min(math.ceil(high / self._step) + margin - first, count)
             if end - skip > scan.reach:
                 hits = self._scan_samples(
-                    self._filter(source, first + skip, end - skip, True), origin + skip
+                    self._filter(source, first + skip, end - skip, True), skip
                 )
                 hits["without_tones"], done = True, end - scan.reach
                 # Cancelling a tone that has ended puts one in, which raises the power.
                 found.append(
                     hits[hits["power"] < self._power(plain, hits["position"].astype(int) - origin)]
                 )
-        return np.concatenate(found)
+        return found
 
     def _filter(
         self,
@@ -145,7 +143,7 @@ class Nominator:
         powers = filtered[:, places[:, None] + self._scan.places[0]].astype(complex).var(axis=2)
         return np.asarray(np.nansum(powers, axis=0))
 
-    def _scan_samples(self, filtered: Array, origin: int) -> Array:
+    def _scan_samples(self, filtered: Array, skip: int) -> Array:
         scan = self._scan
         shares, offsets = scan.shares(filtered)
         self.best_share = max(self.best_share, float(shares[-1].max()))
@@ -153,7 +151,7 @@ class Nominator:
         hits = np.zeros(len(places), PEAK)
         if len(places):
             scores = scan.scores(shares[:, places])
-            hits["position"], hits["score"] = places + origin, scores.max(axis=0)
+            hits["position"], hits["score"] = places + skip + self._scanned, scores.max(axis=0)
             hits["cfo"] = scan.offsets[offsets[scores.argmax(axis=0), places]]
             hits["power"] = self._power(filtered, places)
         return hits

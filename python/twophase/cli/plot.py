@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A picture of a recording and its bursts, gathered in bounded memory as it is decoded."""
+
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+
+from ..checks import Array
+from ..detection.equalized import equalized
+from ..sync.judge import Found
+from .waveform import Waveform
+
+_BINS, _COLUMNS = (
+    256,
+    1024,
+)  # of the spectrogram; columns are merged in pairs whenever twice as many
+_POINTS, _MOST_BURSTS = 4000, 20000
+
+
+class Plot:
+    """Takes all samples and all batches of bursts."""
+
+    def __init__(self, wave: Waveform) -> None:
+        self._wave, self._rest = wave, np.empty(0, np.complex64)
+        self._spectra: Array = np.zeros((2 * _COLUMNS, _BINS))
+        self._frames, self._per_column = 0, 1
+        self._bursts: deque[tuple[float, float, float, float, bool]] = deque(maxlen=_MOST_BURSTS)
+        self._taps: deque[Array] = deque(maxlen=_MOST_BURSTS)
+        self._points: Array = np.empty(0, np.complex64)
+
+    def take_samples(self, samples: Array) -> None:
+        held = np.concatenate(
+            [self._rest, np.nan_to_num(np.atleast_2d(samples)[0], posinf=0, neginf=0)]
+        )
+        count = len(held) // _BINS
+        frames, self._rest = held[: count * _BINS].reshape(count, _BINS), held[count * _BINS :]
+        while self._frames + count > len(self._spectra) * self._per_column:
+            merged = self._spectra[::2] + self._spectra[1::2]
+            self._spectra, self._per_column = (
+                np.concatenate([merged, 0 * merged]),
+                2 * self._per_column,
+            )
+        powers = np.abs(np.fft.fft(frames * np.hanning(_BINS))) ** 2
+        np.add.at(self._spectra, (self._frames + np.arange(count)) // self._per_column, powers)
+        self._frames += count
+
+    def take_bursts(self, batches: list[Found]) -> None:
+        for found in batches:
+            self._take_batch(found)
+
+    def _take_batch(self, found: Found) -> None:
+        result, length = found.result, found.fmt.num_symbols * self._wave.sps
+        for n in np.flatnonzero(result.valid):
+            good = result.intact is None or bool(result.intact[n])
+            self._bursts.append((found.position[n], length, found.cfo[n], result.snr_db[n], good))
+            taps = np.sum(np.abs(np.atleast_2d(result.taps[n]).astype(complex)) ** 2, axis=0)
+            self._taps.append(np.sqrt(taps / taps.sum()))
+            if len(self._points) < _POINTS:
+                given = found.samples[n], result.symbols[n], result.cfo[n], result.alpha[n] < 1
+                self._points = np.concatenate([self._points, equalized(found.fmt, *given)])[
+                    :_POINTS
+                ]
+
+    def save(self, path: Path, title: str) -> None:
+        from matplotlib.figure import Figure  # slow to import
+
+        figure, wave = Figure((11, 6.5), layout="constrained"), self._wave
+        axes = figure.subplot_mosaic([["spectrogram"] * 3, ["points", "taps", "snr"]])
+        rate, time = wave.rate or 1, "Time (s)" if wave.rate else "Sample"
+        columns = -(-self._frames // self._per_column)
+        if columns:
+            levels = 10 * np.log10(np.fft.fftshift(self._spectra[:columns], axes=1).T + 1e-30)
+            extent = 0, columns * self._per_column * _BINS / rate, -rate / 2, rate / 2
+            floor = max(np.quantile(levels, 0.2), levels.max() - 60)
+            axes["spectrogram"].imshow(
+                levels, extent=extent, origin="lower", aspect="auto", vmin=floor
+            )
+        axes["spectrogram"].set(
+            title=title, xlabel=time, ylabel="Hz" if wave.rate else "Cycles per sample"
+        )
+        if self._bursts:
+            start, length, cfo, snr_db, good = map(np.array, zip(*self._bursts, strict=True))
+            frequency = (wave.carrier + cfo / wave.sps) * rate
+            for rows, colour, mark in (good, "black", "tab:blue"), (~good, "red", "red"):
+                ends = start[rows] / rate, (start + length)[rows] / rate
+                axes["spectrogram"].hlines(frequency[rows], *ends, colour, linewidth=3)
+                axes["snr"].plot(ends[0], snr_db[rows], ".", color=mark)
+            taps = np.array(self._taps)
+            axes["taps"].bar(range(taps.shape[1]), np.sqrt(np.mean(taps**2, axis=0)))
+            axes["taps"].set_xticks(range(0, taps.shape[1], 1 + taps.shape[1] // 12))
+        axes["points"].plot(self._points.real, self._points.imag, ".", markersize=2)
+        axes["points"].set(title="Equalized symbols", xlabel="I", ylabel="Q")
+        axes["points"].axis("equal")
+        axes["taps"].set(title="Channel", xlabel="Delay (symbols)", ylabel="RMS magnitude")
+        axes["snr"].set(title="SNR of each burst", xlabel=time, ylabel="Es/N0 (dB)")
+        figure.savefig(path, dpi=100)
