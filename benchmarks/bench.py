@@ -79,6 +79,13 @@ def against_viterbi():
         )
 
 
+def auto_against_viterbi():
+    for name, fmt in FORMATS.items():
+        samples = bursts(fmt, 8000, ebn0_db=15)
+        peer, auto = medians([viterbi(samples, fmt), ours(samples, fmt, algorithm="auto")])
+        print(f"auto at 15 dB, {name}: {peer / auto:.1f}x")
+
+
 def against_two_phase():
     for name, fmt in list(FORMATS.items())[:3:2]:
         samples = bursts(fmt, 16000 >> fmt.num_taps)
@@ -130,6 +137,7 @@ def working_memory(fmt, count):
 if __name__ == "__main__":
     print(f"vector target {kernel()}; cycles are at the processor's nominal clock")
     against_viterbi()
+    auto_against_viterbi()
     against_two_phase()
     streaming.main()
     scaling()

@@ -7,8 +7,6 @@ import numpy as np
 import pmt
 from gnuradio import blocks, digital, gr, twophase
 from gnuradio.twophase.blocks.runtime import PDUS, Block
-from gnuradio.twophase.simulation.channel import complex_noise
-from gnuradio.twophase.waveform import pulse
 from timing import bursts, medians, seconds
 
 FMT = twophase.BurstFormat("paper10", 60, 2)
@@ -33,11 +31,10 @@ class PythonLimit(Block, gr.sync_block):
         return len(input_items[0])
 
 
-def run(path, block, tagged=True, pdus=False):
-    graph, chain = gr.top_block(), [blocks.file_source(8, path)]
-    if tagged:
-        chain.append(blocks.stream_to_tagged_stream(8, 1, FMT.num_samples, "burst_start"))
-    graph.connect(*chain, block, blocks.null_sink(8))
+def run(path, block, pdus=False):
+    graph = gr.top_block()
+    tagger = blocks.stream_to_tagged_stream(8, 1, FMT.num_samples, "burst_start")
+    graph.connect(blocks.file_source(8, path), tagger, block, blocks.null_sink(8))
     if pdus:
         graph.msg_connect(block, "pdus", blocks.message_debug(), "store")
     return seconds(graph.run)
@@ -65,10 +62,3 @@ def main():
         )
         print(f"stream output: {stream:.1f} MS/s, {stream / peer:.2f} x linear_equalizer")
         print(f"with PDUs: {pdus:.1f} MS/s, {pdus / limit:.2f} x a Python block that only emits")
-
-        fmt = twophase.BurstFormat("mseq31", 100, 2)
-        symbols = np.pad(bursts(fmt, 3000, 300), ((0, 0), (0, fmt.num_samples)))
-        raw = pulse.shape(symbols.ravel(), 4)
-        (raw + 0.3 * complex_noise(np.random.default_rng(0), raw.shape)).tofile(file.name)
-        (spent,) = medians([lambda: run(file.name, twophase.burst_receiver(fmt, 4), False, True)])
-        print(f"burst_receiver, 4 samples a symbol, half duty: {len(raw) / spent / 1e6:.1f} MS/s")
