@@ -173,8 +173,10 @@ def test_retuning_keeps_the_counts_and_the_places():
     link = RadioLink(twophase.BurstFormat("mseq31", 100, 3))
     samples, bits = link.send(3)
     receiver = twophase.Receiver(link.fmt, 4)
-    with pytest.raises(ValueError, match="max_cfo"):
-        receiver.set_options(max_cfo=-1)
+    for name, value in ("max_cfo", -1), ("sps", 2), ("antennas", 2):
+        for refusing in receiver, twophase.Receiver(twophase.PacketFormat(), 4):
+            with pytest.raises(ValueError, match=f"{name}={value} must"):
+                refusing.set_options(**{name: value})
     bursts = receiver.push(samples)
     receiver.set_options(carrier=0.25, algorithm="mlse")
     bursts += receiver.push(samples * link.tone(len(samples), 1)) + receiver.flush()

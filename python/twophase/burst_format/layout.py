@@ -275,10 +275,7 @@ class BurstFormat:
 
     def __str__(self) -> str:
         """Short enough for a block on the canvas: known + data symbols, constellation, taps."""
-        known, most = (
-            self.num_symbols - self.payload_len,
-            "\N{LESS-THAN OR EQUAL TO}" * self.has_header,
-        )
+        known, most = self.num_symbols - self.payload_len, "up to " * self.has_header
         name = short_name(self.points, self.bt)
         return f"{known}+{most}{self.payload_len} {name}, {self.num_taps} taps"
 

@@ -151,10 +151,7 @@ def _open_output(args: argparse.Namespace, stack: ExitStack) -> BinaryIO | None:
 def run(args: argparse.Namespace) -> int:
     if args.plot:
         check_plot_path(args.plot)
-    stem = Path(
-        args.file
-    ).parent / f"{Path(args.file).name.partition('.')[0].strip('-')}-bursts".strip("-")
-    metadata = None if args.annotate is None else new_metadata_path(args.annotate or str(stem))
+    metadata = None if args.annotate is None else new_metadata_path(args.annotate, args.file)
     with ExitStack() as stack:
         recording = open_recording(args.file, args.type, stack, interrupt.requested)
         fmt, wave = format_from(args, {}), Waveform.of(args, recording.rate)

@@ -11,10 +11,8 @@ from ..detection.equalized import equalized
 from ..sync.judge import Found
 from .waveform import Waveform
 
-_BINS, _COLUMNS = (
-    256,
-    1024,
-)  # of the spectrogram; columns are merged in pairs whenever twice as many
+# Of the spectrogram. Columns are merged in pairs whenever there are twice as many.
+_BINS, _COLUMNS = 256, 1024
 _POINTS, _MOST_BURSTS = 4000, 20000
 
 
@@ -37,10 +35,8 @@ class Plot:
         frames, self._rest = held[: count * _BINS].reshape(count, _BINS), held[count * _BINS :]
         while self._frames + count > len(self._spectra) * self._per_column:
             merged = self._spectra[::2] + self._spectra[1::2]
-            self._spectra, self._per_column = (
-                np.concatenate([merged, 0 * merged]),
-                2 * self._per_column,
-            )
+            self._spectra = np.concatenate([merged, 0 * merged])
+            self._per_column *= 2
         powers = np.abs(np.fft.fft(frames * np.hanning(_BINS))) ** 2
         np.add.at(self._spectra, (self._frames + np.arange(count)) // self._per_column, powers)
         self._frames += count
@@ -58,9 +54,8 @@ class Plot:
             self._taps.append(np.sqrt(taps / taps.sum()))
             if len(self._points) < _POINTS:
                 given = found.samples[n], result.symbols[n], result.cfo[n], result.alpha[n] < 1
-                self._points = np.concatenate([self._points, equalized(found.fmt, *given)])[
-                    :_POINTS
-                ]
+                points = equalized(found.fmt, *given)[:_POINTS]
+                self._points = np.concatenate([self._points, points])
 
     def save(self, path: Path, title: str) -> None:
         from matplotlib.figure import Figure  # slow to import

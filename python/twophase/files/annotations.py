@@ -2,6 +2,7 @@
 """SigMF metadata that marks the bursts in a recording."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ from .recording import Recording
 from .sigmf import META, sigmf_metadata
 
 
-def new_metadata_path(typed: str) -> Path:
+def new_metadata_path(typed: str, recording: str) -> Path:
     """Where annotations may go. No file is ever overwritten, least of all a recording's own."""
+    typed = typed or ("bursts" if recording == "-" else f"{os.path.splitext(recording)[0]}-bursts")
     path = Path(typed if typed.endswith(META) else typed + META)
     if path.exists() or not path.parent.is_dir():
         raise checks.refusal("--annotate", str(path), "a new file, in a folder that exists")

@@ -203,6 +203,12 @@ def save_format(fmt: BurstFormat | PacketFormat, path: Path | str, **signal: flo
     """Writes a file that `load_format` reads back exactly, in the oldest version that holds it.
 
     `signal` may give symbol_rate, rolloff and period.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_format(BurstFormat("mseq31", 100, 3), f"{folder}/link.json", symbol_rate=9600)
+    ...     load_format(f"{folder}/link.json").payload_len
+    100
     """
     fields = (
         _fields_of_packets(fmt) if isinstance(fmt, PacketFormat) else _fields_of(check_format(fmt))

@@ -35,6 +35,7 @@ class PacketDecoder:
 
     def with_options(self, **changes: Any) -> PacketDecoder:
         """A decoder like this one, with another `algorithm` or other options."""
+        self._header.with_options(antennas=changes.get("antennas", self.antennas))  # may refuse
         return PacketDecoder(
             self.fmt,
             **{"algorithm": self.algorithm, "rounds": self._rounds, **self._options, **changes},

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .. import checks
 from ..burst_format import BurstFormat, check_air_format
 from ..detection import Detector
 from ..packet import PacketFormat
@@ -34,6 +35,11 @@ class Receiver:
             then learns those places and the carrier, and finds weaker bursts there.
         **options: `soft`, `refine`, `alpha`, `step`, `noise_var`, `threads` and `antennas`, as for
             `detect`. With several antennas, samples have a row for each.
+
+    >>> from gnuradio.twophase import transmit
+    >>> receiver, samples = Receiver(PacketFormat(), sps=4), transmit(b"Hi", PacketFormat(), sps=4)
+    >>> receiver.push(samples[:500]), receiver.push(samples[500:])[0].data, receiver.flush()
+    ([], b'Hi', [])
     """
 
     def __init__(
@@ -67,8 +73,9 @@ class Receiver:
             period=period,
             conjugate=conjugate,
         )
-        self._retuned: BurstFinder | None = None
-        self._use(self._new_finder(**self._search))
+        # set_options may run in another thread than push, so it only names the finder to use.
+        self._wanted: BurstFinder = self._new_finder(**self._search)
+        self._use(self._wanted)
 
     def _use(self, finder: BurstFinder) -> None:
         mirrored = self._search | {"conjugate": not self._search["conjugate"]}
@@ -80,10 +87,12 @@ class Receiver:
 
         A change of the search, such as `carrier`, cuts off a burst that has begun.
         """
+        for name in {"fmt", "sps"} & changes.keys():
+            raise checks.refusal(name, changes[name], "as constructed; make a new receiver")
         search = self._search | {key: changes.pop(key) for key in self._search if key in changes}
-        retuned = self._retuned if search == self._search else self._new_finder(**search)
+        wanted = self._wanted if search == self._search else self._new_finder(**search)
         self.finder.detector = self.finder.detector.with_options(**changes)
-        self._search, self._retuned = search, retuned
+        self._search, self._wanted = search, wanted
 
     def push(self, samples: ArrayLike) -> list[Burst]:
         """Takes more input, and returns the bursts that it completes."""
@@ -92,10 +101,10 @@ class Receiver:
     def push_batches(self, samples: ArrayLike) -> list[Found]:
         """As `push`, but gives arrays with a row per burst, invalid and failed ones too."""
         last = []
-        if retuned := self._retuned:
-            last, self._retuned = self.finder.flush(), None
-            retuned.take_over(self.finder)
-            self._use(retuned)
+        if (wanted := self._wanted) is not self.finder:
+            last = self.finder.flush()
+            wanted.take_over(self.finder)
+            self._use(wanted)
         return last + self._watch(self.finder.push(samples))
 
     def flush(self) -> list[Burst]:
