@@ -45,8 +45,9 @@ PYTHONPATH=$(echo "$work"/private/lib/python*/site-packages) \
     "$python" tests/native/compare.py "$work/user/detect_file"
 
 "$python" -m venv --system-site-packages "$work/venv"
-CMAKE_BUILD_PARALLEL_LEVEL=$(nproc) \
-    "$work/venv/bin/pip" wheel --quiet --no-deps --wheel-dir "$work" "git+file://$root"
+# From the same paths and with the same compiler as above, so that a compiler cache serves.
+CXX=${CXX:-c++} CMAKE_BUILD_PARALLEL_LEVEL=$(nproc) \
+    "$work/venv/bin/pip" wheel --quiet --no-deps --wheel-dir "$work" "$root"
 "$work/venv/bin/pip" install --quiet "$work"/*.whl
 try "$work/venv/bin/gr_twophase" "$work/venv"
 "$work/venv/bin/pip" uninstall --quiet --yes gr-twophase
