@@ -117,6 +117,11 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if refine else 'part' }
+- id: rounds
+  label: Decoding Rounds
+  dtype: int
+  default: '8'
+  hide: ${ 'part' if hasattr(fmt, 'max_bytes') else 'all' }
 - id: noise_var
   label: Noise Variance
   dtype: raw
@@ -187,6 +192,7 @@ asserts:
 - ${ algorithm != 'mlse_lms' or not soft }
 - ${ algorithm != 'exhaustive' or fmt.payload_bits <= 20 }
 - ${ 0 <= refine <= 100 }
+- ${ 1 <= rounds <= 100 }
 - ${ noise_var is None or noise_var > 0 }
 - ${ llr_scale > 0 and llr_clip > 0 }
 - ${ threads >= 1 }
@@ -197,10 +203,10 @@ templates:
     carrier=${carrier}, conjugate=${conjugate}, period=${period},
     samp_rate=${samp_rate}, algorithm='${algorithm}', soft=${soft}, packed=${packed} and not ${soft},
     llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha}, step=${step}, refine=${refine},
-    noise_var=${noise_var}, threads=${threads}, antennas=${antennas})
+    noise_var=${noise_var}, threads=${threads}, antennas=${antennas}, rounds=${rounds})
   callbacks:
   - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads},
-    llr_scale=${llr_scale}, llr_clip=${llr_clip})
+    rounds=${rounds}, llr_scale=${llr_scale}, llr_clip=${llr_clip})
   - set_options(rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate}, carrier=${carrier},
     conjugate=${conjugate}, period=${period})
 documentation: |
@@ -219,6 +225,7 @@ documentation: |
   Algorithm: Auto picks for each burst how many of the format's taps to use, whether to track them, and how often to refine; PDUs then carry num_taps, moving and refinements. Two-phase suits a channel that holds still for a burst, Tracking one that moves.
   Alpha: a tap's correlation from symbol to symbol. Tracking estimates it if None.
   Refine Passes: fit the taps to the decisions and detect again. Worth it from about 4 taps.
+  Decoding Rounds: how often a packet is detected and decoded, at most.
   Noise Variance: None estimates it from each burst.
   PDUs also carry radio_offset, cfo, cfo_drift and clock_ppm, and from a radio rx_time, rx_freq and discontinuity.
   If it finds nothing or only rubbish, it says in the console what it saw and what to try.

@@ -10,8 +10,12 @@ option(TWOPHASE_ALL_TARGETS "Kernels for every vector target, not only this mach
 set(detectors two_phase.cc projection.cc mlse.cc tracking.cc reduced_state.cc diversity.cc
   exhaustive.cc motion.cc)
 list(TRANSFORM detectors PREPEND kernel/detectors/)
-add_library(gnuradio-twophase SHARED ${detectors} kernel/sync/filter.cc kernel/sync/scan.cc
-  kernel/code/convolutional.cc
+set(receiver acquisition.cc channel.cc demodulator.cc detection.cc gain.cc layout.cc
+  matched_filter.cc model.cc noise.cc packet.cc peaks.cc periodogram.cc score.cc timing.cc tones.cc
+  tracking.cc trend.cc)
+list(TRANSFORM receiver PREPEND receiver/)
+add_library(gnuradio-twophase SHARED ${detectors} ${receiver} kernel/sync/filter.cc
+  kernel/sync/scan.cc kernel/code/convolutional.cc kernel/receiver/vectors.cc
   burst_format.cc channel_estimate.cc clicks.cc detect.cc dispatch.cc drift.cc least_squares.cc
   trellis.cc)
 add_library(gnuradio::gnuradio-twophase ALIAS gnuradio-twophase)
@@ -25,6 +29,8 @@ target_compile_options(gnuradio-twophase PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-l
 # Products and sums are fused only where the source says so. A burst's result is then the same to the
 # last bit whichever code it goes through, alone or in a batch.
 target_compile_options(gnuradio-twophase PRIVATE -ffp-contract=off)
+# No code reads errno, and a square root that need not set it is one instruction.
+target_compile_options(gnuradio-twophase PRIVATE -fno-math-errno)
 set_target_properties(gnuradio-twophase PROPERTIES
   CXX_VISIBILITY_PRESET hidden VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 

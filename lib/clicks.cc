@@ -39,6 +39,41 @@ void interpolate(const std::vector<sample>& weights, const std::vector<size_t>& 
     }
 }
 
+/// Takes the running mean over a few samples at once, where none of them can be a click.
+class quiet_run {
+public:
+    static constexpr size_t length = 16;
+
+    quiet_run(double ratio, double rate) {
+        for (size_t n = 0; n < length; ++n, d_decay *= 1 - rate) {
+            d_limits[n] = float(ratio * d_decay);
+            d_weights[length - 1 - n] = float(rate * d_decay);
+        }
+    }
+
+    bool pass(const sample* samples, double& mean) const {
+        const float level = float(mean);
+        float added[length];
+        int quiet = -(mean > 1e-30 && mean < 1e30); // single precision must hold the powers
+        for (size_t n = 0; n < length; ++n) {
+            const float own =
+                samples[n].real() * samples[n].real() + samples[n].imag() * samples[n].imag();
+            quiet &= -(own < d_limits[n] * level);
+            added[n] = own * d_weights[n];
+        }
+        if (!quiet)
+            return false;
+        for (size_t n = 0; n < 4; ++n)
+            added[n] += added[n + 4] + added[n + 8] + added[n + 12];
+        mean = mean * d_decay + (added[0] + added[2] + (added[1] + added[3]));
+        return true;
+    }
+
+private:
+    float d_limits[length], d_weights[length];
+    double d_decay = 1;
+};
+
 } // namespace
 
 size_t click_filter::run(sample* samples, size_t first, size_t size, bool ended) {
@@ -46,7 +81,13 @@ size_t click_filter::run(sample* samples, size_t first, size_t size, bool ended)
     const double rate = 1 / double(window);
     double mean = level;
     size_t n = first;
-    for (; n < size; ++n) {
+    const quiet_run quiet(ratio, rate);
+    for (size_t checked = n; n < size; ++n) {
+        if (n >= checked) {
+            while (n + quiet.length < size && quiet.pass(samples + n, mean))
+                n += quiet.length;
+            checked = n + quiet.length;
+        }
         double own = power(samples[n]);
         if (!std::isfinite(own))
             continue; // detection flags the burst that holds it

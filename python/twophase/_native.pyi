@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 from .checks import Array
 
@@ -12,6 +12,9 @@ CODE_POLYNOMIALS: tuple[int, int]
 MAX_ANTENNAS: int
 MAX_UNREDUCED_BRANCHES: int
 MAX_STATES: int
+FINE_DELAYS: int
+RESPONSE_MARGIN: int
+DELAY_REACH: int
 VERSION: str
 
 class Format:
@@ -50,27 +53,113 @@ class Options:
         /,
     ) -> None: ...
 
-class Scanner:
-    def __init__(self, patterns: Sequence[tuple[Array, Array]], /) -> None: ...
-    def screen(self, step: int, floors: Sequence[float], /) -> None: ...
-    def __call__(self, samples: Array, correlated: bool, /) -> tuple[Array, Array]: ...
-
 class ClickFilter:
     def __init__(self, ratio: float, longest: int, window: int, interpolator: Array, /) -> None: ...
     def __call__(self, samples: Array, first: int, ended: bool) -> int: ...
 
+class ToneSearch:
+    def __init__(self, centre: float, width: float, height: float, /) -> None: ...
+    def __call__(self, frame: Array, /) -> tuple[list[tuple[float, complex]], float]: ...
+
+class Scanner:
+    def __init__(
+        self,
+        patterns: Sequence[tuple[Array, Array]],
+        thresholds: Sequence[float],
+        parameters: Sequence[int],
+        samples: int,
+        correlated: bool,
+        step: int,
+        floors: Sequence[float],
+        /,
+    ) -> None: ...
+    def __call__(self, filtered: Array, /) -> tuple[Array, float]: ...
+    def power(self, filtered: Array, position: int, /) -> float: ...
+
+class Setup:
+    def __init__(
+        self,
+        bank: Array,
+        interpolator: Array,
+        given: Mapping[str, Any],
+        limits: Mapping[str, float],
+        /,
+    ) -> None: ...
+
+class Layout:
+    def __init__(
+        self,
+        symbols: Array,
+        points: Array,
+        num_taps: int,
+        guard_before: bool,
+        guard_after: bool,
+        rotation: float,
+        phases: Array,
+        steps: Array | Sequence[int],
+        /,
+    ) -> None: ...
+
+class Code:
+    def __init__(self, whitening: Array, places: Array, /) -> None: ...
+    def decode(self, llrs: Array, /) -> Array: ...
+
+class Score:
+    over_noise: float
+    over_others: float
+    over_false_start: float
+    usual: float
+    snr: float
+    known_snr: float
+    is_steady: bool
+    spoilt: bool
+    start: float
+    def between(self, first: float, end: float, /) -> float: ...
+
+class Findings:
+    bits: Array
+    llrs: Array
+    centred: float
+    cfo: float
+    valid: bool
+    intact: bool
+
+class Origin:
+    weak_peak: ClassVar[Origin]
+    strong_peak: ClassVar[Origin]
+    slot: ClassVar[Origin]
+
+class Demodulator:
+    missing: float
+    def __init__(
+        self,
+        setup: Setup,
+        header: Layout,
+        position: float,
+        cfo: float,
+        origin: Origin,
+        soft: bool,
+        /,
+    ) -> None: ...
+    def open(self, samples: Sequence[Array], first: int, /) -> Score: ...
+    def finish(
+        self,
+        samples: Sequence[Array],
+        first: int,
+        layout: Layout,
+        code: Code | None,
+        may_wait: bool,
+        /,
+    ) -> Score: ...
+    def found(self, samples: Sequence[Array], first: int, score: Score, /) -> Findings: ...
+
+def add_tone(samples: Array, amplitude: complex, first_cycles: float, frequency: float) -> None: ...
+def turn(samples: Array, frequency: float) -> None: ...
+def limit_overshoot(values: Array, block: int, ratio: float) -> None: ...
+def share_at_rails(samples: Array, /) -> float: ...
+def repair(llrs: Array) -> bool: ...
+def stack(findings: Sequence[Findings], /) -> tuple[Array, ...]: ...
 def fit_channels(symbols: Array, samples: Array, /) -> tuple[Array, Array, Array, Array]: ...
-def estimate_drifts(
-    symbols: Array,
-    samples: Array,
-    anchor_first: int,
-    anchor_count: int,
-    pulse_slope: Array,
-    cfo_drift: Array,
-    stretching: Array,
-    noise_var: Array,
-    /,
-) -> tuple[Array, Array, Array, Array, Array]: ...
 def decode_words(llrs: Array, /) -> tuple[Array, Array]: ...
 def motion(
     format: Format, samples: Array, starts: Array, cfo: Array | None, decisions: Array, /
@@ -92,17 +181,8 @@ def detect(
 def unexplained(
     format: Format, options: Options, samples: Array, starts: Array, cfo: Array, /
 ) -> Array: ...
-def filter_runs(
-    bank: Array,
-    samples: Array,
-    count: int,
-    starts: Array,
-    spacing: Array,
-    cfo: Array,
-    cfo_drift: Array,
-    dc: Array,
-    ends: Array,
-    /,
+def filter_run(
+    bank: Array, samples: Array, count: int, start: float, spacing: float, cfo: float, /
 ) -> Array: ...
 def kernel() -> str: ...
 def kernels() -> list[str]: ...

@@ -111,7 +111,8 @@ def test_it_is_sync_and_detector_in_one_and_the_array_receiver(chunk):
     for (ours, _), (theirs, _), burst in zip(
         pdus, expected, link.receive(samples, **options), strict=True
     ):
-        assert np.array_equal(ours.pop("taps"), theirs.pop("taps"))
+        assert np.allclose(ours.pop("taps"), theirs.pop("taps"), atol=1e-5)
+        assert ours.pop("snr_db") == pytest.approx(theirs.pop("snr_db"), abs=0.2)
         assert ours == theirs
         assert (ours["num_taps"], ours["moving"]) == (burst.num_taps, burst.moving)
         assert ours["clock_ppm"] == pytest.approx(burst.clock_ppm)

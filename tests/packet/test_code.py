@@ -6,8 +6,9 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio import blocks, fec, gr
+from gnuradio.twophase._native import repair
 from gnuradio.twophase.packet.code import CODES, Code, convolve
-from gnuradio.twophase.packet.crc import repair, with_crc
+from gnuradio.twophase.packet.crc import with_crc
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -50,7 +51,7 @@ def test_rates(rate, length):
 @given(st.binary(max_size=40), st.integers(0, 999))
 def test_the_crc_mends_only_errors_that_the_llrs_point_to(data, seed):
     rng, bits = np.random.default_rng(seed), np.unpackbits(np.frombuffer(with_crc(data), np.uint8))
-    llrs = (2.0 * bits - 1) * rng.uniform(5, 30, len(bits))
+    llrs = np.float32((2.0 * bits - 1) * rng.uniform(5, 30, len(bits)))
     places = rng.permutation(len(bits))[:5]
     llrs[places[:4]] = np.sign(llrs[places[:4]]) * [-1, -1, 0.5, -2]
     beyond = llrs.copy()

@@ -70,10 +70,24 @@ def test_what_is_lost_is_counted_and_harms_nothing():
     ] * 4
 
 
+def test_headers_are_read_from_llrs():
+    sent = DEFAULT.modulate(b"abc").real[63 : DEFAULT.header.num_symbols]
+    good, bad = DEFAULT.frames(np.array([sent, np.roll(sent, 9)], np.float32))
+    assert (good.num_symbols, bad) == (DEFAULT.frame(3).num_symbols, None)
+
+
 def test_a_packet_may_carry_a_packet():
-    inner = np.packbits(DEFAULT.modulate(b"inner").real > 0).tobytes()
-    sent = twophase.transmit(inner, PacketFormat("bpsk", "none"), 2)
-    assert delivered(echoed(sent, 20)) == [inner]
+    # Undoing the whitening puts a preamble on the air, which only a pilot then interrupts.
+    fmt, preamble = PacketFormat("bpsk", "none"), DEFAULT.modulate(b"")[:63].real > 0
+    bits = np.resize(preamble[np.arange(63) != 32], 64) ^ on_air.pseudo_random()[64:128]
+    data = bytes(8) + np.packbits(bits).tobytes() + bytes(30)
+    symbols = fmt.modulate(data).real
+    assert np.correlate(symbols[63:], symbols[:63]).max() >= 61
+    receiver = twophase.Receiver(fmt, 2)
+    packets = receiver.push(echoed(twophase.transmit([data] * 5, fmt, 2), 20)) + receiver.flush()
+    assert [packet.data for packet in packets] == [data] * 5
+    counts = receiver.counts()
+    assert counts["merged"] >= 5 and counts["bad_header"] == 0
 
 
 @pytest.mark.parametrize(
@@ -108,7 +122,8 @@ def test_the_loop_gains_on_one_soft_pass():
 @pytest.mark.parametrize("num_taps", [4, 9])
 def test_no_trellis_is_too_large(constellation, num_taps):
     fmt = PacketFormat(constellation, num_taps=num_taps, max_bytes=6000)
-    assert fmt.frame(6000).code.message_bits == 8 * 6004
+    data = np.random.default_rng(0).bytes(6000)
+    assert delivered(echoed(twophase.transmit(data, fmt, 2), 20), fmt) == [data]
 
 
 @pytest.mark.parametrize(

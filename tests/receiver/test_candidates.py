@@ -4,6 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio.twophase import BurstFormat, Receiver
+from gnuradio.twophase.receiver.acquisition import Acquisition
 from radio_link import RadioLink
 
 FORMATS = [
@@ -113,11 +114,9 @@ def test_the_data_confirms_what_a_short_preamble_cannot(preamble, payload_len, s
 def test_each_candidate_is_in_one_count(monkeypatch):
     link, peaks = RadioLink(FORMATS[2], snr_db=10), []
     receiver = Receiver(link.fmt, 4)
-    nominate = type(receiver.finder.nominator).__call__
+    scan = Acquisition.__call__
     monkeypatch.setattr(
-        type(receiver.finder.nominator),
-        "__call__",
-        lambda *args: peaks.append(nominate(*args)) or peaks[-1],
+        Acquisition, "__call__", lambda *args: peaks.append(scan(*args)) or peaks[-1]
     )
     samples, _ = link.send(30)
     samples.reshape(30, -1)[7, 700] = np.nan
@@ -126,3 +125,13 @@ def test_each_candidate_is_in_one_count(monkeypatch):
     counts = receiver.counts()
     assert sum(counts.values()) == sum(map(len, peaks))
     assert (counts["detected"], counts["invalid"], counts["cut_off"]) == (28, 1, 1)
+
+
+def test_a_burst_is_counted_wherever_the_input_ends():
+    link = RadioLink(BurstFormat("mseq31", 64, 2, "qpsk"))
+    samples, _ = link.send(1)
+    for end in range(4 * 66, len(samples), 9):
+        receiver = Receiver(link.fmt, 4)
+        receiver.push(samples[:end])
+        receiver.flush()
+        assert receiver.counts()["detected"] + receiver.counts()["cut_off"] == 1

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import analog, blocks, gr
 from gnuradio.twophase import BurstFormat
+from gnuradio.twophase.receiver import thresholds
 from radio_link import RadioLink
 
 LINKS = {
@@ -85,6 +86,15 @@ def test_clipping_by_10_db(link):
     assert link.right(samples.view(float).clip(-0.316, 0.316).view(complex), bits) >= 95
 
 
+@links("midamble")
+def test_restoring_clipped_samples_saves_a_dense_constellation(link, monkeypatch):
+    samples, bits = link.send(40)
+    clipped = samples.view(float).clip(-0.6, 0.6).view(complex)
+    restored = link.right(clipped, bits)
+    monkeypatch.setattr(thresholds, "CLIPPED_SHARE", (1, 1))
+    assert restored >= 32 and link.right(clipped, bits) < restored - 8
+
+
 @links("bpsk", "barker", "qpsk", "16qam")
 @pytest.mark.parametrize("symbols_to_settle", [8, 25, 100])
 def test_a_gain_that_settles_during_the_burst(link, symbols_to_settle):
@@ -116,5 +126,5 @@ def test_coloured_noise_is_whitened(monkeypatch):
         return np.sum([burst.bits for burst in link.receive(samples)] != bits)
 
     whitened = errors()
-    monkeypatch.setattr("gnuradio.twophase.sync.alignment.whiten", lambda fmt, samples, _: samples)
+    monkeypatch.setitem(thresholds.LOOP, "covariance_price", np.inf)
     assert whitened < 0.7 * errors()

@@ -34,7 +34,8 @@ def test_weak_bursts_are_found_on_the_grid_and_again_after_it_has_moved():
     samples = np.concatenate([part[0] for part in parts])
     plain, helped = link.receive(samples), link.receive(samples, period=PERIOD)
     for _, bits in parts:
-        assert tally(plain, bits)[0] < 0.75 * len(bits) < 0.85 * len(bits) < tally(helped, bits)[0]
+        lost, lost_on_the_grid = (len(bits) - tally(found, bits)[0] for found in (plain, helped))
+        assert lost_on_the_grid < min(lost / 2, 0.15 * len(bits))
     assert tally(helped, np.concatenate([part[1] for part in parts]))[1] <= 1
 
 

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import functools
+import inspect
 import tracemalloc
 import warnings
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import twophase
 from gnuradio.twophase import BurstFormat, Receiver
+from gnuradio.twophase.options import OPTIONS
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from radio_link import RadioLink
@@ -14,8 +16,8 @@ from radio_link import RadioLink
 FMT = BurstFormat("mseq31", 120, 3)
 
 
-def outcome(fmt, sps, pieces):
-    receiver = Receiver(fmt, sps, soft=True)
+def outcome(fmt, sps, pieces, **options):
+    receiver = Receiver(fmt, sps, soft=True, **options)
     bursts = [burst for piece in pieces for burst in receiver.push(piece)] + receiver.flush()
     return bursts, receiver.counts()
 
@@ -45,6 +47,14 @@ def test_results_do_not_depend_on_how_the_input_is_cut(preamble, sps, sizes):
         assert np.array_equal(burst.bits, other.bits)
         assert np.allclose(burst.llrs, other.llrs, rtol=1e-3, atol=1e-2)
         assert burst.radio_offset == pytest.approx(other.radio_offset, abs=1e-3)
+
+
+@pytest.mark.parametrize(("preamble", "sps"), [("mseq31", 4), ("barker13", 2.7)])
+def test_results_do_not_depend_on_the_threads(preamble, sps):
+    fmt, samples, (expected, counts) = rough_input(preamble, sps)
+    bursts, own_counts = outcome(fmt, sps, [samples], threads=3)
+    assert own_counts == counts
+    assert [b.llrs.tolist() for b in bursts] == [b.llrs.tolist() for b in expected]
 
 
 def test_memory_stays_flat():
@@ -184,3 +194,22 @@ def test_retuning_keeps_the_counts_and_the_places():
     places = np.array([burst.radio_offset for burst in bursts])
     assert places[3:] - places[:3] == pytest.approx(len(samples), abs=1)
     assert receiver.counts()["detected"] == 6
+
+
+@pytest.mark.parametrize("count", [0, 1, 1001, 20000])
+def test_options_may_change_at_any_sample(count):
+    link = RadioLink(FMT)
+    samples, bits = link.send(2)
+    receiver = Receiver(FMT, 4)
+    receiver.push(link.tone(count, 0.1))
+    receiver.set_options(carrier=0.1)
+    bursts = receiver.push(samples * link.tone(len(samples), 0.4)) + receiver.flush()
+    assert np.array_equal([burst.bits for burst in bursts], bits)
+
+
+@pytest.mark.parametrize("taker", [Receiver, twophase.receive, twophase.burst_receiver])
+def test_options_show_by_name_and_others_are_refused(taker):
+    shown = inspect.signature(taker).parameters
+    assert all(shown[name].default == option.default for name, option in OPTIONS.items())
+    with pytest.raises(TypeError, match=r"'treads' is no option.*threads"):
+        taker(*[[]] * (taker is twophase.receive), FMT, 4, treads=2)

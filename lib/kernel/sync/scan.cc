@@ -6,7 +6,7 @@
 
 #include "dispatch.h"
 #include "kernel/simd/hermitian-inl.h"
-#include "kernel/sync/planes-inl.h"
+#include "kernel/sync/screen-inl.h"
 
 #include <gnuradio/twophase/detect.h>
 #include <gnuradio/twophase/front_end.h>
@@ -35,37 +35,6 @@ HWY_INLINE Real centre(const Planes& x, size_t position, const pattern& known, C
         energy = energy + norm(rows[r]);
     }
     return energy;
-}
-
-/// The energy along each of Width basis vectors, `stride` apart, and along its conjugate. Several
-/// at once hide the latency.
-template <size_t Width>
-HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, size_t stride,
-                        Real* energies, Real* conjugates) {
-    Complex by_real[Width], by_imag[Width];
-    for (size_t v = 0; v < Width; ++v)
-        by_real[v] = by_imag[v] = all(sample());
-    for (size_t r = 0; r < count; ++r) {
-        for (size_t v = 0; v < Width; ++v) {
-            by_real[v] = add_product(by_real[v], all(basis[v * stride + r].real()), rows[r]);
-            by_imag[v] = add_product(by_imag[v], all(basis[v * stride + r].imag()), rows[r]);
-        }
-    }
-    for (size_t v = 0; v < Width; ++v) {
-        energies[v] = norm({by_real[v].re + by_imag[v].im, by_real[v].im - by_imag[v].re});
-        conjugates[v] = norm({by_real[v].re - by_imag[v].im, by_real[v].im + by_imag[v].re});
-    }
-}
-
-HWY_INLINE void project_all(const Complex* rows, size_t count, const sample* basis, size_t stride,
-                            size_t vectors, Real* energies, Real* conjugates) {
-    size_t v = 0;
-    for (; v + 3 <= vectors && v + 4 != vectors; v += 3)
-        project<3>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
-    for (; v + 2 <= vectors; v += 2)
-        project<2>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
-    if (v < vectors)
-        project<1>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
 }
 
 /// Whether the last hypotheses are the conjugates of the first, as opposite offsets of real symbols
@@ -109,83 +78,12 @@ HWY_INLINE Mask is_usable(Real energy) {
     return hn::And(energy > all(1e-35f), energy < all(1e38f));
 }
 
-struct Extent {
-    size_t reach = 0, most_rows = 0, most_vectors = 0;
-
-    explicit Extent(const std::vector<pattern>& patterns) {
-        for (const pattern& known : patterns) {
-            reach = std::max(reach, *std::max_element(known.offsets.begin(), known.offsets.end()));
-            most_rows = std::max(most_rows, known.offsets.size());
-            most_vectors = std::max(most_vectors, known.basis.size() / known.offsets.size());
-        }
-    }
-};
-
 Planes planes_of(const sample* in, size_t count) {
     Planes x(count);
     for (size_t n = 0; n < count; ++n)
         x.set(n, in[n]);
     return x;
 }
-
-/// The screen, for a block of positions at a time. Neighbouring taps share their correlations in
-/// it.
-class Screen {
-public:
-    static constexpr size_t block = 512;
-
-    Screen(const std::vector<pattern>& patterns, size_t hypotheses, size_t distinct,
-           const scan_screen& setting)
-        : d_patterns(patterns), d_setting(setting), d_hypotheses(hypotheses), d_distinct(distinct),
-          d_length(block + (setting.step * setting.floors.size() / lanes + 1) * lanes),
-          d_explained((hypotheses + 1) * d_length), d_rows(Extent(patterns).most_rows),
-          d_along(distinct), d_against(distinct) {}
-
-    /// Gets ready for the positions from `first` on, as far as they are before `end`.
-    void prepare(const Planes& x, size_t first, size_t end) {
-        d_first = first;
-        std::fill_n(d_explained.data(), (d_hypotheses + 1) * d_length, 0.0f);
-        for (size_t n = 0; n < d_length && first + n < end; n += lanes) {
-            auto add = [&](size_t row, Real value) TWOPHASE_INLINE_LAMBDA {
-                float* sum = &d_explained[row * d_length + n];
-                hn::Store(hn::Load(floats, sum) + value, floats, sum);
-            };
-            for (const pattern& known : d_patterns) {
-                const size_t length = known.offsets.size(),
-                             stride = known.basis.size() / d_hypotheses;
-                add(d_hypotheses, centre(x, first + n, known, d_rows.data()));
-                project_all(d_rows.data(), length, known.basis.data(), stride, d_distinct,
-                            d_along.data(), d_against.data());
-                for (size_t h = 0; h < d_hypotheses; ++h)
-                    add(h, h < d_distinct ? d_along[h] : d_against[d_hypotheses - 1 - h]);
-            }
-        }
-    }
-
-    HWY_INLINE Mask passes(size_t position) const {
-        const float* row = &d_explained[position - d_first];
-        const Real energy = hn::Load(floats, row + d_hypotheses * d_length);
-        Real excess = all(-INFINITY);
-        for (size_t h = 0; h < d_hypotheses; ++h, row += d_length) {
-            Real sum = all(0.0f);
-            for (size_t m = 0; m < d_setting.floors.size(); ++m) {
-                sum = sum + hn::LoadU(floats, row + m * d_setting.step);
-                const Real own = hn::NegMulAdd(all(d_setting.floors[m]), energy, sum);
-                excess = select(own > excess, own, excess);
-            }
-        }
-        return excess > all(0.0f);
-    }
-
-private:
-    const std::vector<pattern>& d_patterns;
-    const scan_screen& d_setting;
-    const size_t d_hypotheses, d_distinct, d_length;
-    size_t d_first = 0;
-    Buffer<float> d_explained; // a row per hypothesis, and one of the energy
-    Buffer<Complex> d_rows;
-    Buffer<Real> d_along, d_against;
-};
 
 void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
                  const scan_screen& setting, const sample* in, size_t count, float* share,

@@ -1,36 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The library on NumPy arrays. Shapes are checked here, so that no call reads outside an array.
+// The detectors on NumPy arrays. Shapes are checked here, so that no call reads outside an array.
+#include "arrays.h"
+
 #include <gnuradio/twophase/convolutional.h>
 #include <gnuradio/twophase/detect.h>
 #include <gnuradio/twophase/drift.h>
 #include <gnuradio/twophase/front_end.h>
 #include <gnuradio/twophase/kernel.h>
 
-#include <pybind11/complex.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
 #include <algorithm>
 #include <cmath>
 
-namespace py = pybind11;
 using namespace gr::twophase;
 
 namespace {
-
-template <class T>
-using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
-
-void expect(bool ok, const char* message) {
-    if (!ok)
-        throw py::value_error(message);
-}
-
-template <class T>
-std::vector<T> to_vector(const array<T>& values) {
-    return {values.data(), values.data() + values.size()};
-}
 
 /// The data of an optional array, which must have `size` values.
 template <class T>
@@ -129,139 +112,39 @@ array<float> motion(const burst_format& format, const array<sample>& samples,
     return figures;
 }
 
-array<sample> filter_runs(const array<float>& bank, const array<sample>& samples, size_t count,
-                          const array<double>& starts, const array<double>& spacing,
-                          const array<double>& cfo, const array<double>& cfo_drift,
-                          const array<sample>& dc, const array<int64_t>& ends) {
-    const py::ssize_t runs = starts.size();
+array<sample> filter_samples(const array<float>& bank, const array<sample>& samples, size_t count,
+                             double start, double spacing, double cfo) {
     expect(bank.ndim() == 2 && bank.size() > 0, "bank must be phases by taps");
-    for (py::ssize_t size : {spacing.size(), cfo.size(), cfo_drift.size(), dc.size(), ends.size()})
-        expect(size == runs, "each run needs a start, spacing, cfo, cfo_drift, dc and end");
-    for (py::ssize_t n = 0; n < runs; ++n) {
-        expect(std::abs(starts.data()[n]) < 1e15, "starts must be finite");
-        expect(spacing.data()[n] > 0 && spacing.data()[n] * double(count) < 1e10,
-               "spacing must be positive and modest");
-    }
+    expect(std::abs(start) < 1e15, "start must be finite");
+    expect(spacing > 0 && spacing * double(count) < 1e10, "spacing must be positive and modest");
     const filter_bank filter{bank.data(), size_t(bank.shape(0)), size_t(bank.shape(1))};
-    array<sample> out({size_t(runs), count});
-    sample* row = out.mutable_data();
+    array<sample> out(count);
+    sample* values = out.mutable_data();
     const size_t size = samples.size();
     {
         py::gil_scoped_release unlocked;
-        for (py::ssize_t n = 0; n < runs; ++n, row += count)
-            filter_at(filter, samples.data(), size,
-                      {starts.data()[n], cfo.data()[n], dc.data()[n], ends.data()[n]},
-                      cfo_drift.data()[n], spacing.data()[n], count, row);
+        filter_at(filter, samples.data(), size, {start, cfo, 0, int64_t(size)}, spacing, count,
+                  values);
     }
     return out;
 }
 
-struct scanner {
-    std::vector<pattern> patterns;
-    size_t hypotheses = 0;
-    size_t models = 0;
-    size_t reach = 0;
-    scan_screen screen;
-
-    explicit scanner(const std::vector<std::pair<array<size_t>, array<sample>>>& parts) {
-        expect(!parts.empty() && parts[0].second.ndim() == 3, "a pattern is needed");
-        hypotheses = parts[0].second.shape(0);
-        models = parts[0].second.shape(1);
-        for (const auto& [offsets, basis] : parts) {
-            expect(basis.ndim() == 3 && basis.size() > 0 && size_t(basis.shape(0)) == hypotheses &&
-                       size_t(basis.shape(1)) == models && basis.shape(2) == offsets.size(),
-                   "each basis must be hypotheses by vectors by offsets");
-            patterns.push_back({to_vector(offsets), to_vector(basis)});
-            reach =
-                std::max(reach, *std::max_element(offsets.data(), offsets.data() + offsets.size()));
-        }
-    }
-
-    void set_screen(size_t step, const std::vector<float>& floors) {
-        expect(floors.size() == models && screen.floors.empty(),
-               "a floor per model is needed, once");
-        screen = {step, floors};
-        reach += step * (models - 1);
-    }
-
-    /// `samples` has a row per antenna.
-    py::tuple run(const array<sample>& samples, bool correlated) const {
-        expect(samples.ndim() == 2 && samples.shape(0) >= 1 &&
-                   size_t(samples.shape(0)) <= max_antennas,
-               "samples must have a row per antenna");
-        const size_t size = samples.shape(1), count = size - std::min(size, reach);
-        const antenna_rows in{samples.data(), size_t(samples.shape(0)), size, correlated};
-        array<float> share({models, count});
-        array<int32_t> best({models, count});
-        if (count) {
-            py::gil_scoped_release unlocked;
-            scan(patterns, hypotheses, models, screen, in, count, share.mutable_data(),
-                 best.mutable_data());
-        }
-        return py::make_tuple(share, best);
-    }
-};
-
-/// Rows of samples with their symbols, and room for a fit to each.
-struct fitting {
-    const array<sample>&symbols, &samples;
-    size_t bursts, count, num_taps;
-    array<sample> taps, signal, error;
-
-    fitting(const array<sample>& symbols_, const array<sample>& samples_)
-        : symbols(symbols_), samples(samples_) {
-        expect(symbols.ndim() == 2 && samples.ndim() == 2 && symbols.shape(0) == samples.shape(0) &&
-                   symbols.shape(1) >= samples.shape(1) && samples.shape(1) > 0,
-               "each row of samples needs a row of symbols, num_taps - 1 longer");
-        bursts = samples.shape(0);
-        count = samples.shape(1);
-        num_taps = symbols.shape(1) - count + 1;
-        taps = array<sample>({bursts, num_taps});
-        signal = array<sample>({bursts, count});
-        error = array<sample>({bursts, count});
-    }
-
-    decided_stretch stretch(size_t n) const {
-        return {symbols.data(n), samples.data(n), count, num_taps};
-    }
-    channel_fit fit(size_t n) {
-        return {taps.mutable_data(n), signal.mutable_data(n), error.mutable_data(n)};
-    }
-};
-
 py::tuple fit_channels(const array<sample>& symbols, const array<sample>& samples) {
-    fitting rows(symbols, samples);
-    array<double> noise_var(rows.bursts);
+    expect(symbols.ndim() == 2 && samples.ndim() == 2 && symbols.shape(0) == samples.shape(0) &&
+               symbols.shape(1) >= samples.shape(1) && samples.shape(1) > 0,
+           "each row of samples needs a row of symbols, num_taps - 1 longer");
+    const size_t rows = samples.shape(0), count = samples.shape(1);
+    const size_t num_taps = symbols.shape(1) - count + 1;
+    array<sample> taps({rows, num_taps}), signal({rows, count}), error({rows, count});
+    array<double> noise_var(rows);
     {
         py::gil_scoped_release unlocked;
-        for (size_t n = 0; n < rows.bursts; ++n)
-            *noise_var.mutable_data(n) = fit_channel(rows.stretch(n), rows.fit(n));
+        for (size_t n = 0; n < rows; ++n)
+            *noise_var.mutable_data(n) =
+                fit_channel({symbols.data(n), samples.data(n), count, num_taps},
+                            {taps.mutable_data(n), signal.mutable_data(n), error.mutable_data(n)});
     }
-    return py::make_tuple(rows.taps, rows.signal, rows.error, noise_var);
-}
-
-py::tuple estimate_drifts(const array<sample>& symbols, const array<sample>& samples,
-                          size_t anchor_first, size_t anchor_count, const array<float>& pulse_slope,
-                          const array<double>& cfo_drift, const array<double>& stretching,
-                          const array<double>& noise_var) {
-    fitting rows(symbols, samples);
-    expect(anchor_first <= rows.count && anchor_count <= rows.count - anchor_first,
-           "the anchor must be inside the samples");
-    for (size_t size : {cfo_drift.size(), stretching.size(), noise_var.size()})
-        expect(size == rows.bursts, "each row needs a cfo_drift, stretching and noise_var");
-    const drift_setup setup{anchor_first, anchor_count, to_vector(pulse_slope)};
-    array<drift> found(rows.bursts);
-    array<sample> unturned({rows.bursts, rows.count});
-    {
-        py::gil_scoped_release unlocked;
-        for (size_t n = 0; n < rows.bursts; ++n) {
-            const drift removed{0, cfo_drift.data()[n], 0, stretching.data()[n],
-                                noise_var.data()[n]};
-            *found.mutable_data(n) = estimate_drift(rows.stretch(n), setup, removed, rows.fit(n),
-                                                    unturned.mutable_data(n));
-        }
-    }
-    return py::make_tuple(found, unturned, rows.taps, rows.signal, rows.error);
+    return py::make_tuple(taps, signal, error, noise_var);
 }
 
 py::tuple decode_words(const array<float>& llrs) {
@@ -278,20 +161,10 @@ py::tuple decode_words(const array<float>& llrs) {
     return py::make_tuple(message, extrinsic);
 }
 
-size_t remove_clicks(click_filter& filter, py::array_t<sample, py::array::c_style> samples,
-                     size_t first, bool ended) {
-    const size_t size = samples.size();
-    expect(first <= size, "first must be inside samples");
-    sample* data = samples.mutable_data();
-    py::gil_scoped_release unlocked;
-    return filter.run(data, first, size, ended);
-}
-
 } // namespace
 
 PYBIND11_MODULE(_native, module) {
     PYBIND11_NUMPY_DTYPE(statistics, residual, energy, noise_var, snr_db, alpha, valid);
-    PYBIND11_NUMPY_DTYPE(drift, cfo, cfo_drift, delay, stretching, noise_var);
     module.attr("MAX_SYMBOLS") = max_symbols;
     module.attr("MAX_TAPS") = max_taps;
     module.attr("LARGEST_PRIOR") = largest_prior;
@@ -323,26 +196,13 @@ PYBIND11_MODULE(_native, module) {
         .def(py::init<algorithm, std::optional<double>, std::optional<double>, double, int, bool,
                       size_t>());
 
-    py::class_<scanner>(module, "Scanner")
-        .def(py::init<const std::vector<std::pair<array<size_t>, array<sample>>>&>())
-        .def("screen", &scanner::set_screen)
-        .def("__call__", &scanner::run);
-
-    py::class_<click_filter>(module, "ClickFilter")
-        .def(
-            py::init([](double ratio, size_t longest, size_t window, const array<sample>& weights) {
-                return click_filter{ratio, longest, window, to_vector(weights)};
-            }))
-        .def("__call__", &remove_clicks, py::arg("samples").noconvert(), py::arg("first"),
-             py::arg("ended"));
-
+    bind_receiver(module);
     module.def("fit_channels", &fit_channels);
-    module.def("estimate_drifts", &estimate_drifts);
     module.def("decode_words", &decode_words);
     module.def("motion", &motion);
     module.def("detect", &detect_arrays);
     module.def("unexplained", &unexplained);
-    module.def("filter_runs", &filter_runs);
+    module.def("filter_run", &filter_samples);
     module.def("kernel", &kernel, "The vector target in use, such as 'AVX2'.");
     module.def("kernels", &kernels, "The vector targets that this machine can run, fastest first.");
 }

@@ -3,6 +3,7 @@
 
 import functools
 import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -213,7 +214,7 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
             )
         elif layout:
             for _, result, offsets in self._detect(layout, stream, candidates, -search):
-                (found,) = self._pdus(self._detector, result, offsets.clip(0), {})
+                (found,) = self._make_pdus(result, offsets.clip(0))
                 merged = pmt.dict_update(pmt.car(found), metadata)
                 self.gateway.message_port_pub(PDUS, pmt.cons(merged, pmt.cdr(found)))
 
@@ -237,9 +238,13 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
                 )
         return pmt.cons(metadata, pmt.cdr(pdu))
 
+    def _make_pdus(self, result: Result, offsets: Array) -> Iterator[Any]:
+        searched = {"cfo": result.cfo} if self._detector.max_cfo else {}
+        return self._pdus(self._detector.algorithm, result, offsets, searched)
+
     def _publish(self, batch: _Batch) -> None:
         publish, (fmt, result, offsets) = self.gateway.message_port_pub, batch
-        pdus = self._pdus(self._detector, result, offsets, {})
+        pdus = self._make_pdus(result, offsets)
         if self._info or self._radio.seen:
             annotate = functools.partial(self._annotate, fmt)
             pdus = map(annotate, pdus, offsets.tolist(), result.cfo.tolist())

@@ -10,9 +10,9 @@ import pmt
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection.soft_values import LLR_CLIP, LLR_SCALE
+from ..options import DEFAULT, takes_options
 from ..packet import PacketFormat
-from ..receiver import Receiver
-from ..sync.judge import Found
+from ..receiver import Found, Receiver
 from .framing import Framer
 from .losses import report_invalid
 from .monitor import Monitor
@@ -43,16 +43,17 @@ class burst_receiver(RawInputBlock):
         samp_rate: carries rx_time forward if the source sends no rx_rate tag.
         packed, llr_scale, llr_clip, tag_key: as for `burst_detector`.
         timing_search: adds to `delay()` as it does there. The timing is searched in any case.
-        **options, and the rest: as for `Receiver`.
+        The rest: as for `Receiver`.
     """
 
+    @takes_options()
     def __init__(
         self,
         fmt: BurstFormat | PacketFormat,
         sps: float,
-        rolloff: float = 0.35,
-        max_cfo: float = 0.05,
-        algorithm: str = "auto",
+        rolloff: float = DEFAULT.rolloff,
+        max_cfo: float = DEFAULT.max_cfo,
+        algorithm: str = DEFAULT.algorithm,
         *,
         samp_rate: float | None = None,
         packed: bool = False,
@@ -67,7 +68,7 @@ class burst_receiver(RawInputBlock):
         super().__init__(
             "burst_receiver", optional_last(np.complex64), receiver, samp_rate, tag_key, delay
         )
-        self._pdus = ResultPdus(self._finder.detector.soft, packed, llr_scale, llr_clip)
+        self._pdus = ResultPdus(receiver.options.soft, packed, llr_scale, llr_clip)
         self.message_port_register_out(PDUS)
         self.message_port_register_out(_FAILED)
         self._monitor = Monitor(self)
@@ -125,7 +126,9 @@ class burst_receiver(RawInputBlock):
 
     def _publish(self, port: Any, found: Found, places: Array) -> None:
         if self.has_listeners(port):
-            pdus = self._pdus(self._finder.detector, found.result, places, sync_metadata(found))
+            pdus = self._pdus(
+                self._receiver.options.algorithm, found.result, places, sync_metadata(found)
+            )
             for pdu, position in zip(pdus, found.position.tolist(), strict=True):
                 if self._radio.seen or self._restarted:
                     pdu = pmt.cons(self._annotate(found.fmt, pmt.car(pdu), position), pmt.cdr(pdu))

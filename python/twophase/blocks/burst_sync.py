@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Synchronisation alone as a block."""
 
+from typing import Any
+
 import numpy as np
 
 from ..burst_format import BurstFormat, check_format
-from ..receiver import Receiver
-from ..sync.judge import Found
+from ..options import DEFAULT, OF_THE_SEARCH, refuse_others, takes_options
+from ..receiver import Found, Receiver
 from .raw_input import RawInputBlock
+
+_OPTIONS = *OF_THE_SEARCH, "antennas"
 
 
 class burst_sync(RawInputBlock):
@@ -22,33 +26,21 @@ class burst_sync(RawInputBlock):
         tag_key: the tag for the detector.
     """
 
+    @takes_options(*_OPTIONS)
     def __init__(
         self,
         fmt: BurstFormat,
         sps: float,
-        rolloff: float = 0.35,
-        max_cfo: float = 0.05,
+        rolloff: float = DEFAULT.rolloff,
+        max_cfo: float = DEFAULT.max_cfo,
         *,
-        false_alarm_rate: float = 1e-7,
-        carrier: float = 0.0,
-        conjugate: bool = False,
-        period: float | None = None,
-        antennas: int = 1,
         samp_rate: float | None = None,
         tag_key: str = "burst_start",
+        **options: Any,
     ) -> None:
-        receiver = Receiver(
-            check_format(fmt),
-            sps,
-            rolloff,
-            max_cfo,
-            false_alarm_rate=false_alarm_rate,
-            carrier=carrier,
-            conjugate=conjugate,
-            period=period,
-            antennas=antennas,
-        )
-        outputs = [np.complex64] * receiver.finder.detector.antennas
+        refuse_others(options, _OPTIONS)
+        receiver = Receiver(check_format(fmt), sps, rolloff, max_cfo, **options)
+        outputs = [np.complex64] * receiver.options.antennas
         super().__init__("burst_sync", outputs, receiver, samp_rate, tag_key)
 
     def counts(self) -> dict[str, int]:

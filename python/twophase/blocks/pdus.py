@@ -9,7 +9,7 @@ import pmt
 
 from .. import checks
 from ..checks import Array
-from ..detection import Detector, Result
+from ..detection import Result
 from ..detection.soft_values import for_gr_fec
 
 # For each kind of array row: its type in PMT's serial form, and a PMT of that kind and length.
@@ -87,16 +87,14 @@ class ResultPdus:
         return {name: value for name, value in options.items() if name not in own}
 
     def __call__(
-        self, detector: Detector, result: Result, offsets: Array, more: Mapping[str, Array]
+        self, algorithm: str, result: Result, offsets: Array, more: Mapping[str, Array]
     ) -> Iterator[Any]:
         metadata = {
             "offset": offsets,
             "taps": result.taps.reshape(len(offsets), -1),
             "snr_db": result.snr_db,
         }
-        if detector.max_cfo:
-            metadata["cfo"] = result.cfo
-        if detector.algorithm in ("tracking", "auto"):
+        if algorithm in ("tracking", "auto"):
             metadata["alpha"] = result.alpha
         if result.choices is not None:
             metadata["num_taps"], metadata["moving"] = result.num_taps.astype(int), result.moving

@@ -14,9 +14,7 @@ from gnuradio import gr
 from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
-from ..receiver import Receiver
-from ..sync.finder import BurstFinder
-from ..sync.judge import Found
+from ..receiver import Found, Receiver
 from .losses import report_cut_off
 from .pdus import make_dicts
 from .radio_tags import BURST_INFO, RadioTags
@@ -51,9 +49,7 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         tag_key: str,
         delay: int = 0,
     ) -> None:
-        gr.basic_block.__init__(
-            self, name, [np.complex64] * receiver.finder.detector.antennas, outputs
-        )
+        gr.basic_block.__init__(self, name, [np.complex64] * receiver.options.antennas, outputs)
         self._receiver, self._delay = receiver, delay
         self._samp_rate = checks.positive("samp_rate", samp_rate) if samp_rate else None
         self._radio = RadioTags(self._samp_rate)
@@ -62,11 +58,7 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         self._sent = self._free = 0  # the stream's next sample, and its first that no burst has
         self._restarted, self._advice_due = False, math.inf
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.ask_for_pieces(1 << 19)  # a call that holds a burst costs milliseconds
-
-    @property
-    def _finder(self) -> BurstFinder:
-        return self._receiver.finder
+        self.ask_for_pieces(1 << 19)
 
     def set_options(self, **changes: Any) -> None:
         """As `Receiver.set_options`."""
@@ -74,15 +66,15 @@ class RawInputBlock(StreamBlock, gr.basic_block):
 
     def counts(self) -> dict[str, int]:
         """What became of the candidates so far. Once the flowgraph has stopped, each is in one."""
-        counts, candidates = self._receiver.counts(), self._finder.candidates
+        counts, schedule = self._receiver.counts(), self._receiver.pipeline.schedule
         if not self.running:
-            unfinished = len(candidates.unfinished())
+            unfinished = schedule.unfinished()
             counts["cut_off"] += unfinished
-            counts["rejected"] += len(candidates.waiting) - unfinished
+            counts["rejected"] += schedule.waiting - unfinished
         return counts
 
     def start(self) -> bool:
-        if received := self._finder.source.received:  # samples may be missing, or another source's
+        if received := self._receiver.received:  # samples may be missing, or another source's
             self._radio.timeline.restart(received)
             self._restarted = True
         self._advice_due = time.monotonic() + _SECONDS_BEFORE_ADVICE
@@ -96,13 +88,13 @@ class RawInputBlock(StreamBlock, gr.basic_block):
 
     def _advise(self) -> None:
         self._advice_due = math.inf
-        if self._finder.source.received and (advice := self._receiver.diagnosis(self._samp_rate)):
+        if self._receiver.received and (advice := self._receiver.diagnosis(self._samp_rate)):
             self.warn(advice, always=True)
 
     def _certain(self) -> int:
         """Up to where the stream is known."""
         end = self._unsent[-1][0] + self._unsent[-1][1].shape[1] if self._unsent else 0
-        return max(math.floor(self._finder.settled / self._finder.sps), end)
+        return max(math.floor(self._receiver.settled / self._receiver.sps), end)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._certain() > self._sent else 1] * ninputs
@@ -119,10 +111,10 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         return self._write(output_items)
 
     def _take(self, samples: Array, streaming: bool) -> None:
-        self._radio.read(self, self._finder.source.received, samples.shape[-1])
+        self._radio.read(self, self._receiver.received, samples.shape[-1])
         for found in self._receiver.push_batches(samples):
             self._deliver(found, streaming)
-        self._radio.timeline.forget(self._finder.settled)
+        self._radio.timeline.forget(self._receiver.settled)
         if time.monotonic() > self._advice_due:
             self._advise()
 
@@ -132,7 +124,7 @@ class RawInputBlock(StreamBlock, gr.basic_block):
     def _places(self, found: Found, length: int) -> Array:
         """Where bursts of this length stand in the stream: at their time, or after the last."""
         steps = length * np.arange(len(found.position))
-        wanted = np.rint(found.position / self._finder.sps).astype(np.int64)
+        wanted = np.rint(found.position / self._receiver.sps).astype(np.int64)
         earliest = max(self._free, self._sent - self._delay)
         places = np.maximum.accumulate(np.maximum(wanted - steps, earliest)) + steps
         self._free = int(places[-1]) + length
@@ -140,7 +132,7 @@ class RawInputBlock(StreamBlock, gr.basic_block):
 
     def _annotate(self, fmt: BurstFormat, metadata: Any, position: float) -> Any:
         """Adds what the radio said of the burst at this input sample."""
-        return self._radio.annotate(metadata, position, fmt.num_samples * self._finder.sps)
+        return self._radio.annotate(metadata, position, fmt.num_samples * self._receiver.sps)
 
     def _queue(self, found: Found, places: Array, rows: Array) -> None:
         annotate = functools.partial(self._annotate, found.fmt)

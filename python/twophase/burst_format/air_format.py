@@ -20,7 +20,9 @@ class AirFormat(Protocol):
 
     num_taps: int
     guard: bool
-    peak: float
+
+    @property
+    def peak(self) -> float: ...
 
     @property
     def has_header(self) -> bool: ...

@@ -19,7 +19,7 @@ from .lengths import Length, LengthField, check_header
 from .parts import Parts, parts_of_bits, parts_of_symbols, read_only
 from .sequences import as_symbols
 
-#: Of a format of variable length, this many lengths stay set up. Each takes a few milliseconds.
+#: Of a format of variable length, this many lengths stay set up.
 LAYOUTS_KEPT = 64
 _ONLY_ON_AIR = "; packets need transmit and Receiver, or burst_transmitter and burst_receiver"
 # Two-phase detection of this many branches a symbol takes ten times as long as three rounds of the
@@ -52,6 +52,9 @@ class BurstFormat:
     >>> BurstFormat("barker13", payload_len=87, num_taps=3, constellation="qpsk").num_samples
     102
     """
+
+    #: In nats, how unlikely it is that noise passes for a header.
+    header_check = 0.0
 
     def __init__(
         self,
@@ -159,13 +162,39 @@ class BurstFormat:
         #: The samples that no unknown neighbour reaches.
         self.rows = slice(0 if guard else self.num_taps - 1, None if guard else self.num_symbols)
         self.num_rows = len(range(self.num_samples)[self.rows])
-        self.point_energy = float(np.mean(np.abs(self.points) ** 2))
-        distances = np.abs(self.points[:, None] - self.points)
-        #: The SNR that the constellation needs for BPSK's error rate, as a multiple of BPSK's.
-        self.snr_gap = 4 * self.point_energy / float(distances[distances > 0].min()) ** 2
-        #: The magnitude of the largest symbol.
-        self.peak = float(np.nanmax(np.abs(np.concatenate([self.template, self.points]))))
         self._header = self.opening(guard=False) if self.length else None
+
+    @functools.cached_property
+    def point_energy(self) -> float:
+        """The constellation's mean."""
+        return float(np.mean(np.abs(self.points) ** 2))
+
+    @functools.cached_property
+    def snr_gap(self) -> float:
+        """The SNR that the constellation needs for BPSK's error rate, as a multiple of BPSK's."""
+        distances = np.abs(self.points[:, None] - self.points)
+        return 4 * self.point_energy / float(distances[distances > 0].min()) ** 2
+
+    @functools.cached_property
+    def peak(self) -> float:
+        """The magnitude of the largest symbol."""
+        return float(np.nanmax(np.abs(np.concatenate([self.template, self.points]))))
+
+    @functools.cached_property
+    def data_range(self) -> tuple[int, int]:
+        """The place of the first data symbol, and the one after the last."""
+        return int(self.data_positions[0]), int(self.data_positions[-1]) + 1
+
+    def layout(self, guard_before: bool) -> _native.Layout:
+        """The symbols for the receiver's loop, which needs no trellis."""
+        phases = np.empty(0) if self.phases is None else self.phases
+        given = self.template, self.points, self.num_taps, guard_before, self.guard, self.rotation
+        return _native.Layout(*given, phases, self.steps)
+
+    @functools.cached_property
+    def in_loop(self) -> _native.Layout:
+        """That, with the format's own guard."""
+        return self.layout(self.guard)
 
     @functools.cached_property
     def native(self) -> _native.Format:
@@ -191,10 +220,11 @@ class BurstFormat:
 
     def _select(self, symbols: Array, **changes: Any) -> BurstFormat:
         """The symbols at these places as a format of fixed length."""
-        own = np.isin(self.data_positions, symbols)
         parts = self._parts._replace(
             template=read_only(self.template[symbols]),
-            phases=None if self.phases is None else self.phases[own],
+            phases=None
+            if self.phases is None
+            else self.phases[np.isin(self.data_positions, symbols)],
             header_bits=0,
             length=None,
         )
@@ -206,6 +236,10 @@ class BurstFormat:
             return self
         checks.whole("num_taps", num_taps, 1, _native.MAX_TAPS)
         return self._of(self._parts._replace(num_taps=num_taps))
+
+    def with_template(self, template: Array) -> BurstFormat:
+        """A format like this one with other symbols, which are taken on trust."""
+        return self._of(self._parts._replace(template=read_only(template), payload_bits=None))
 
     def _up_to(self, bits: int) -> Array:
         """The places of the symbols up to the one with the last of this many payload bits."""
@@ -250,6 +284,11 @@ class BurstFormat:
             return checks.whole("length", count, self.header_bits, self.payload_bits)
         except Exception:  # it is the user's function, and is given noise too
             return None
+
+    def read_layout(self, bits: Array, llrs: Array) -> BurstFormat | None:
+        """The burst of fixed length that the bits of a header's symbols tell, if any."""
+        count = self.read_header(bits[self.payload.start :])
+        return self.with_length(count) if count else None
 
     def stretch(self, first: int, end: int) -> BurstFormat | None:
         """Symbols `first` to `end` as a format of their own, or None if no detector could take it.

@@ -12,28 +12,19 @@ from typing import Any, BinaryIO
 from tqdm import tqdm
 
 from .. import checks
-from ..detection import ALGORITHMS
 from ..files.annotations import new_metadata_path, write_annotations
 from ..files.reading import open_recording
 from ..files.recording import Recording
-from ..receiver import Burst, Receiver
-from ..sync.judge import Found
+from ..options import OPTIONS
+from ..receiver import Burst, Found, Receiver
 from . import interrupt
 from .arguments import check_plot_path, count, format_from, number
 from .plot import Plot
 from .waveform import Waveform, add_waveform_arguments
 
-_OPTIONS = (
-    "soft",
-    "refine",
-    "alpha",
-    "step",
-    "noise_var",
-    "threads",
-    "false_alarm_rate",
-    "conjugate",
-    "period",
-)
+# The other options follow from the recording and the waveform's flags.
+_FLAGS = [name for name in OPTIONS if name not in ("rolloff", "carrier", "antennas")]
+_LOSSES = {"bad_header": "bad headers", "bad_crc": "failed their CRC", "given_up": "given up"}
 _SUMMARY = (
     "{detected} bursts in {samples} samples; {invalid} invalid, {cut_off} cut off by the end; "
     "{merged} other candidates merged with them, {rejected} rejected"
@@ -59,17 +50,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write the bursts as SigMF annotations, to a new file (NAME-bursts.sigmf-meta)",
     )
     add = parser.add_argument_group("receiver").add_argument
-    add("--algorithm", default="auto", help=f"{', '.join(ALGORITHMS)} (auto)")
-    add("--soft", action="store_true", help="print LLRs too")
-    add("--refine", type=count, default=0, help="further passes at most (0)")
-    add("--alpha", type=number, help="tap correlation, for tracking and mlse_lms")
-    add("--step", type=number, help="the step of mlse_lms, instead of --alpha")
-    add("--noise-var", type=number, help="after the matched filter (each burst's estimate)")
-    add("--threads", type=count, default=1, help="(1)")
-    add("--conjugate", action="store_true", help="I and Q are swapped")
-    add("--period", type=number, help="symbols between the places where bursts may start")
-    add("--max-cfo", type=number, default=0.05, help="cycles per symbol (0.05)")
-    add("--false-alarm-rate", type=number, default=1e-7, help="per sample (1e-7)")
+    for name in _FLAGS:
+        flag, default = "--" + name.replace("_", "-"), OPTIONS[name].default
+        text = OPTIONS[name].metadata["help"]
+        if isinstance(default, bool):
+            add(flag, action="store_true", help=text)
+        else:
+            kind = (
+                str if isinstance(default, str) else count if isinstance(default, int) else number
+            )
+            add(
+                flag,
+                type=kind,
+                default=default,
+                help=text + f" ({default})" * (default is not None),
+            )
 
 
 def _batches(recording: Recording, receiver: Receiver, plot: Plot | None) -> Iterator[list[Found]]:
@@ -157,13 +152,11 @@ def run(args: argparse.Namespace) -> int:
         fmt, wave = format_from(args, {}), Waveform.of(args, recording.rate)
         if recording.encoding.real and not wave.carrier:
             raise ValueError(f"{args.file} holds real (mono) samples; give the signal's --carrier")
-        options = {name: getattr(args, name) for name in _OPTIONS}
+        options = {name: getattr(args, name) for name in _FLAGS}
         receiver = Receiver(
             fmt,
             wave.sps,
             args.rolloff,
-            args.max_cfo,
-            args.algorithm,
             carrier=wave.carrier,
             antennas=recording.encoding.channels,
             **options,
@@ -186,7 +179,7 @@ def run(args: argparse.Namespace) -> int:
             if output:
                 output.writelines(burst.data for burst in bursts)
                 output.flush()
-    counts, samples = receiver.counts(), receiver.finder.source.received
+    counts, samples = receiver.counts(), receiver.received
     if not (samples or interrupt.requested.is_set()):
         cause = "; ".join(recording.notes) or "it is empty"
         raise ValueError(f"{args.file} holds no samples: {cause}")
@@ -195,12 +188,10 @@ def run(args: argparse.Namespace) -> int:
     if plot:
         plot.save(args.plot, f"{Path(args.file).name}: {counts['detected']} bursts")
     report = [_SUMMARY.format(samples=samples, **counts)]
-    for key, what in ("bad_header", "bad headers"), ("bad_crc", "failed their CRC"):
-        if key in counts:
+    for key, what in _LOSSES.items():
+        if key in counts and (counts[key] or key != "given_up"):
             report[0] += f"; {counts[key]} {what}"
-    if args.output and any(
-        counts.get(key) for key in ("invalid", "cut_off", "bad_header", "bad_crc")
-    ):
+    if args.output and any(counts.get(key) for key in ("invalid", "cut_off", *_LOSSES)):
         report.append(f"{args.output} lacks the bursts that were lost.")
     rate = f"{wave.rate:.10g} S/s and " if wave.rate else ""
     report += [f"Read as {recording.encoding.name}, at {rate}{wave.sps:g} samples per symbol."]

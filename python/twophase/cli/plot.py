@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import Array
 from ..detection.equalized import equalized
-from ..sync.judge import Found
+from ..receiver import Found
 from .waveform import Waveform
 
 # Of the spectrogram. Columns are merged in pairs whenever there are twice as many.

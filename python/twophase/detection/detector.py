@@ -12,9 +12,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _native, checks
+from .. import checks
 from ..burst_format import LAYOUTS_KEPT, BurstFormat, check_format
 from ..checks import Array
+from ..options import check
 from .auto import Auto
 from .kernel import Kernel
 from .priors import check_priors, prior_cost, rows_of
@@ -23,10 +24,8 @@ from .result import Result
 from .rounds import Rounds
 from .search import OffsetSearch
 
-ALGORITHMS = ("two_phase", "mlse", "mlse_lms", "exhaustive", "tracking", "auto")
 #: Those that take priors, several antennas and packets.
 SOFT_ALGORITHMS = "auto", "two_phase", "mlse", "tracking"
-MAX_CFO = 0.25
 # Auto, refinement and search copy parts of the result, so they work on this many samples at a time.
 _CHUNK_SAMPLES = 1 << 18
 _Layout = TypeVar("_Layout")
@@ -50,17 +49,12 @@ class Detector:
         antennas: int = 1,
     ) -> None:
         self.fmt = check_format(fmt)
-        self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
-        self.soft = checks.flag("soft", soft)
-        self.refine = checks.whole("refine", refine, 0, 100)
-        self.max_cfo = checks.number("max_cfo", 0 if max_cfo is None else max_cfo, 0, MAX_CFO)
-        self.threads = threads = checks.whole("threads", threads, 1, 1024)
-        if alpha is not None:
-            alpha = checks.positive("alpha", alpha, 1)
-        if noise_var is not None:
-            noise_var = checks.positive("noise_var", noise_var)
+        self.algorithm, self.soft = check("algorithm", algorithm), check("soft", soft)
+        self.refine, self.max_cfo = check("refine", refine), check("max_cfo", max_cfo or 0)
+        self.threads = threads = check("threads", threads)
+        alpha, noise_var = check("alpha", alpha), check("noise_var", noise_var)
         if (given_step := step) is not None:
-            step = checks.number("step", step, 0, 1)
+            step = check("step", step)
         elif alpha is not None:
             step = math.sqrt(1 - alpha**2) / 2
         elif self.algorithm == "mlse_lms":
@@ -68,7 +62,7 @@ class Detector:
         options: dict[str, Any] = dict(
             soft=self.soft, noise_var=noise_var, alpha=alpha, threads=threads
         )
-        self.antennas = antennas = checks.whole("antennas", antennas, 1, _native.MAX_ANTENNAS)
+        self.antennas = antennas = check("antennas", antennas)
         auto = self.algorithm == "auto"
         if antennas > 1:
             checks.choice(f"with antennas={antennas}, algorithm", self.algorithm, SOFT_ALGORITHMS)

@@ -155,15 +155,6 @@ class Rejection:
         result.set_decisions(rows, best)
         return np.asarray(rows)
 
-    def known_evidence(self, samples: Array) -> Array:
-        """In nats, for known symbols behind an interferer's rejection; 0 where none shows."""
-        fmt, count = self._fmt, len(samples)
-        x, training = self._dimensions(samples, np.zeros(count)), fmt.training()[0]
-        if not self._has_enough(len(training), x):
-            return np.zeros(count)
-        fit = self._fit(x, np.zeros((count, fmt.payload_len), int), training)
-        return np.where(fit.cost < fit.white_cost, fit.evidence, 0)
-
     def _has_enough(self, rows: float, x: Array) -> bool:
         return bool(rows >= _ROWS_PER_UNKNOWN * (self._fmt.num_taps + 2 * x.shape[2]))
 

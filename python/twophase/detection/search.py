@@ -89,24 +89,18 @@ class OffsetSearch:
         return _Stage(Kernel(fmt, algorithm, threads=self._threads), first, spacing, beam)
 
     def __call__(
-        self, stream: Array, candidates: Array, max_cfo: float, hopeless: Array | float = math.inf
+        self, stream: Array, candidates: Array, max_cfo: float
     ) -> tuple[Array, Array, Array]:
         """The best start among each row of `candidates`, with its offset and its score.
 
-        That is minus the log-likelihood ratio of the whole burst against noise. A burst that
-        sifting leaves above `hopeless` is not judged any further.
+        That is minus the log-likelihood ratio of the whole burst against noise.
         """
         starts, cfo, scores = np.empty(len(candidates), np.int64), *np.empty((2, len(candidates)))
         width = candidates.shape[1] * (1 + 2 * max_cfo / self._stages[0].spacing)
-        count, limits = (
-            max(int(_HYPOTHESES_AT_ONCE / max(width, _BEAM)), 1),
-            np.broadcast_to(hopeless, len(cfo)),
-        )
+        count = max(int(_HYPOTHESES_AT_ONCE / max(width, _BEAM)), 1)
         for first in range(0, len(candidates), count):
             part = slice(first, first + count)
-            starts[part], cfo[part], scores[part] = self._beam(
-                stream, candidates[part], max_cfo, limits[part]
-            )
+            starts[part], cfo[part], scores[part] = self._beam(stream, candidates[part], max_cfo)
         return starts, cfo, scores
 
     def at_best_antenna(
@@ -123,9 +117,7 @@ class OffsetSearch:
         share = stage.kernel.unexplained(stream, starts + stage.first, cfo)
         return np.asarray(stage.kernel.fmt.num_rows * np.log(np.maximum(share, 1e-12)))
 
-    def _beam(
-        self, stream: Array, candidates: Array, max_cfo: float, hopeless: Array
-    ) -> tuple[Array, Array, Array]:
+    def _beam(self, stream: Array, candidates: Array, max_cfo: float) -> tuple[Array, Array, Array]:
         burst = np.repeat(np.arange(len(candidates)), candidates.shape[1])
         starts: Array = candidates.ravel()
         cfo: Array = np.zeros(len(burst))
@@ -140,10 +132,7 @@ class OffsetSearch:
             if stage.kernel.fmt is self._fmt:
                 first = leaders(burst, scores, 0, 1)
                 best[:, burst[first]] = starts[first], cfo[first], scores[first]
-                kept = kept[(best[2] <= hopeless)[burst[kept]]]
             burst, starts, cfo, scores = burst[kept], starts[kept], cfo[kept], scores[kept]
-            if not len(burst):
-                break
         if max_cfo and len(burst):
             sides = cfo[:, None] + cell / 2 * np.array([-1, 1])
             below, above = (

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Packets: bytes with a header, a CRC and a code, and the turbo loop that decodes them."""
+"""Packets: bytes with a header, a CRC and a code."""
 
 from .formats import PacketFormat
 

@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from .. import _native
@@ -25,11 +27,26 @@ def convolve(messages: Array) -> Array:
     return words.reshape(count, 2 * (length + _MEMORY))
 
 
-def _interleaver(count: int) -> Array:
-    """The numbers below `count`, in the order of a hash that no two of them share."""
+@functools.cache
+def _hash_order(count: int) -> Array:
     keys = np.arange(count, dtype=np.uint32) * np.uint32(0x9E3779B9)
     keys = (keys ^ keys >> np.uint32(16)) * np.uint32(0x9E3779B9)
-    return np.argsort(keys)
+    return np.argsort(keys).astype(np.int32)
+
+
+def _places(rate: str, word_bits: int) -> Array:
+    """For each channel bit, its place in the code word.
+
+    The bits that are kept go in the order of a hash of their number, which no two of them share.
+    """
+    kept = np.flatnonzero(_PUNCTURING[rate]).astype(np.int32)
+    period = len(_PUNCTURING[rate])
+    count = word_bits // period * len(kept) + sum(_PUNCTURING[rate][: word_bits % period])
+    order = _hash_order(1 << count.bit_length())
+    order = order.compress(order < count)
+    if len(kept) == period:
+        return order
+    return np.asarray(order // len(kept) * period + kept.take(order % len(kept)))
 
 
 class Code:
@@ -43,31 +60,32 @@ class Code:
     def __init__(self, rate: str, message_bits: int, length: int = 0) -> None:
         self.rate, self.message_bits, self.is_coded = rate, message_bits, rate != "none"
         self._word_bits = 2 * (message_bits + _MEMORY)
-        # For each channel bit, its place in the code word.
-        self._places = np.arange(message_bits)
-        if self.is_coded:
-            kept = np.flatnonzero(np.resize(_PUNCTURING[rate], self._word_bits))
-            self._places = kept[_interleaver(len(kept))]
-        self.length = max(len(self._places), length)
+        #: For each channel bit, its place in the code word.
+        self.places = _places(rate, self._word_bits) if self.is_coded else np.arange(message_bits)
+        self.length = max(len(self.places), length)
 
     @classmethod
     def filling(cls, length: int) -> Code:
         """The code of rate 1/2 with the longest message that fits `length` bits."""
         return cls("1/2", length // 2 - _MEMORY, length)
 
+    def native(self, whitening: Array) -> _native.Code:
+        """The code for the receiver's loop, with these bits added to the message."""
+        return _native.Code(whitening, self.places[: len(self.places) * self.is_coded])
+
     def _padded(self, rows: Array) -> Array:
         return np.pad(rows, ((0, 0), (0, self.length - rows.shape[1])))
 
     def encode(self, messages: Array) -> Array:
         """The channel bits for each row of message bits."""
-        return self._padded((convolve(messages) if self.is_coded else messages)[:, self._places])
+        return self._padded((convolve(messages) if self.is_coded else messages)[:, self.places])
 
     def decode(self, llrs: Array) -> tuple[Array, Array]:
         """From the channel bits' LLRs: those of the message, and what the code adds to each."""
-        sent = llrs[:, : len(self._places)]
+        sent = llrs[:, : len(self.places)]
         if not self.is_coded:
             return sent.copy(), np.zeros_like(llrs)
         words = np.zeros((len(llrs), self._word_bits), np.float32)
-        words[:, self._places] = sent
+        words[:, self.places] = sent
         message, extrinsic = _native.decode_words(words)
-        return message, self._padded(extrinsic[:, self._places])
+        return message, self._padded(extrinsic[:, self.places])

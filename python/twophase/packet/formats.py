@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,8 @@ class PacketFormat:
 
     guard, has_header = True, True
     header: BurstFormat
+    #: In nats, how unlikely it is that noise passes for a header: by its CRC and its version.
+    header_check = 20 * math.log(2)
 
     def __init__(
         self,
@@ -99,14 +102,16 @@ class PacketFormat:
         """The known symbols, and the header as data."""
         return on_air.opening(self.num_taps, guard)
 
+    def read_layout(self, bits: Array, llrs: Array) -> Frame | None:
+        """The frame that the LLRs of a header's symbols tell, or None for a bad header."""
+        header = on_air.read_header(llrs)
+        if not header or header.num_bytes > self.max_bytes:
+            return None
+        return _our_frame(header, self.num_taps)
+
     def frames(self, llrs: Array) -> list[Frame | None]:
-        """The frame that each row of a header's LLRs tells, or None for a bad header."""
-        return [
-            _our_frame(header, self.num_taps)
-            if header and header.num_bytes <= self.max_bytes
-            else None
-            for header in on_air.read_headers(llrs)
-        ]
+        """The same for each row of `llrs`."""
+        return [self.read_layout(row > 0, row) for row in llrs]
 
     def frame(self, num_bytes: int) -> Frame:
         """The frame in which this many bytes are sent."""
@@ -148,7 +153,7 @@ _our_frame = functools.lru_cache(LAYOUTS_KEPT)(on_air.frame)
 class StockPackets(PacketFormat):
     """The access code; twice the count of the bytes that follow; the bytes; and their CRC-32."""
 
-    guard = False
+    guard, header_check = False, 0.0
 
     def __init__(
         self,
@@ -181,14 +186,11 @@ class StockPackets(PacketFormat):
     def opening(self, guard: bool) -> BurstFormat:
         return self._bursts(self.access_code, 2 * _LENGTH_BITS, self.num_taps, guard=guard)
 
-    def frames(self, llrs: Array) -> list[Frame | None]:
-        first, second = np.hsplit(llrs, 2)
-        alike = np.sum((first > 0) != (second > 0), axis=1) <= _DISAGREEMENT
-        counts = np.packbits(first + second > 0, axis=1).view(">u2")[:, 0].astype(int) - CRC_BYTES
-        sound = alike & (counts >= 0) & (counts <= self.max_bytes)
-        return [
-            self.frame(int(count)) if ok else None for count, ok in zip(counts, sound, strict=True)
-        ]
+    def read_layout(self, bits: Array, llrs: Array) -> Frame | None:
+        first, second = llrs[self.header.payload].reshape(2, -1)
+        count = int.from_bytes(np.packbits(first + second > 0).tobytes(), "big") - CRC_BYTES
+        is_alike = np.count_nonzero((first > 0) != (second > 0)) <= _DISAGREEMENT
+        return self.frame(count) if is_alike and 0 <= count <= self.max_bytes else None
 
     def frame(self, num_bytes: int) -> Frame:
         return self._frames(num_bytes)

@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One packet's burst, once its header is known."""
 
+import functools
+
 import numpy as np
 
+from .. import _native
 from ..burst_format import BurstFormat
 from ..checks import Array
 from .code import Code
@@ -21,6 +24,11 @@ class Frame(BurstFormat):
     def __init__(self, fmt: BurstFormat, code: Code, whitening: Array) -> None:
         vars(self).update(vars(fmt))
         self.code, self.whitening = code, whitening
+
+    @functools.cached_property
+    def in_decoder(self) -> _native.Code:
+        """The code for the receiver's loop."""
+        return self.code.native(self.whitening)
 
     def carrying(self, data: bytes) -> Array:
         """The burst's symbols."""

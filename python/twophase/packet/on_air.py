@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _native
 from ..burst_format import BurstFormat
 from ..burst_format.sequences import parse_symbols
 from ..checks import Array
@@ -51,25 +52,29 @@ def pseudo_random() -> Array:
     return np.array(bits, np.uint8)
 
 
+@functools.cache
+def _header_code() -> tuple[Array, _native.Code]:
+    """The code word of each bit of a header, and the decoder."""
+    bits = _HEADER_CODE.message_bits
+    words = _HEADER_CODE.encode(np.eye(bits, dtype=np.uint8))
+    return words, _HEADER_CODE.native(pseudo_random()[:bits])
+
+
 def _header_symbols(header: Header) -> Array:
     kind = VERSION << 4 | list(POINTS).index(header.constellation) << 2 | CODES.index(header.code)
     fields = _HEADER.pack(kind, header.num_bytes)
     fields += binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big")
     bits = np.unpackbits(np.frombuffer(fields, np.uint8)) ^ pseudo_random()[: 8 * len(fields)]
-    return np.asarray(2.0 * _HEADER_CODE.encode(bits[None])[0] - 1)
+    return np.asarray(POINTS["bpsk"].take(bits @ _header_code()[0] & 1))
 
 
-def read_headers(llrs: Array) -> list[Header | None]:
-    """For each row of a header's LLRs. None if its CRC fails, or its version is another."""
-    bits = (_HEADER_CODE.decode(llrs)[0] > 0) ^ pseudo_random()[: _HEADER_CODE.message_bits]
-    headers: list[Header | None] = []
-    for fields in map(bytes, np.packbits(bits, axis=1)):
-        kind, num_bytes = _HEADER.unpack_from(fields)
-        sound = not binascii.crc_hqx(fields, 0xFFFF) and kind >> 4 == VERSION
-        headers.append(
-            Header(list(POINTS)[kind >> 2 & 3], CODES[kind & 3], num_bytes) if sound else None
-        )
-    return headers
+def read_header(llrs: Array) -> Header | None:
+    """From a header's LLRs. None if its CRC fails, or its version is another."""
+    fields = np.packbits(_header_code()[1].decode(llrs) > 0).tobytes()
+    kind, num_bytes = _HEADER.unpack_from(fields)
+    if binascii.crc_hqx(fields, 0xFFFF) or kind >> 4 != VERSION:
+        return None
+    return Header(list(POINTS)[kind >> 2 & 3], CODES[kind & 3], num_bytes)
 
 
 def opening(num_taps: int, guard: bool) -> BurstFormat:
@@ -77,17 +82,27 @@ def opening(num_taps: int, guard: bool) -> BurstFormat:
     return BurstFormat(_PREAMBLE, _HEADER_CODE.length, num_taps, guard=guard)
 
 
+@functools.cache
+def _body() -> Array:
+    """The data symbols and pilots of the longest packet."""
+    count = Code("1/2", 8 * (MOST_BYTES + CRC_BYTES)).length
+    pilots = np.arange(_PILOT_SPACING, count, _PILOT_SPACING)
+    return np.insert(np.full(count, np.nan), pilots, 2.0 * pseudo_random()[: len(pilots)] - 1)
+
+
+@functools.cache
+def _shortest(constellation: str, num_taps: int) -> BurstFormat:
+    return BurstFormat(_PREAMBLE, 1, num_taps, POINTS[constellation])
+
+
 def frame(header: Header, num_taps: int) -> Frame:
     """The whole packet."""
-    code, points = (
-        Code(header.code, 8 * (header.num_bytes + CRC_BYTES)),
-        POINTS[header.constellation],
+    code = Code(header.code, 8 * (header.num_bytes + CRC_BYTES))
+    short, body = _shortest(header.constellation, num_taps), _body()
+    count = -(-code.length // short.bits_per_symbol)
+    code.length = count * short.bits_per_symbol
+    template = np.concatenate(
+        [_PREAMBLE, _header_symbols(header), body[: count + (count - 1) // _PILOT_SPACING]],
+        dtype=np.complex64,
     )
-    width = len(points).bit_length() - 1
-    count = -(-code.length // width)
-    code.length = count * width
-    pilots = np.arange(_PILOT_SPACING, count, _PILOT_SPACING)
-    body = np.insert(np.full(count, np.nan), pilots, 2.0 * pseudo_random()[: len(pilots)] - 1)
-    whitening = pseudo_random()[: code.message_bits]
-    template = np.concatenate([_PREAMBLE, _header_symbols(header), body])
-    return Frame(BurstFormat.from_template(template, num_taps, points), code, whitening)
+    return Frame(short.with_template(template), code, pseudo_random()[: code.message_bits])

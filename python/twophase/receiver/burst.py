@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
-from ..sync.judge import Found
+from .batches import Found
 
 
 @dataclass(frozen=True, slots=True, eq=False)

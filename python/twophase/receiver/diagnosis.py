@@ -3,14 +3,16 @@
 
 import math
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 
+from ..burst_format import BurstFormat
 from ..checks import Array
-from ..sync.candidates import Verdict
-from ..sync.finder import BurstFinder
-from ..sync.judge import Found
+from ..packet import PacketFormat
+from . import thresholds
+from .demodulation import Step, Verdict
+from .pipeline import Pipeline
+from .workers import Workers
 
 _USABLE_SNR_DB = 3.0  # below this BPSK has over 2% bit errors
 _AVERAGED = 16  # spectra, at least; after smoothing, noise then varies by a sixth
@@ -33,35 +35,44 @@ def _occupied_band(samples: Array) -> tuple[float, float] | None:
     return float(np.angle(np.exp(2j * np.pi * band / bins).sum())) / (2 * np.pi), len(band) / bins
 
 
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio + 1e-30)
+
+
 class Diagnosis:
-    """Watches what a finder gives. `mirrored` makes one like it with I and Q swapped."""
+    """Watches the bursts that a receiver gives."""
 
-    def __init__(self, finder: BurstFinder, mirrored: Callable[[], BurstFinder]) -> None:
-        self._finder, self._mirrored = finder, mirrored
+    def __init__(self, fmt: BurstFormat | PacketFormat) -> None:
+        self._fmt, self._has_crc = fmt, isinstance(fmt, PacketFormat)
+        self._gap_db = _decibels(fmt.header.snr_gap)
         self._bursts = self._misfits = self._weak = 0
-        self._snr_sums, self._has_crc = np.zeros(2), False
+        self._known_db = self._whole_db = 0.0  # sums
 
-    def watch(self, found: Found) -> None:
-        """Takes note of a batch."""
-        valid, snr_db = found.result.valid, found.result.snr_db
-        usable_db = _USABLE_SNR_DB + 10 * math.log10(found.fmt.snr_gap)
-        self._has_crc = found.result.intact is not None
+    def watch(self, burst: Step) -> None:
+        """Takes note of one."""
+        if burst.verdict is Verdict.INVALID:
+            return
+        known_db, whole_db = _decibels(burst.score.known_snr), _decibels(burst.score.snr)
+        self._bursts += 1
+        self._known_db, self._whole_db = self._known_db + known_db, self._whole_db + whole_db
         if self._has_crc:
-            usable_db = -math.inf
-        self._bursts += int(valid.sum())
-        self._misfits += int(np.sum(valid & ~found.sound))
-        self._weak += int(np.sum(valid & found.sound & (snr_db < usable_db)))
-        self._snr_sums += found.known_snr_db[valid].sum(), snr_db[valid].sum()
+            self._misfits += burst.verdict is Verdict.BAD_CRC
+        elif whole_db < min(
+            known_db - thresholds.CONSISTENT_WITHIN_DB, thresholds.CONSISTENT_FROM_DB + self._gap_db
+        ):
+            self._misfits += 1
+        else:
+            self._weak += whole_db < _USABLE_SNR_DB + self._gap_db
 
-    def __call__(self, sample_rate: float | None = None) -> str | None:
-        """None if at least one burst in four looks right. `sample_rate` adds Hz to frequencies."""
+    def __call__(self, pipeline: Pipeline, received: int, rate: float | None) -> str | None:
+        """None if at least one burst in four looks right. The sample `rate` adds Hz."""
         if self._misfits + self._weak <= 0.75 * self._bursts and self._bursts:
             return None
-        lines = self._on_rubbish() if self._bursts else self._on_nothing()
-        return "\n  - ".join([*lines, *self._on_the_input(sample_rate)])
+        lines = self._on_rubbish() if self._bursts else self._on_nothing(pipeline, received)
+        return "\n  - ".join([*lines, *self._on_the_input(pipeline, rate)])
 
     def _on_rubbish(self) -> list[str]:
-        known_db, whole_db = self._snr_sums / self._bursts
+        known_db, whole_db = self._known_db / self._bursts, self._whole_db / self._bursts
         if self._has_crc:
             return [
                 f"{self._misfits} of {self._bursts} packets failed their CRC. Their headers show "
@@ -81,14 +92,13 @@ class Diagnosis:
             "If the signal is stronger than that, check num_taps, rolloff, sps and max_cfo.",
         ]
 
-    def _on_nothing(self) -> list[str]:
-        finder, counts = self._finder, self._finder.candidates.counts
-        best, needed = finder.nominator.best_share, finder.scan.sure_share
+    def _on_nothing(self, pipeline: Pipeline, received: int) -> list[str]:
+        counts, best = pipeline.schedule.counts, pipeline.acquisition.best_share
         lines = [
-            f"No burst was found in {finder.source.received} samples. The best match with the "
-            f"known symbols scored {best:.2f}, and {needed:.2f} is a sure one."
+            f"No burst was found in {received} samples. The best match with the known symbols "
+            f"scored {best:.2f}, and {pipeline.scan.threshold_share:.2f} is a sure one."
         ]
-        cut_off = counts[Verdict.CUT_OFF] + len(finder.candidates.unfinished())
+        cut_off = counts[Verdict.CUT_OFF] + pipeline.schedule.unfinished()
         seen = {
             "held NaN or infinity: check the sample type": counts[Verdict.INVALID],
             "were cut off by the input's end: check the payload's length": cut_off,
@@ -99,37 +109,31 @@ class Diagnosis:
         lines += [f"{count} candidate(s) {what}." for what, count in seen.items() if count]
         if not best:
             return [*lines, "The input is constant, not finite or very short: check the source."]
-        if self._is_at_symbol_rate():
+        if self._is_at_symbol_rate(pipeline):
             cure = "send it with burst_transmitter, or take it to burst_detector"
             return [*lines, f"The input seems to have one sample per symbol: {cure}."]
-        if self._mirror_finds_bursts():
+        if self._mirror_finds_bursts(pipeline):
             return [*lines, "Bursts show with I and Q swapped: change conjugate."]
         return [*lines, "Check the preamble, rotation, sps, carrier and max_cfo, and conjugate."]
 
-    def _is_at_symbol_rate(self) -> bool:
-        finder = self._finder
-        rows = np.tile(
-            np.repeat(finder.source.loudest, finder.scan.density), (finder.detector.antennas, 1)
-        )
-        return bool(finder.scan.shares(rows)[0][-1].max(initial=0) > finder.scan.sure_share)
+    def _is_at_symbol_rate(self, pipeline: Pipeline) -> bool:
+        scan, antennas = pipeline.scan, pipeline.options.antennas
+        rows = np.tile(np.repeat(pipeline.front_end.loudest, scan.density), (antennas, 1))
+        return scan.native(rows)[1] > scan.threshold_share
 
-    def _mirror_finds_bursts(self) -> bool:
+    def _mirror_finds_bursts(self, pipeline: Pipeline) -> bool:
+        options = pipeline.options.changed({"conjugate": True})  # `loudest` is as it was searched
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the user has had them
-            mirrored = self._mirrored()
-        samples = self._finder.source.loudest
-        if (antennas := mirrored.detector.antennas) > 1:
-            samples = np.tile(samples, (antennas, 1))
-        return bool(
-            mirrored.push(samples.conj() if self._finder.source.conjugate else samples)
-            or mirrored.candidates.unfinished()
-        )
+            mirrored = Pipeline(self._fmt, pipeline.matched.sps, options)
+        samples = np.tile(pipeline.front_end.loudest, (options.antennas, 1))
+        return bool(mirrored.push(samples, Workers(1)) or mirrored.schedule.unfinished())
 
-    def _on_the_input(self, rate: float | None) -> list[str]:
-        finder = self._finder
-        if not len(finder.source.loudest):
+    def _on_the_input(self, pipeline: Pipeline, rate: float | None) -> list[str]:
+        loudest, sps, options = pipeline.front_end.loudest, pipeline.matched.sps, pipeline.options
+        if not len(loudest):
             return []
-        if not (band := _occupied_band(finder.source.loudest)):
+        if not (band := _occupied_band(loudest)):
             return (
                 []
                 if self._bursts
@@ -137,18 +141,15 @@ class Diagnosis:
             )
         (centre, width), lines = band, []
         # The band's edges are found to within about a twentieth of its width.
-        if (
-            abs((centre - finder.matched.carrier + 0.5) % 1 - 0.5) * finder.sps
-            > finder.max_cfo + 0.05
-        ):
+        if abs((centre - options.carrier + 0.5) % 1 - 0.5) * sps > options.max_cfo + 0.05:
             hertz = f" ({centre * rate:.0f} Hz)" if rate else ""
             lines.append(
                 f"The strongest signal is centred at {centre:.4f} cycles per sample{hertz}, beyond "
-                f"max_cfo={finder.max_cfo:g}: set carrier to that."
+                f"max_cfo={options.max_cfo:g}: set carrier to that."
             )
-        if self._misfits >= self._weak and not 0.75 < width * finder.sps < 1.33:
+        if self._misfits >= self._weak and not 0.75 < width * sps < 1.33:
             lines.append(
                 f"The strongest signal's bandwidth suggests about {1 / width:.3g} samples per "
-                f"symbol, not {finder.sps:g}: check sps."
+                f"symbol, not {sps:g}: check sps."
             )
         return lines

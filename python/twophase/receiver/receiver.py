@@ -1,22 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver on NumPy arrays. The blocks and `decode` call it too."""
 
-import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..burst_format import BurstFormat, check_air_format
-from ..detection import Detector
+from ..checks import Array
+from ..options import DEFAULT, OF_THE_SEARCH, Options, takes_options
 from ..packet import PacketFormat
-from ..packet.decoder import PacketDecoder
-from ..sync.candidates import Verdict
-from ..sync.finder import BurstFinder
-from ..sync.judge import Found
+from .batches import Batches, Found
 from .burst import Burst
+from .demodulation import REJECTED, Step, Verdict
 from .diagnosis import Diagnosis
-from .packet_judge import PacketJudge
+from .pipeline import Pipeline
+from .workers import Workers
+
+
+class _Setting(NamedTuple):
+    options: Options
+    pipeline: Pipeline
+    batches: Batches
 
 
 class Receiver:
@@ -25,16 +30,6 @@ class Receiver:
     Args:
         fmt: the format. Of a `PacketFormat`, only packets whose CRC holds come out.
         sps: samples per symbol, from 1.8 up; need not be whole.
-        rolloff: of the root-raised-cosine pulse.
-        max_cfo: the largest carrier offset, in cycles per symbol.
-        algorithm: as for `detect`.
-        false_alarm_rate: the most false bursts per input sample of noise.
-        carrier: the signal's frequency in the input, in cycles per sample.
-        conjugate: True if I and Q are swapped. That is undone first, so `carrier` is as sent.
-        period: symbols, whole or not, between the places where bursts may start. The receiver
-            then learns those places and the carrier, and finds weaker bursts there.
-        **options: `soft`, `refine`, `alpha`, `step`, `noise_var`, `threads` and `antennas`, as for
-            `detect`. With several antennas, samples have a row for each.
 
     >>> from gnuradio.twophase import transmit
     >>> receiver, samples = Receiver(PacketFormat(), sps=4), transmit(b"Hi", PacketFormat(), sps=4)
@@ -42,45 +37,46 @@ class Receiver:
     ([], b'Hi', [])
     """
 
+    @takes_options()
     def __init__(
         self,
         fmt: BurstFormat | PacketFormat,
         sps: float,
-        rolloff: float = 0.35,
-        max_cfo: float = 0.05,
-        algorithm: str = "auto",
-        *,
-        false_alarm_rate: float = 1e-7,
-        carrier: float = 0.0,
-        conjugate: bool = False,
-        period: float | None = None,
+        rolloff: float = DEFAULT.rolloff,
+        max_cfo: float = DEFAULT.max_cfo,
+        algorithm: str = DEFAULT.algorithm,
         **options: Any,
     ) -> None:
         check_air_format(fmt)
-        if isinstance(fmt, PacketFormat):
-            judge = functools.partial(PacketJudge, aligned=fmt.header.num_symbols)
-            finder = functools.partial(
-                BurstFinder, PacketDecoder(fmt, algorithm, **options), after_header=judge
-            )
-        else:
-            finder = functools.partial(BurstFinder, Detector(fmt, algorithm, **options))
-        self._new_finder = functools.partial(finder, sps)
-        self._search: dict[str, Any] = dict(
-            rolloff=rolloff,
-            max_cfo=max_cfo,
-            false_alarm_rate=false_alarm_rate,
-            carrier=carrier,
-            period=period,
-            conjugate=conjugate,
+        chosen = DEFAULT.changed(
+            options | dict(rolloff=rolloff, max_cfo=max_cfo, algorithm=algorithm)
         )
-        # set_options may run in another thread than push, so it only names the finder to use.
-        self._wanted: BurstFinder = self._new_finder(**self._search)
-        self._use(self._wanted)
+        batches, pipeline = Batches(fmt, chosen), Pipeline(fmt, sps, chosen)
+        # set_options may run in another thread than push, so it only names the setting to use.
+        self._wanted = self._setting = _Setting(chosen, pipeline, batches)
+        self.fmt, self.sps = fmt, pipeline.matched.sps
+        self._workers, self._diagnosis = Workers(chosen.threads), Diagnosis(fmt)
+        self._first_sample = 0  # of the pipeline
 
-    def _use(self, finder: BurstFinder) -> None:
-        mirrored = self._search | {"conjugate": not self._search["conjugate"]}
-        self.finder = finder
-        self._diagnosis = Diagnosis(finder, functools.partial(self._new_finder, **mirrored))
+    @property
+    def options(self) -> Options:
+        """Those in use."""
+        return self._setting.options
+
+    @property
+    def pipeline(self) -> Pipeline:
+        """The stages in use."""
+        return self._setting.pipeline
+
+    @property
+    def received(self) -> int:
+        """How many samples have been pushed."""
+        return self._first_sample + self.pipeline.front_end.received
+
+    @property
+    def settled(self) -> float:
+        """No burst that is still to come starts before this input sample."""
+        return self._first_sample + self.pipeline.schedule.settled
 
     def set_options(self, **changes: Any) -> None:
         """Changes any option but `fmt`, `sps`, `soft` and `antennas`, from the next push on.
@@ -89,10 +85,25 @@ class Receiver:
         """
         for name in {"fmt", "sps"} & changes.keys():
             raise checks.refusal(name, changes[name], "as constructed; make a new receiver")
-        search = self._search | {key: changes.pop(key) for key in self._search if key in changes}
-        wanted = self._wanted if search == self._search else self._new_finder(**search)
-        self.finder.detector = self.finder.detector.with_options(**changes)
-        self._search, self._wanted = search, wanted
+        before, pipeline, _ = self._wanted
+        options = before.changed(changes)
+        for name in "soft", "antennas":
+            if getattr(options, name) != getattr(before, name):
+                raise checks.refusal(name, changes[name], "as constructed; the ports depend on it")
+        if options.some(OF_THE_SEARCH) != before.some(OF_THE_SEARCH):
+            pipeline = Pipeline(self.fmt, self.sps, options)
+        self._wanted = _Setting(options, pipeline, Batches(self.fmt, options))
+
+    def _switch_to(self, wanted: _Setting) -> list[Found]:
+        last = []
+        if wanted.pipeline is not self.pipeline:
+            last, self._first_sample = self.flush_batches(), self.received
+            wanted.pipeline.schedule.counts = self.pipeline.schedule.counts
+        if wanted.options.threads != self._workers.threads:
+            self._workers = Workers(wanted.options.threads)
+        wanted.pipeline.demodulation.set_options(wanted.options)
+        self._setting = wanted
+        return last
 
     def push(self, samples: ArrayLike) -> list[Burst]:
         """Takes more input, and returns the bursts that it completes."""
@@ -100,12 +111,9 @@ class Receiver:
 
     def push_batches(self, samples: ArrayLike) -> list[Found]:
         """As `push`, but gives arrays with a row per burst, invalid and failed ones too."""
-        last = []
-        if (wanted := self._wanted) is not self.finder:
-            last = self.finder.flush()
-            wanted.take_over(self.finder)
-            self._use(wanted)
-        return last + self._watch(self.finder.push(samples))
+        rows, wanted = self._by_antenna(samples), self._wanted
+        last = [] if wanted is self._setting else self._switch_to(wanted)
+        return last + self._gather(self.pipeline.push(rows, self._workers))
 
     def flush(self) -> list[Burst]:
         """Ends the input, and returns the bursts that only waited for what follows them."""
@@ -113,35 +121,45 @@ class Receiver:
 
     def flush_batches(self) -> list[Found]:
         """As `flush`, in the form of `push_batches`."""
-        return self._watch(self.finder.flush())
+        return self._gather(self.pipeline.flush(self._workers))
 
-    def _watch(self, batches: list[Found]) -> list[Found]:
-        for found in batches:
-            self._diagnosis.watch(found)
-        return batches
+    def _by_antenna(self, samples: ArrayLike) -> Array:
+        if (count := self.options.antennas) == 1:
+            return checks.complex_vector("samples", samples)[None]
+        array = checks.complex_array("samples", samples)
+        if array.ndim != 2 or len(array) != count:
+            allowed = f"({count}, samples), for antennas={count}"
+            raise checks.refusal("samples.shape", array.shape, allowed)
+        return array
+
+    def _gather(self, bursts: list[Step]) -> list[Found]:
+        for burst in bursts:
+            self._diagnosis.watch(burst)
+        return self._setting.batches(bursts, self._first_sample)
 
     def counts(self) -> dict[str, int]:
         """What became of the candidates so far. After `flush`, each is in one count."""
-        counts = self.finder.candidates.counts
-        rejected = Verdict.NOISE, Verdict.FOREIGN, Verdict.FALSE_START
+        counts = self.pipeline.schedule.counts
         totals = {
             "detected": counts[Verdict.BURST],
             "invalid": counts[Verdict.INVALID],
             "merged": counts[Verdict.MERGED],
             "cut_off": counts[Verdict.CUT_OFF],
-            "rejected": sum(counts[verdict] for verdict in rejected),
+            "rejected": sum(counts[verdict] for verdict in REJECTED),
         }
-        if self.finder.fmt.has_header:
+        if self.fmt.has_header:
             totals["bad_header"] = counts[Verdict.BAD_HEADER]
-        if isinstance(self.finder.fmt, PacketFormat):
+            totals["given_up"] = counts[Verdict.GIVEN_UP]
+        if isinstance(self.fmt, PacketFormat):
             totals["bad_crc"] = counts[Verdict.BAD_CRC]
         return totals
 
     def diagnosis(self, sample_rate: float | None = None) -> str | None:
         """What was seen and what to try, if nothing or mostly rubbish was found; otherwise None."""
-        return self._diagnosis(sample_rate)
+        return self._diagnosis(self.pipeline, self.received, sample_rate)
 
 
+@takes_options()
 def receive(
     samples: ArrayLike, fmt: BurstFormat | PacketFormat, sps: float, **options: Any
 ) -> list[Burst]:

@@ -2,13 +2,15 @@
 """What the kernels must compute: slow, plain and in float64.
 
 Each detector takes one burst and returns its data symbols as constellation indices. Paths are
-whole symbol sequences here, and every score comes straight from its definition.
+whole symbol sequences here, and every score comes straight from its definition. `refine` is the
+receiver's loop, from raw samples on.
 """
 
 from .antennas import joint_two_phase, whitened
 from .detectors import exhaustive, ls_estimate, mlse, mlse_lms, two_phase
 from .moving import tracking, tracking_estimates
 from .reduced import reduced_state
+from .refine import refine
 from .soft import llrs
 
 __all__ = [
@@ -19,6 +21,7 @@ __all__ = [
     "mlse",
     "mlse_lms",
     "reduced_state",
+    "refine",
     "tracking",
     "tracking_estimates",
     "two_phase",

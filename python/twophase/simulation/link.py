@@ -11,7 +11,7 @@ import numpy as np
 from .. import _native, checks
 from ..burst_format import BurstFormat, check_air_format
 from ..checks import Array
-from ..detection import MAX_CFO
+from ..options import MAX_CFO
 from ..packet import PacketFormat
 from ..packet.code import Code
 from ..packet.frame import Frame

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import _native, checks
 from ..checks import Array
-from ..detection import ALGORITHMS, Detector
+from ..detection import ALGORITHMS, SOFT_ALGORITHMS, Detector
+from ..options import DEFAULT
 from ..packet import PacketFormat
-from ..packet.decoder import PacketDecoder
-from ..packet.turbo import ROUNDS, Turbo
+from ..packet.crc import CRC_BYTES
 from ..receiver import receive
 from .equalizers import Equalizer
 from .link import Bursts, Link
+from .turbo import Turbo
 
 # The best of benchmarks/tune_equalizers.py.
 _TUNED = {"forward": 2, "delay": 1, "step": 0.2, "normalised": False, "adapt": False}
@@ -61,7 +62,9 @@ class Receiver:
             self._options["antennas"] = link.antennas
         self._knows_period = checks.flag("period", self._options.pop("period", False))
         turbo = self._options.pop("turbo", self._has_packets)
-        self._rounds = ROUNDS if turbo is True else checks.whole("turbo", turbo or 1, 1, 100)
+        self._rounds = (
+            DEFAULT.rounds if turbo is True else checks.whole("turbo", turbo or 1, 1, 100)
+        )
         if self._rounds > 1 and not (self._has_packets or (link.coded and not link.sps)):
             raise checks.refusal(
                 "turbo", turbo, "left out, unless with packets, or coded and without sps"
@@ -112,15 +115,19 @@ class Receiver:
         return np.asarray(self._link.code.decode(2.0 * bits - 1 if llrs is None else llrs)[0] > 0)
 
     def _from_packets(self, samples: Array, fmt: PacketFormat) -> Array:
-        decoder = PacketDecoder(fmt, self._name, self._rounds, **self._options)
-        frame = fmt.frame(fmt.max_bytes)
-        headers = decoder.of(fmt.header)(samples[..., : fmt.header.num_samples].copy())
-        read = [
-            told is not None and told.num_symbols == frame.num_symbols
-            for told in decoder.layouts(headers)
-        ]
-        result = decoder.decode(frame, samples)
-        return np.where((result.intact & read)[:, None], result.bits, np.nan)
+        algorithm = checks.choice("algorithm", self._name, SOFT_ALGORITHMS)
+        frame, detector = (
+            fmt.frame(fmt.max_bytes),
+            Detector(fmt.header, algorithm, **self._options | {"soft": True}),
+        )
+        headers = detector(samples[..., : fmt.header.num_samples].copy())
+        assert headers.llrs is not None
+        llrs = np.pad(headers.llrs, ((0, 0), (fmt.header.payload.start, 0)))
+        told = (fmt.read_layout(row > 0, row) for row in llrs)
+        read = [bool(one and one.num_symbols == frame.num_symbols) for one in told]
+        loop = Turbo(frame, frame.decode, _native.repair, algorithm, self._rounds, **self._options)
+        result = loop(samples)
+        return np.where((result.intact & read)[:, None], result.bits[:, : -8 * CRC_BYTES], np.nan)
 
     def _from_raw_samples(self, samples: Array, sps: float) -> Array:
         link = self._link

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a radio's raw samples to bursts at one sample per symbol."""
+"""The receiver's synchronization alone, for a detector of the caller's own."""
 
 from .synchronizer import SyncedBursts, Synchronizer
 

@@ -1,17 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finding bursts in a stream, for a detector of the caller's own."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..burst_format import BurstFormat
+from ..burst_format import BurstFormat, check_format
 from ..checks import Array
-from ..detection import Detector
-from .candidates import Verdict
-from .finder import BurstFinder
-from .judge import Found
+from ..options import DEFAULT, OF_THE_SEARCH, refuse_others, takes_options
+from ..receiver import Found, Receiver
 
 
 class SyncedBursts(NamedTuple):
@@ -25,54 +23,52 @@ class SyncedBursts(NamedTuple):
 class Synchronizer:
     """Gives the samples of the bursts that a `twophase.Receiver` with these arguments finds."""
 
+    @takes_options(*OF_THE_SEARCH)
     def __init__(
         self,
         fmt: BurstFormat,
         sps: float,
-        rolloff: float = 0.35,
-        max_cfo: float = 0.05,
-        false_alarm_rate: float = 1e-7,
-        *,
-        carrier: float = 0.0,
-        conjugate: bool = False,
-        period: float | None = None,
+        rolloff: float = DEFAULT.rolloff,
+        max_cfo: float = DEFAULT.max_cfo,
+        false_alarm_rate: float = DEFAULT.false_alarm_rate,
+        **options: Any,
     ) -> None:
-        detector = Detector(fmt, "auto")
-        self._finder = BurstFinder(
-            detector, sps, rolloff, max_cfo, false_alarm_rate, carrier, period, conjugate
+        refuse_others(options, OF_THE_SEARCH)
+        self._receiver = Receiver(
+            check_format(fmt), sps, rolloff, max_cfo, false_alarm_rate=false_alarm_rate, **options
         )
-        self.fmt, self.sps = fmt, self._finder.sps
-        #: The score from which the known symbols alone make a burst.
-        self.threshold = self._finder.scan.sure_share
+        self.fmt, self.sps = fmt, self._receiver.sps
+        #: The score from which noise is too unlikely to match the known symbols as well.
+        self.threshold = self._receiver.pipeline.scan.threshold_share
 
     @property
     def received(self) -> int:
         """How many samples have been pushed."""
-        return self._finder.source.received
+        return self._receiver.received
 
     @property
     def best_score(self) -> float:
         """The highest score so far, burst or not, to hold against `threshold`."""
-        return self._finder.nominator.best_share
+        return self._receiver.pipeline.acquisition.best_share
 
     @property
     def settled(self) -> float:
         """No burst that is still to come starts before this input sample."""
-        return self._finder.settled
+        return self._receiver.settled
 
     @property
     def unfinished(self) -> int:
         """1 if a burst has begun and the input has not reached its end, else 0."""
-        candidates = self._finder.candidates
-        return int(bool(candidates.unfinished() or candidates.counts[Verdict.CUT_OFF]))
+        receiver = self._receiver
+        return int(bool(receiver.pipeline.schedule.unfinished() or receiver.counts()["cut_off"]))
 
     def push(self, samples: ArrayLike) -> SyncedBursts:
         """Takes more input, and returns the bursts that it completes."""
-        return self._join(self._finder.push(samples))
+        return self._join(self._receiver.push_batches(samples))
 
     def flush(self) -> SyncedBursts:
         """Ends the input, and returns the bursts that only waited for what follows them."""
-        return self._join(self._finder.flush())
+        return self._join(self._receiver.flush_batches())
 
     def _join(self, batches: list[Found]) -> SyncedBursts:
         none = np.empty((0, self.fmt.num_samples), np.complex64), np.empty(0), np.empty(0)

@@ -74,9 +74,8 @@ class RootRaisedCosine:
     autocorrelation = response
 
     def shape(self, symbols: Array, sps: float, delay: float, part: range) -> Array:
-        start, none = np.array([(part.start - delay) / sps - self.half_span]), np.zeros(1)
-        run = start, np.array([1 / sps]), none, none, none, np.array([len(symbols)])
-        return np.asarray(_native.filter_runs(self._bank, symbols, len(part), *run)[0])
+        start = (part.start - delay) / sps - self.half_span
+        return _native.filter_run(self._bank, symbols, len(part), start, 1 / sps, 0.0)
 
     def peak(self) -> float:
         return float(np.abs(self._bank).sum(axis=1).max())

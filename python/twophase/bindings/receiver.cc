@@ -1,0 +1,325 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The receiver's loops on NumPy arrays. All that take time run without Python's lock.
+#include "arrays.h"
+
+#include "receiver/demodulator.h"
+#include "receiver/packet.h"
+#include "receiver/peaks.h"
+#include "receiver/tones.h"
+
+#include <gnuradio/twophase/convolutional.h>
+#include <gnuradio/twophase/detect.h>
+
+using namespace gr::twophase;
+using namespace gr::twophase::receiver;
+
+namespace {
+
+using exact = py::array_t<sample, py::array::c_style>; // for work in place
+using range = std::pair<int, int>;
+using rows = std::vector<array<sample>>;
+
+size_t remove_clicks(click_filter& filter, exact samples, size_t first, bool ended) {
+    const size_t size = samples.size();
+    expect(first <= size, "first must be inside samples");
+    sample* data = samples.mutable_data();
+    py::gil_scoped_release unlocked;
+    return filter.run(data, first, size, ended);
+}
+
+void limit(exact values, size_t block, float ratio) {
+    expect(block > 0, "block must be positive");
+    sample* data = values.mutable_data();
+    const size_t blocks = values.size() / block;
+    py::gil_scoped_release unlocked;
+    limit_overshoot(data, blocks, block, ratio);
+}
+
+/// The frequency and amplitude of each tone, and the frame's energy.
+py::tuple find_tones(const tone_search& search, const array<sample>& frame) {
+    const int length = int(frame.size());
+    expect(length >= 4 && (length & (length - 1)) == 0, "a frame's length must be a power of two");
+    std::vector<std::pair<double, sample>> tones;
+    float energy = 0;
+    for (const frame_tone& one : search(frame.data(), length, energy))
+        tones.emplace_back(one.frequency, one.amplitude);
+    return py::make_tuple(tones, energy);
+}
+
+scanner make_scanner(const std::vector<std::pair<array<size_t>, array<sample>>>& parts,
+                     const std::vector<float>& thresholds, const std::vector<int>& parameters,
+                     int samples, bool correlated, size_t step, const std::vector<float>& floors) {
+    expect(!parts.empty() && parts[0].second.ndim() == 3, "a pattern is needed");
+    scanner made{{},
+                 size_t(parts[0].second.shape(0)),
+                 {step, floors},
+                 correlated,
+                 thresholds,
+                 parameters,
+                 samples};
+    const size_t models = thresholds.size();
+    expect(parameters.size() == models && (floors.empty() || floors.size() == models),
+           "each model needs a threshold, its parameters and any floor");
+    for (const auto& [offsets, basis] : parts) {
+        expect(basis.ndim() == 3 && basis.size() > 0 && size_t(basis.shape(0)) == made.offsets &&
+                   size_t(basis.shape(1)) == models && basis.shape(2) == offsets.size(),
+               "each basis must be hypotheses by vectors by offsets");
+        made.patterns.push_back({to_vector(offsets), to_vector(basis)});
+    }
+    return made;
+}
+
+size_t positions_in(const scanner& scan, const array<sample>& filtered) {
+    expect(filtered.ndim() == 2 && filtered.shape(0) >= 1 &&
+               size_t(filtered.shape(0)) <= max_antennas,
+           "filtered must have a row per antenna");
+    return filtered.shape(1) - std::min<size_t>(filtered.shape(1), scan.reach());
+}
+
+py::tuple find_hits(const scanner& scan, const array<sample>& filtered) {
+    const size_t count = positions_in(scan, filtered);
+    std::vector<hit> hits;
+    float best = 0;
+    {
+        py::gil_scoped_release unlocked;
+        hits = scan(filtered.data(), filtered.shape(0), filtered.shape(1), count, best);
+    }
+    return py::make_tuple(array<hit>(hits.size(), hits.data()), best);
+}
+
+float power_at(const scanner& scan, const array<sample>& filtered, size_t position) {
+    expect(position < positions_in(scan, filtered), "position must be inside filtered");
+    return scan.power(filtered.data() + position, filtered.shape(0), filtered.shape(1));
+}
+
+std::shared_ptr<setup> make_setup(const array<float>& bank, const array<sample>& interpolator,
+                                  const py::dict& given, const py::dict& limits) {
+    expect(bank.ndim() == 2 && bank.size() > 0, "bank must be phases by taps");
+    auto made = std::make_shared<setup>();
+    made->bank = to_vector(bank), made->phases = bank.shape(0);
+    made->interpolator = to_vector(interpolator);
+    auto span_of = [&](const char* name) {
+        const auto [first, end] = given[name].cast<range>();
+        return span{first, end};
+    };
+    made->anchor = span_of("anchor"), made->sync_word = span_of("sync_word");
+    made->opening = span_of("opening");
+#define TWOPHASE_TAKE(name) made->name = given[#name].cast<decltype(made->name)>();
+    TWOPHASE_TAKE(sps)
+    TWOPHASE_TAKE(carrier)
+    TWOPHASE_TAKE(passes_dc) TWOPHASE_TAKE(faintest_path) TWOPHASE_TAKE(to_slope)
+        TWOPHASE_TAKE(to_between) TWOPHASE_TAKE(to_slope_between) TWOPHASE_TAKE(lead_in)
+            TWOPHASE_TAKE(first_symbol) TWOPHASE_TAKE(max_cfo) TWOPHASE_TAKE(adapts)
+                TWOPHASE_TAKE(rounds)
+#undef TWOPHASE_TAKE
+#define TWOPHASE_TAKE(name) made->limits.name = limits[#name].cast<double>();
+                    TWOPHASE_THRESHOLDS(TWOPHASE_TAKE)
+#undef TWOPHASE_TAKE
+                        return made;
+}
+
+input input_of(const rows& samples, int64_t first) {
+    expect(!samples.empty() && samples.size() <= max_antennas, "samples must have 1 to 8 rows");
+    input in{{}, first, size_t(samples[0].size())};
+    for (const array<sample>& row : samples) {
+        expect(size_t(row.size()) == in.size, "all antennas need as many samples");
+        in.antennas.push_back(row.data());
+    }
+    return in;
+}
+
+/// The evidence against noise between two input samples.
+double evidence_between(const score& scored, double first, double end) {
+    auto up_to = [&](double time) {
+        const auto& times = scored.times;
+        const size_t n = std::upper_bound(times.begin(), times.end(), time) - times.begin();
+        if (n == 0 || n == times.size())
+            return n ? scored.evidence.back() : 0;
+        const double share = (time - times[n - 1]) / (times[n] - times[n - 1]);
+        return scored.evidence[n - 1] + share * (scored.evidence[n] - scored.evidence[n - 1]);
+    };
+    return end > first ? up_to(end) - up_to(first) : 0;
+}
+
+struct choices {
+    uint8_t num_taps, first_tap;
+    bool moving;
+    uint8_t refinements;
+    bool whitened;
+};
+
+struct outcome {
+    bool intact;
+    uint8_t rounds;
+};
+
+/// The findings of bursts of one layout, as arrays with a row each.
+py::tuple stack(const std::vector<const findings*>& all) {
+    expect(!all.empty(), "there must be findings");
+    const size_t count = all.size();
+    auto matrix = [&](auto member) {
+        const size_t size = (all[0]->*member).size();
+        array<typename std::decay_t<decltype(all[0]->*member)>::value_type> out({count, size});
+        auto* row = out.mutable_data();
+        for (const findings* one : all) {
+            expect((one->*member).size() == size, "findings must be of one layout");
+            row = std::copy_n((one->*member).data(), size, row);
+        }
+        return out;
+    };
+    auto column = [&](auto make) {
+        array<decltype(make(*all[0]))> out(count);
+        std::transform(all.begin(), all.end(), out.mutable_data(),
+                       [&](const findings* one) { return make(*one); });
+        return out;
+    };
+    auto field = [&](double findings::* member) {
+        return column([=](const findings& one) { return one.*member; });
+    };
+    auto decibels = [](double ratio) { return 10 * std::log10(ratio + 1e-30); };
+    return py::make_tuple(
+        matrix(&findings::symbols), matrix(&findings::bits), matrix(&findings::llrs),
+        matrix(&findings::taps), column([&](const findings& f) {
+            return statistics{f.residual,     f.energy,
+                              f.noise_var,    f.valid ? float(decibels(f.snr)) : NAN,
+                              float(f.alpha), f.valid};
+        }),
+        column([](const findings& f) {
+            return choices{uint8_t(f.num_taps), uint8_t(f.first_tap), f.moving,
+                           uint8_t(f.refinements), f.whitened};
+        }),
+        column([](const findings& f) { return outcome{f.intact, uint8_t(f.rounds)}; }),
+        matrix(&findings::samples), field(&findings::position), field(&findings::cfo),
+        field(&findings::drift), field(&findings::clock_ppm),
+        column([&](const findings& f) { return decibels(f.known_snr); }));
+}
+
+code make_code(const array<uint8_t>& whitening, const array<int32_t>& places) {
+    const code made{to_vector(whitening), to_vector(places)};
+    const auto is_inside = [&](int32_t place) {
+        return size_t(place) < 2 * (made.whitening.size() + code_memory);
+    };
+    expect(made.whitening.size() >= 32 && made.whitening.size() % 8 == 0 &&
+               std::all_of(made.places.begin(), made.places.end(), is_inside),
+           "a code needs whole bytes with a CRC, and places within its word");
+    return made;
+}
+
+bool repair_llrs(py::array_t<float, py::array::c_style> llrs) {
+    expect(llrs.size() >= 32 && llrs.size() % 8 == 0, "llrs must be of whole bytes with a CRC");
+    return repair(llrs.mutable_data(), llrs.size());
+}
+
+} // namespace
+
+void bind_receiver(py::module_& module) {
+    PYBIND11_NUMPY_DTYPE(hit, position, score, offset, power);
+    PYBIND11_NUMPY_DTYPE(choices, num_taps, first_tap, moving, refinements, whitened);
+    PYBIND11_NUMPY_DTYPE(outcome, intact, rounds);
+    module.attr("FINE_DELAYS") = setup::fine_delays;
+    module.attr("RESPONSE_MARGIN") = setup::response_margin;
+    module.attr("DELAY_REACH") = setup::delay_reach;
+
+    py::class_<click_filter>(module, "ClickFilter")
+        .def(
+            py::init([](double ratio, size_t longest, size_t window, const array<sample>& weights) {
+                return click_filter{ratio, longest, window, to_vector(weights)};
+            }))
+        .def("__call__", &remove_clicks, py::arg("samples").noconvert(), py::arg("first"),
+             py::arg("ended"));
+    module.def("limit_overshoot", &limit, py::arg("values").noconvert(), py::arg("block"),
+               py::arg("ratio"));
+    py::class_<tone_search>(module, "ToneSearch")
+        .def(py::init([](double centre, double width, double height) {
+            return tone_search{centre, width, height};
+        }))
+        .def("__call__", &find_tones);
+    module.def(
+        "add_tone",
+        [](exact samples, sample amplitude, double first_cycles, double frequency) {
+            add_tone(samples.mutable_data(), int(samples.size()), amplitude,
+                     {first_cycles, frequency, 0});
+        },
+        py::arg("samples").noconvert(), py::arg("amplitude"), py::arg("first_cycles"),
+        py::arg("frequency"));
+    module.def(
+        "turn",
+        [](exact samples, double frequency) {
+            turn(samples.mutable_data(), int(samples.size()), {0, frequency, 0});
+        },
+        py::arg("samples").noconvert(), py::arg("frequency"));
+    py::class_<scanner>(module, "Scanner")
+        .def(py::init(&make_scanner))
+        .def("__call__", &find_hits)
+        .def("power", &power_at);
+
+    py::class_<setup, std::shared_ptr<setup>>(module, "Setup").def(py::init(&make_setup));
+    py::class_<layout, std::shared_ptr<layout>>(module, "Layout")
+        .def(py::init([](const array<sample>& symbols, const array<sample>& points, int taps,
+                         bool guard_before, bool guard_after, double rotation,
+                         const array<double>& phases, const std::vector<uint8_t>& steps) {
+            return std::make_shared<layout>(to_vector(symbols), to_vector(points), taps,
+                                            guard_before, guard_after, rotation, to_vector(phases),
+                                            steps);
+        }));
+    py::class_<code>(module, "Code")
+        .def(py::init(&make_code))
+        .def("decode", [](const code& of, const array<float>& llrs) {
+            expect(size_t(llrs.size()) >= std::max(of.whitening.size(), of.places.size()),
+                   "llrs must have all channel bits");
+            std::vector<float> message, extrinsic;
+            decode(of, to_vector(llrs), message, extrinsic);
+            return array<float>(message.size(), message.data());
+        });
+    module.def("repair", &repair_llrs, py::arg("llrs").noconvert());
+
+    py::class_<score>(module, "Score")
+        .def_readonly("over_noise", &score::over_noise)
+        .def_readonly("over_others", &score::over_others)
+        .def_readonly("over_false_start", &score::over_false_start)
+        .def_readonly("usual", &score::usual)
+        .def_readonly("snr", &score::snr)
+        .def_readonly("known_snr", &score::known_snr)
+        .def_readonly("is_steady", &score::is_steady)
+        .def_readonly("spoilt", &score::spoilt)
+        .def_readonly("start", &score::start)
+        .def("between", &evidence_between);
+    py::class_<findings>(module, "Findings")
+        .def_property_readonly(
+            "bits", [](const findings& f) { return array<uint8_t>(f.bits.size(), f.bits.data()); })
+        .def_property_readonly(
+            "llrs", [](const findings& f) { return array<float>(f.llrs.size(), f.llrs.data()); })
+        .def_readonly("centred", &findings::centred)
+        .def_readonly("cfo", &findings::cfo)
+        .def_readonly("valid", &findings::valid)
+        .def_readonly("intact", &findings::intact);
+    module.def("stack", &stack);
+
+    py::enum_<origin>(module, "Origin")
+        .value("weak_peak", origin::weak_peak)
+        .value("strong_peak", origin::strong_peak)
+        .value("slot", origin::slot);
+    py::class_<demodulator>(module, "Demodulator")
+        .def(py::init<std::shared_ptr<setup>, std::shared_ptr<layout>, double, double, origin,
+                      bool>())
+        .def("open",
+             [](demodulator& self, const rows& samples, int64_t first) {
+                 const input in = input_of(samples, first);
+                 py::gil_scoped_release unlocked;
+                 return self.open(in);
+             })
+        .def("finish",
+             [](demodulator& self, const rows& samples, int64_t first,
+                std::shared_ptr<layout> format, const code* packet, bool may_wait) {
+                 const input in = input_of(samples, first);
+                 py::gil_scoped_release unlocked;
+                 return self.finish(in, std::move(format), packet, may_wait);
+             })
+        .def("found",
+             [](demodulator& self, const rows& samples, int64_t first, const score& scored) {
+                 return self.found(input_of(samples, first), scored);
+             })
+        .def_property_readonly("missing", &demodulator::missing);
+    module.def("share_at_rails",
+               [](const array<sample>& raw) { return share_at_rails(raw.data(), raw.size()); });
+}

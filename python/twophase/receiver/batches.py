@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Selected bursts as arrays, with the last word on their bits."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _native, checks
+from ..burst_format import BurstFormat
+from ..checks import Array
+from ..detection import SOFT_ALGORITHMS, Detector, Result
+from ..options import OF_DETECTION, Options
+from ..packet import PacketFormat
+from ..packet.crc import CRC_BYTES
+from .demodulation import Step
+
+
+class Found(NamedTuple):
+    """Detected bursts, a row each. Frequencies are in cycles per symbol."""
+
+    fmt: BurstFormat  #: of fixed length
+    result: Result
+    samples: Array  #: one per symbol, freed of the carrier, the gain and any tones
+    position: Array  #: the input sample at the centre of the first symbol's first path
+    cfo: Array  #: at the burst's middle
+    cfo_drift: Array  #: per symbol
+    clock_ppm: Array  #: by how much the symbol rate is above nominal
+    known_snr_db: Array  #: the SNR on the known symbols alone
+
+    def rows(self, rows: list[int] | Array) -> "Found":
+        """Some of the bursts."""
+        return Found(self.fmt, self.result[rows], *(column[rows] for column in self[2:]))
+
+
+class Batches:
+    """Gathers bursts of one layout. A detector that the options name detects them once more."""
+
+    def __init__(self, fmt: BurstFormat | PacketFormat, options: Options) -> None:
+        self._fmt, self._options, self._detector = fmt, options, None
+        if isinstance(fmt, PacketFormat):
+            checks.choice("algorithm", options.algorithm, SOFT_ALGORITHMS)
+        elif options.algorithm != "auto" or options.refine or options.alpha or options.noise_var:
+            self._detector = Detector(fmt, **options.some(OF_DETECTION))
+
+    def __call__(self, bursts: list[Step], first_sample: int) -> list[Found]:
+        """`first_sample` is the input's count where the bursts' own begins."""
+        runs = itertools.groupby(bursts, lambda burst: burst.layout)
+        return [self._batch(layout, list(run), first_sample) for layout, run in runs]
+
+    def _batch(self, layout: BurstFormat, bursts: list[Step], first_sample: int) -> Found:
+        symbols, bits, llrs, taps, stats, choices, outcome, samples, position, *figures = (
+            _native.stack([burst.findings for burst in bursts])
+        )
+        if (antennas := self._options.antennas) > 1:
+            taps, samples = (x.reshape(len(bursts), antennas, -1) for x in (taps, samples))
+        is_packet = isinstance(self._fmt, PacketFormat)
+        payload = slice(-8 * CRC_BYTES) if is_packet else layout.payload
+        arrays = symbols, bits[:, payload], llrs[:, payload] if self._options.soft else None
+        extras = (None, None, outcome) if is_packet else (choices, None, None)
+        result = Result((*arrays, taps, stats), None, *extras)
+        if self._detector:
+            result = self._detected_again(self._detector, layout, samples, result)
+        return Found(layout, result, samples, position + first_sample, *figures)
+
+    def _detected_again(
+        self, detector: Detector, layout: BurstFormat, samples: Array, first: Result
+    ) -> Result:
+        result, header = detector.of(layout)(samples), slice(detector.fmt.header_bits)
+        result.bits[:, header] = first.bits[:, header]  # the length has been settled
+        if result.llrs is not None:
+            result.llrs[:, header] = np.copysign(
+                result.llrs[:, header], first.bits[:, header] - 0.5
+            )
+        return result

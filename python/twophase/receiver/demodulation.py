@@ -1,0 +1,224 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One candidate's way through the native loop, and the verdict that its score gives.
+
+A candidate is demodulated in steps: its opening, and then the whole burst. Each step reads up to a
+sample that the step before has set, so its result does not depend on when it is taken.
+"""
+
+import enum
+import math
+from typing import Any, NamedTuple
+
+from .. import _native
+from ..burst_format import BurstFormat
+from ..options import Options
+from ..packet import PacketFormat
+from ..packet.frame import Frame
+from . import thresholds
+from .acquisition import Peak
+from .clipping import declip, is_clipped
+from .front_end import FrontEnd
+from .known import KnownSymbols
+from .matched_filter import MatchedFilter
+from .scan import Scan
+
+_MOST_CLOCK_ERROR = 0.01
+_WEAK_PEAK, _STRONG_PEAK, _SLOT = (
+    _native.Origin.weak_peak,
+    _native.Origin.strong_peak,
+    _native.Origin.slot,
+)
+
+
+class Verdict(enum.Enum):
+    """What a candidate has turned out to be."""
+
+    BURST = enum.auto()
+    INVALID = enum.auto()  # a burst with NaN or infinity in it
+    MERGED = enum.auto()  # a sidelobe, a match in another burst's data, or another reading of it
+    CUT_OFF = enum.auto()  # by the input's end
+    NOISE = enum.auto()
+    FOREIGN = enum.auto()  # symbols other than the known ones
+    FALSE_START = enum.auto()  # the known symbols, and no data
+    BAD_HEADER = enum.auto()  # it tells no length that the format allows
+    GIVEN_UP = enum.auto()  # one of a run of headers
+    BAD_CRC = enum.auto()
+
+
+REJECTED = Verdict.NOISE, Verdict.FOREIGN, Verdict.FALSE_START
+
+
+class Step(NamedTuple):
+    """What is known of a candidate after a step."""
+
+    verdict: Verdict | None  #: None while it may be a burst, and another step is due
+    score: Any  #: the native loop's
+    layout: BurstFormat  #: of fixed length
+    due: float  #: the input sample that the next step reads up to
+    findings: Any = None  #: once the whole burst has been demodulated
+
+
+class Demodulation:
+    """What the candidates of one receiver share.
+
+    Attributes:
+        lead: by how many samples a burst may start before its candidate's position.
+        needed: the evidence against noise, in nats, that a burst needs anywhere.
+        header: what all bursts begin with, as the native loop takes it.
+        setup: the native loop's, and whether that must give LLRs.
+    """
+
+    def __init__(
+        self,
+        fmt: BurstFormat | PacketFormat,
+        known: KnownSymbols,
+        matched: MatchedFilter,
+        scan: Scan,
+        options: Options,
+    ) -> None:
+        self.fmt, self.known, self.matched, self.sps = fmt, known, matched, matched.sps
+        header, word = fmt.header, known.sync_word
+        beside = max(thresholds.OPENING_SYMBOLS, 4 * fmt.num_taps)
+        self.has_code = isinstance(fmt, PacketFormat)
+        lead_in = min(known.lead_in, thresholds.OPENING_SYMBOLS)
+        first = (word.start - lead_in) * (header.data_positions[0] > word.start)
+        self.opening = range(
+            first if fmt.has_header else max(word.start - beside, first),
+            header.num_symbols if fmt.has_header else min(word.stop + beside, header.num_symbols),
+        )
+        self._given = {
+            "sps": matched.sps,
+            "carrier": matched.carrier * matched.sps,
+            "passes_dc": matched.passes_dc,
+            "faintest_path": matched.faintest_path(),
+            "to_slope": matched.from_rows(0, slope=True),
+            "to_between": matched.from_rows(0.5, slope=False),
+            "to_slope_between": matched.from_rows(0.5, slope=True),
+            "anchor": (known.anchor.start, known.anchor.stop),
+            "sync_word": (word.start, word.stop),
+            "lead_in": lead_in,
+            "first_symbol": int(first),
+            "opening": (int(self.opening.start), self.opening.stop),
+            "max_cfo": options.max_cfo,
+        }
+        self._interpolator = matched.interpolator(fmt.num_taps)
+        self.header = header.layout(guard_before=fmt.guard) if fmt.has_header else header.in_loop
+        self.lead = (fmt.num_taps + 4 + _MOST_CLOCK_ERROR * known.anchor.stop) * matched.sps
+        # The whole burst tells apart this many offsets and timings for each that the scan tried.
+        self.needed = scan.threshold + math.log(2 * header.num_rows / len(known.anchor))
+        self._most = len(word) * math.log(2)
+        self.threshold = scan.threshold
+        self.set_options(options)
+
+    def set_options(self, options: Options) -> None:
+        """Takes the options of detection, for the candidates that are still to be opened."""
+        adapts = not self.has_code or options.algorithm in ("auto", "tracking")
+        given = self._given | {"adapts": adapts, "rounds": options.rounds}
+        setup = _native.Setup(self.matched.bank, self._interpolator, given, thresholds.LOOP)
+        self.setup = setup, options.soft or self.has_code
+
+    def due(self, start: float, layout: BurstFormat) -> float:
+        """The input sample by which a burst has ended whose row 0 is at `start`."""
+        return start + (layout.num_samples + thresholds.TAIL) * self.sps
+
+    def opening_due(self, position: float) -> float:
+        """The same for a candidate's opening, wherever its first path turns out to be."""
+        rows = self.opening.stop + 2 * self.fmt.num_taps + thresholds.TAIL
+        return min(position + rows * self.sps, self.due(position, self.fmt.header))
+
+    def verdict(self, score: Any, evidence: float, needed: float) -> Verdict | None:
+        """None if a burst is likelier than each of the other hypotheses by enough."""
+        if not evidence >= needed:
+            return Verdict.NOISE
+        if score.over_false_start < -thresholds.LOOP["change_price"]:
+            return Verdict.FALSE_START
+        usual = max(score.usual, min(self._most, thresholds.DISTINCT))
+        if not score.over_others >= min(thresholds.SHARE_OF_USUAL * usual, thresholds.DISTINCT):
+            return Verdict.FOREIGN
+        return None
+
+
+class Job:
+    """The demodulation of one candidate. `prior` is the evidence that a slot has by its place."""
+
+    __slots__ = ("_clipped", "_loop", "_peak", "_prior", "_shared", "_source", "steps")
+
+    def __init__(self, shared: Demodulation, source: FrontEnd, peak: Peak, prior: float) -> None:
+        self._shared, self._source, self._peak, self._prior = shared, source, peak, prior
+        self.steps: list[Step] = []
+
+    def step(self, number: int, due: float) -> Step:
+        """The result of a step that reads up to `due`. It is taken now, unless it has been."""
+        if number == len(self.steps):
+            self.steps.append(self._finish(due) if number else self._open(due))
+        return self.steps[number]
+
+    def _read(self, end: float) -> tuple[list[Any], int]:
+        shared, peak = self._shared, self._peak
+        first = peak.position - shared.lead - shared.matched.reach
+        samples, origin = self._source.read(first, end, peak.without_tones and not self._clipped)
+        return [declip(samples[0], shared.matched)] if self._clipped else samples, origin
+
+    def _open(self, due: float) -> Step:
+        shared, (position, scanned, cfo, _) = self._shared, self._peak
+        fmt, anchor, sps = shared.fmt, shared.known.anchor, shared.sps
+        raw, _ = self._source.read(
+            position + anchor.start * sps, position + anchor.stop * sps, False
+        )
+        self._clipped = len(raw) == 1 and is_clipped(raw[0])
+        is_strong, (setup, soft) = scanned >= shared.threshold, shared.setup
+        kind = _SLOT if self._prior else _STRONG_PEAK if is_strong else _WEAK_PEAK
+        self._loop = _native.Demodulator(setup, shared.header, position, cfo, kind, soft)
+        samples, origin = self._read(due)
+        score = self._loop.open(samples, origin)
+        evidence, promising = score.over_noise + self._prior, thresholds.LOOP["promising"]
+        verdict, layout = shared.verdict(score, evidence, promising), fmt.header
+        if score.spoilt and is_strong:
+            verdict = None
+        if fmt.has_header and (
+            verdict is None or (fmt.header_check and (is_strong or evidence >= promising))
+        ):
+            told = self._read_header(samples, origin, score) if fmt.header_check else None
+            if not told and (verdict is None or is_strong):
+                score = self._loop.finish(samples, origin, shared.header, None, False)
+                told = self._read_header(samples, origin, score)
+            if told:
+                verdict, layout = None, told
+            elif verdict is None:
+                verdict = shared.verdict(score, evidence, shared.needed) or Verdict.BAD_HEADER
+        return Step(verdict, score, layout, shared.due(score.start, layout))
+
+    def _read_header(self, samples: list[Any], origin: int, score: Any) -> BurstFormat | None:
+        findings = self._loop.found(samples, origin, score)
+        return self._shared.fmt.read_layout(findings.bits, findings.llrs)
+
+    def _finish(self, due: float) -> Step:
+        shared, opening, layout = self._shared, self.steps[0], self.steps[-1].layout
+        samples, origin = self._read(due)
+        may_repeat = len(self.steps) < 3
+        code = layout.in_decoder if isinstance(layout, Frame) else None
+        score = self._loop.finish(
+            samples, origin, layout.in_loop, code, may_repeat and due <= self._source.ready
+        )
+        if missing := self._loop.missing:  # a slow clock takes the burst further
+            return Step(None, opening.score, layout, due + missing * (1 + _MOST_CLOCK_ERROR))
+        findings = self._loop.found(samples, origin, score)
+        # A model that changes along the way may have found another signal, which confirms nothing.
+        evidence = opening.score.over_noise
+        if self._prior:
+            evidence = score.over_noise + self._prior
+        elif score.is_steady:
+            evidence = max(evidence, score.over_noise)
+        verdict = shared.verdict(score, evidence + shared.fmt.header_check, shared.needed)
+        if not findings.valid:
+            is_sure = max(evidence, self._peak.score) >= shared.threshold
+            verdict = Verdict.INVALID if is_sure else Verdict.NOISE
+        elif code:
+            verdict = Verdict.BURST if findings.intact else verdict or Verdict.BAD_CRC
+        elif verdict is None and shared.fmt.has_header:  # the whole burst reads its header better
+            told = shared.fmt.read_layout(findings.bits, findings.llrs)
+            if not told or (told.payload_bits != layout.payload_bits and not may_repeat):
+                verdict = Verdict.BAD_HEADER
+            elif told.payload_bits != layout.payload_bits:
+                return Step(None, score, told, shared.due(score.start, told))
+        return Step(verdict or Verdict.BURST, score, layout, due, findings)

@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The test for a burst's known symbols at one position.
+
+It measures a normalized correlation: the share of the rows' energy that some channel can explain,
+at the best of a grid of carrier offsets. That gathers all paths and ignores level and DC. Each tap
+count up to num_taps is tested, so that spare taps cost no sensitivity. On noise the share has a
+Beta distribution, which turns a rate of false alarms into a threshold.
+"""
+
+import math
+import warnings
+
+import numpy as np
+
+from .. import _native
+from ..burst_format import BurstFormat
+from ..checks import Array
+from ..options import Options
+from . import thresholds
+from .known import KnownSymbols
+
+
+def _weakest_useful_share(fmt: BurstFormat, rows: int) -> float:
+    """The share that 19 in 20 of the weakest bursts reach which their data could confirm.
+
+    Data confirms a burst from 1.5 dB above an SNR of points - 1, where the capacity reaches the
+    uncoded rate. An SNR that is measured on these rows has a relative variance of about 3 / rows.
+    """
+    snr = 1.4 * (len(fmt.points) - 1) * math.exp(-1.64 * math.sqrt(3 / rows))
+    return snr / (1 + snr)
+
+
+class Scan:
+    """The test for a format.
+
+    Attributes:
+        density: positions per symbol.
+        first, reach: the test at position j reads filter outputs j + first to j + first + reach.
+        offsets: the grid of carrier offsets.
+        tests: how many hypotheses it tries per symbol.
+        threshold: the score, in nats, that noise passes at half of the false-alarm rate.
+        threshold_share: the normalized correlation that gives that score with all taps.
+        native: takes the filter's output to the positions that are worth a look.
+    """
+
+    def __init__(self, known: KnownSymbols, sps: float, options: Options) -> None:
+        from scipy.special import betaincinv  # slow to import
+
+        fmt, parts, antennas = known.fmt, known.parts, options.antennas
+        count = sum(map(len, parts)) - len(parts)  # each loses its mean
+        correlated = count - len(parts) * fmt.num_taps >= 2 * antennas
+        # Wilks's lambda to the power 1 / antennas has nearly the distribution of one antenna's
+        # residual with these many samples and parameters.
+        samples = round(antennas * (count - correlated * (antennas - 1) / 2))
+        fitted = antennas * len(parts) * np.arange(1, fmt.num_taps + 1)
+        useful = 1 - (1 - _weakest_useful_share(fmt, count)) ** (1 / antennas)
+
+        def shares(chance: float) -> Array:
+            return np.asarray(1 - betaincinv(samples - fitted, fitted, min(chance, 0.5)))
+
+        for self.density, cycles in thresholds.COARSE_GRID, thresholds.FINE_GRID:
+            offsets = max(math.ceil(2 * options.max_cfo * len(parts[0]) / cycles), 1)
+            self.tests = self.density * offsets * fmt.num_taps
+            chance = options.false_alarm_rate * sps / (2 * self.tests)
+            affordable = max(thresholds.CANDIDATES_IN_NOISE, 0.5 / fmt.num_symbols) / self.tests
+            floors = np.minimum(np.maximum(shares(affordable), useful), shares(chance))
+            if floors[-1] < max(thresholds.DEMANDING_CORRELATION, thresholds.COARSE_LOSS * useful):
+                break
+        self.threshold, self.threshold_share = -math.log(chance), float(shares(chance)[-1])
+        if floors[0] > thresholds.UNREACHABLE_CORRELATION:
+            snr_db = 10 * math.log10(floors[0] / max(1 - floors[0], 1e-12))
+            warnings.warn(
+                f"the preamble is too short: bursts below about {snr_db:.0f} dB SNR will be "
+                "missed; use more known symbols or a smaller max_cfo",
+                stacklevel=2,
+            )
+        self.offsets = 2 * options.max_cfo / offsets * (np.arange(offsets) - (offsets - 1) / 2)
+
+        rows, symbols = fmt.training()
+        own = [symbols[np.searchsorted(rows, part)] for part in parts]
+        used = np.concatenate(parts)
+        self.first, self.reach = self.density * int(used.min()), self.density * int(np.ptp(used))
+        patterns = [
+            (self.density * part - self.first, self._bases(part, matrix, options.carrier * sps))
+            for part, matrix in zip(parts, own, strict=True)
+        ]
+        # With symbols whose shifts are nearly orthogonal, P taps explain about what one tap does at
+        # P places. The others are tested everywhere.
+        gram = own[0].conj().T @ own[0]
+        screens = (
+            fmt.num_taps > 1
+            and np.linalg.eigvalsh(gram)[0] > thresholds.SCREEN_EIGENVALUE * gram[0, 0].real
+            and len(parts[0]) >= thresholds.SCREEN_ROWS
+        )
+        self.reach += self.density * (fmt.num_taps - 1) * screens
+        screen = (thresholds.SCREEN_SHARE * floors).tolist() if screens else []
+        self.native = _native.Scanner(
+            patterns, floors.tolist(), fitted.tolist(), samples, correlated, self.density, screen
+        )
+
+    def _bases(self, rows: Array, symbols: Array, carrier: float) -> Array:
+        """For each offset, orthonormal vectors that span the known signals less their mean."""
+        # The rows keep their carrier, so that the radio's DC is their mean.
+        columns = np.exp(2j * np.pi * np.outer(self.offsets + carrier, rows))[..., None] * symbols
+        return np.asarray(
+            np.linalg.qr(columns - columns.mean(axis=1, keepdims=True))[0].swapaxes(1, 2)
+        )

@@ -1,0 +1,385 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""When each candidate is demodulated and selected, and which need not be.
+
+Time here is the input's sample count. Each candidate's next step is due at a sample, steps are
+taken in that order, and each sees only the candidates that are known by then. So no result or count
+depends on how the input is cut, or on the threads.
+"""
+
+import bisect
+import heapq
+import itertools
+import math
+import operator
+from collections import Counter
+from dataclasses import dataclass
+
+from ..burst_format import BurstFormat
+from . import selection, thresholds
+from .acquisition import Peak
+from .demodulation import REJECTED, Demodulation, Job, Step, Verdict
+from .front_end import FrontEnd
+from .grid import Grid
+from .selection import Interval, Reading
+from .workers import Workers
+
+_DELIVERED = Verdict.BURST, Verdict.INVALID, Verdict.BAD_CRC
+_POSITION = operator.attrgetter("position")
+
+
+@dataclass(slots=True, eq=False)
+class Candidate:
+    """A peak of the scan, or a slot in which the grid expects a burst."""
+
+    position: float
+    score: float | None  #: the scan's; None for a slot
+    job: Job
+    reading: Reading
+    due: float  #: the sample that its next step reads up to
+    steps: int = 0  #: that have been taken
+    step: Step | None = None  #: the last of those
+    deferred: bool = False
+    verdict: Verdict | None = None  #: once it is counted
+
+    def outscores(self, other: "Candidate") -> bool:
+        """Whether this scores higher by more than noise and the scan's grid account for."""
+        if self.score is None or other.score is None:
+            return False
+        margin = max(thresholds.SIDELOBE_NATS, thresholds.SIDELOBE_SHARE * self.score)
+        return self.score - other.score > margin
+
+
+class Schedule:
+    """Takes candidates to their verdicts. A peak is known `lag` samples after its position.
+
+    Attributes:
+        counts: of the verdicts so far.
+    """
+
+    def __init__(
+        self, shared: Demodulation, source: FrontEnd, lag: float, grid: Grid | None
+    ) -> None:
+        self._shared, self._source, self._lag, self._grid = shared, source, lag, grid
+        word, header, sps = shared.known.sync_word, shared.fmt.header, shared.sps
+        # A window of taps may start anywhere within their number, so intervals leave that out.
+        self._middle = (header.num_taps - 1) / 2
+        inset = min(self._middle, len(word) / 4)
+        self._sync = [(row + self._middle) * sps for row in (word.start + inset, word.stop - inset)]
+        self._highest = len(word) * header.bits_per_symbol * math.log(2)
+        self._queue: list[tuple[float, int, Candidate]] = []
+        self._tickets = itertools.count()
+        self._recent: list[Candidate] = []  # by position, from the oldest that can matter
+        self._standing: list[Candidate] = []  # those that are opened and may be bursts, or are
+        self._crowded_until = self._now = -math.inf
+        self._end = math.inf  # of the input, once that is known
+        self._delivered: list[Step] = []
+        self.counts = Counter[Verdict]()
+
+    @property
+    def settled(self) -> float:
+        """No burst that is still to come starts before this input sample."""
+        return self._settled_at(self._source.ready)
+
+    def _settled_at(self, now: float) -> float:
+        first = now - self._lag
+        for candidate in self._recent:
+            if not candidate.verdict:
+                first = min(first, candidate.position)
+                break
+        return first - self._shared.lead
+
+    @property
+    def waiting(self) -> int:
+        """How many candidates are in no count yet."""
+        return len(self._queue)
+
+    def unfinished(self) -> int:
+        """How many of those seem to be bursts, should the input end here."""
+        return sum(self._seems_a_burst(candidate) for *_, candidate in self._queue)
+
+    def advance(self, peaks: list[Peak], ended: bool, workers: Workers) -> list[Step]:
+        """Takes new peaks, and all steps that the input allows. Returns good and bad bursts."""
+        limit: float = self._source.ready
+        if ended:  # a burst may lack its tail, and as many rows as spare taps can account for
+            limit += (thresholds.TAIL + 2 * self._shared.fmt.num_taps) * self._shared.sps
+        self._end = limit if ended else math.inf
+        for peak in peaks:
+            self._add(peak, 0.0)
+        if workers.threads > 1:
+            workers.map(lambda candidate: self._work_ahead(candidate, limit), self._leaders())
+        self._run(limit)
+        while ended and self._queue:
+            late = [c for *_, c in self._queue if self._lacks_input(c, limit)]
+            verdicts = [Verdict.CUT_OFF if self._seems_a_burst(c) else Verdict.NOISE for c in late]
+            for candidate, verdict in zip(late, verdicts, strict=True):
+                self._close(candidate, verdict)
+            self._queue = [
+                (min(t, limit), n, c) for t, n, c in sorted(self._queue) if not c.verdict
+            ]
+            heapq.heapify(self._queue)
+            self._run(limit)
+        self._forget(self.settled)
+        delivered, self._delivered = self._delivered, []
+        return delivered
+
+    def _run(self, limit: float) -> None:
+        queue, grid = self._queue, self._grid
+        while True:
+            upcoming = min(queue[0][0], limit) if queue else limit
+            if grid and (slot := grid.next_slot(self._now - self._lag, upcoming - self._lag)):
+                self._add(slot, grid.prior)
+            elif queue and queue[0][0] <= limit:
+                self._now, _, candidate = heapq.heappop(queue)
+                self._visit(candidate)
+            else:
+                return
+
+    def _add(self, peak: Peak, prior: float) -> None:
+        shared, position = self._shared, peak.position
+        if prior and self._source.tones_are_there(
+            position + self._sync[0], position + self._sync[1]
+        ):
+            peak = peak._replace(without_tones=True)
+        candidate = Candidate(
+            position,
+            None if prior else peak.score,
+            Job(shared, self._source, peak, prior),
+            Reading(
+                *self._intervals(position, shared.fmt.header), self._highest, math.inf, None, False
+            ),
+            shared.opening_due(position),
+        )
+        bisect.insort(self._recent, candidate, key=_POSITION)
+        seen = min(self._seen_around(candidate), shared.due(position, shared.fmt.header))
+        self._wait(candidate, max(candidate.due, position + self._lag, seen))
+
+    def _seen_around(self, candidate: Candidate) -> float:
+        """From when all peaks are known that share a sync word with it."""
+        return min(candidate.position + self._sync[1] - self._sync[0] + self._lag, self._end)
+
+    def _intervals(self, start: float, layout: BurstFormat) -> tuple[Interval, Interval]:
+        first, end = (start + (row + self._middle) * self._shared.sps for row in layout.data_range)
+        return (start + self._sync[0], start + self._sync[1]), (first, end)
+
+    def _wait(self, candidate: Candidate, until: float) -> None:
+        heapq.heappush(self._queue, (max(until, self._now), next(self._tickets), candidate))
+
+    def _close(self, candidate: Candidate, verdict: Verdict) -> None:
+        candidate.verdict = verdict
+        self.counts[verdict] += 1
+        if verdict not in _DELIVERED and candidate in self._standing:
+            self._standing.remove(candidate)
+        del candidate.job
+
+    def _known(self, first: float, end: float) -> list[Candidate]:
+        """The candidates between these positions that are known by now."""
+        recent, end = self._recent, min(end, self._now - self._lag + 1e-6)
+        return recent[
+            bisect.bisect_left(recent, first, key=_POSITION) : bisect.bisect(
+                recent, end, key=_POSITION
+            )
+        ]
+
+    def _take_step(self, candidate: Candidate) -> Step:
+        step = candidate.step = candidate.job.step(candidate.steps, candidate.due)
+        if not candidate.steps:
+            self._standing.append(candidate)
+        candidate.steps, candidate.due = candidate.steps + 1, step.due
+        if step.verdict not in REJECTED:
+            score, findings = step.score, step.findings
+            candidate.reading = Reading(
+                *self._intervals(score.start, step.layout),
+                score.over_others,
+                score.over_noise,
+                score.between,
+                findings is not None,
+                score.is_steady,
+                findings.bits.tobytes() if findings and findings.intact else None,
+            )
+        return step
+
+    def _visit(self, candidate: Candidate) -> None:
+        """Takes a candidate as far as it can go now."""
+        while not candidate.verdict:
+            step = candidate.step
+            if step and step.verdict in REJECTED:
+                return self._close(candidate, step.verdict)
+            if self._is_redundant(candidate):
+                return self._close(candidate, Verdict.MERGED)
+            if (until := self._awaited(candidate)) is not None:
+                return self._wait(candidate, until)
+            if step and step.verdict:
+                return self._select(candidate, step)
+            if step and self._is_given_up(candidate):
+                return self._close(candidate, Verdict.GIVEN_UP)
+            self._take_step(candidate)
+        return None
+
+    def _is_redundant(self, candidate: Candidate) -> bool:
+        """Whether it is a sidelobe of a far better peak, or loses even at its best."""
+        reading = candidate.reading
+        bursts = [other for other in self._standing if other.verdict]
+        if any(
+            selection.share_a_sync_word(other.reading, reading) and not candidate.outscores(other)
+            for other in bursts
+        ):
+            return True
+        if candidate.step:
+            return not self._has_crc(candidate) and not selection.survives(
+                reading, [other.reading for other in bursts]
+            )
+        length = self._sync[1] - self._sync[0]
+        near = self._known(candidate.position - length, candidate.position + length)
+        return any(other.outscores(candidate) for other in near) or any(
+            other.outscores(candidate) and self._is_data_of(other, candidate) for other in bursts
+        )
+
+    def _has_crc(self, candidate: Candidate) -> bool:
+        """Whether a CRC that is still to be checked may outrank any score."""
+        return bool(self._shared.has_code and candidate.step and not candidate.step.verdict)
+
+    def _is_data_of(self, burst: Candidate, candidate: Candidate) -> bool:
+        """Whether a burst's own signal is all that there is at a candidate's sync word."""
+        outer, inner = burst.reading, candidate.reading
+        if not (outer.evidence and outer.is_steady and selection.holds(outer, inner)):
+            return False
+        share = (inner.sync[1] - inner.sync[0]) / (outer.data[1] - outer.data[0])
+        expected = share * outer.evidence(*outer.data)
+        return outer.evidence(*inner.sync) > expected / 2 - thresholds.EARLIER
+
+    def _awaited(self, candidate: Candidate) -> float | None:
+        """Until when a candidate must wait: for its input, or for another that bears on it."""
+        step, reading = candidate.step, candidate.reading
+        if step and not step.verdict and candidate.due > self._now:
+            return candidate.due
+        # One that may be a chance match in the data of an earlier burst waits for that. One that is
+        # distinct does not, so that a header which tells too great a length holds up no other.
+        if not (self._is_distinct(candidate) or (candidate.deferred and not step)):
+            for other in self._standing:
+                if (
+                    not other.verdict
+                    and other.position < candidate.position
+                    and selection.holds(other.reading, reading)
+                    and other.due > self._now
+                ):
+                    candidate.deferred = True
+                    return other.due
+        if step and step.verdict:
+            is_doubtful = reading.over_others < self._highest - thresholds.EARLIER
+            if is_doubtful and reading.message is None and self._seen_around(candidate) > self._now:
+                return self._seen_around(candidate)
+            for rival in self._rivals(candidate):
+                if (until := self._resolve(rival, candidate)) is not None:
+                    return until
+        return None
+
+    def _is_distinct(self, candidate: Candidate) -> bool:
+        if candidate.step:
+            return (
+                candidate.reading.over_others + self._shared.fmt.header_check >= thresholds.DISTINCT
+            )
+        is_sure = candidate.score is None or candidate.score >= self._shared.threshold
+        return is_sure and self._highest >= thresholds.DISTINCT
+
+    def _rivals(self, candidate: Candidate) -> list[Candidate]:
+        """The undecided candidates that overlap one, unless the scan ranks them far lower."""
+        reading = candidate.reading
+        length = max(reading.data[1], reading.sync[1]) - candidate.position
+        return [
+            other
+            for other in self._known(
+                candidate.position - self._sync[1], candidate.position + length
+            )
+            if not other.verdict and other is not candidate and not candidate.outscores(other)
+        ]
+
+    def _resolve(self, rival: Candidate, candidate: Candidate) -> float | None:
+        """Demodulates a rival for as long as it might win. Returns when it can go on, if later."""
+        while selection.beats(rival.reading, candidate.reading) or (
+            not rival.step
+            and rival.outscores(candidate)
+            and selection.conflict(rival.reading, candidate.reading)
+        ):
+            if rival.step and rival.step.verdict:
+                break
+            if rival.due > self._now:
+                return rival.due
+            self._take_step(rival)
+        return None
+
+    def _is_given_up(self, candidate: Candidate) -> bool:
+        """Each of a run of headers would cost a whole burst's work, so only some are tried."""
+        reading = candidate.reading
+        if not self._shared.fmt.has_header or candidate.steps > 1:
+            return False
+        inside = sum(selection.holds(reading, other.reading) for other in self._standing)
+        if inside < thresholds.CROWD:
+            return False
+        if reading.sync[0] < self._crowded_until:
+            return True
+        self._crowded_until = reading.data[1]
+        return False
+
+    def _select(self, candidate: Candidate, step: Step) -> None:
+        assert step.verdict
+        rivals = [
+            other.reading
+            for other in self._standing
+            if other is not candidate and other.step and other.step.verdict in _DELIVERED
+        ]
+        if step.verdict is Verdict.BAD_HEADER:  # a sidelobe's says nothing
+            rivals += [o.reading for o in self._standing if o.step and not o.step.verdict]
+        if not selection.survives(candidate.reading, rivals):
+            return self._close(candidate, Verdict.MERGED)
+        self._close(candidate, step.verdict)
+        if step.verdict in _DELIVERED:
+            self._delivered.append(step)
+            self._forget(self._settled_at(min(self._now, self._source.ready)))
+        if self._grid and step.verdict is Verdict.BURST:
+            self._grid.see(step.findings.centred, step.findings.cfo)
+        return None
+
+    def _forget(self, settled: float) -> None:
+        """Drops what no candidate that is undecided or still to come can overlap."""
+        self._standing = [c for c in self._standing if not c.verdict or c.due > settled]
+        del self._recent[: bisect.bisect_left(self._recent, settled - self._sync[1], key=_POSITION)]
+
+    def _lacks_input(self, candidate: Candidate, limit: float) -> bool:
+        return candidate.due > limit and not (candidate.step and candidate.step.verdict)
+
+    def _seems_a_burst(self, candidate: Candidate) -> bool:
+        """Whether it passes the threshold so far, and no better candidate overlaps it."""
+        step, reading = candidate.step, candidate.reading
+        evidence = max(candidate.score or 0, step.score.over_noise if step else 0)
+        if evidence < self._shared.threshold or (step and step.verdict in REJECTED):
+            return False
+        return not any(
+            other.verdict in (None, *_DELIVERED)
+            and (other.score or 0) > (candidate.score or 0)
+            and (
+                selection.share_a_sync_word(other.reading, reading)
+                or selection.holds(other.reading, reading)
+            )
+            for other in self._recent + self._standing
+        )
+
+    def _leaders(self) -> list[Candidate]:
+        """The candidates that will very likely be demodulated in full."""
+        leaders: list[Candidate] = []
+        for candidate in self._recent:
+            if candidate.verdict or (candidate.score or 0) < self._shared.threshold:
+                continue
+            if leaders and selection.conflict(leaders[-1].reading, candidate.reading):
+                if not candidate.outscores(leaders[-1]):
+                    continue
+                leaders.pop()
+            leaders.append(candidate)
+        return leaders
+
+    def _work_ahead(self, candidate: Candidate, limit: float) -> None:
+        """Takes a candidate's steps early, in any thread. Their results wait in its job."""
+        number, due = candidate.steps, candidate.due
+        step = candidate.step
+        while due <= limit and not (step and step.verdict):
+            step = candidate.job.step(number, due)
+            number, due = number + 1, step.due

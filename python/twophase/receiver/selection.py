@@ -1,0 +1,125 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The one selection: of readings that claim the same signal, the likeliest stays.
+
+Bursts may overlap, as in a collision. They conflict only if they explain the same samples about
+equally well, since then one is a misreading of the other.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from . import thresholds
+
+Interval = tuple[float, float]
+
+
+class Reading(NamedTuple):
+    """A candidate as a scored interval. Times are in input samples, and evidence in nats."""
+
+    sync: Interval  #: of its sync word
+    data: Interval  #: from its first data to its last
+    over_others: float  #: for its sync word against someone else's symbols
+    over_noise: float
+    #: Against white noise, between two times. None for one that has not been demodulated at all.
+    evidence: Callable[[float, float], float] | None
+    is_whole: bool = True  #: otherwise the best is assumed of what has not been seen
+    is_steady: bool = True  #: whether one channel and one noise hold throughout
+    message: bytes | None = None  #: of a packet whose CRC holds
+
+
+def _overlap(one: Interval, other: Interval) -> Interval:
+    return max(one[0], other[0]), min(one[1], other[1])
+
+
+def _meet(one: Interval, other: Interval) -> bool:
+    return one[0] < other[1] and other[0] < one[1]
+
+
+def share_a_sync_word(one: Reading, other: Reading) -> bool:
+    """Whether their sync words overlap, so that at most one of them is a burst."""
+    return _meet(one.sync, other.sync)
+
+
+def holds(outer: Reading, inner: Reading) -> bool:
+    """Whether the sync word of `inner` lies in the data of `outer`."""
+    return outer.data[0] <= (inner.sync[0] + inner.sync[1]) / 2 < outer.data[1]
+
+
+def _explains(outer: Reading, inner: Reading) -> bool:
+    """Whether the sync word of `inner` fits little better than as the data of `outer`."""
+    if not holds(outer, inner):
+        return False
+    if not (outer.is_whole and outer.evidence and inner.evidence):
+        return True
+    as_data = inner.evidence(*inner.sync) - inner.over_others
+    return as_data - outer.evidence(*inner.sync) < max(thresholds.UNEXPLAINED, as_data / 2)
+
+
+def _share_data(one: Reading, other: Reading) -> bool:
+    if not (one.evidence and other.evidence):
+        return False
+    both = _overlap(one.data, other.data)
+    less, more = sorted([one.evidence(*both), other.evidence(*both)])
+    return less > max(2 * thresholds.UNEXPLAINED, more / 8)
+
+
+def conflict(one: Reading, other: Reading) -> bool:
+    """Whether at most one of them is a burst."""
+    if one.message is not None and other.message is not None:
+        return one.message == other.message and _meet(one.data, other.data)
+    if share_a_sync_word(one, other):
+        return True
+    # A model that changes may follow a stronger sender, which is likelier than a chance match.
+    earlier = min(one, other, key=lambda reading: reading.sync)
+    if not earlier.is_steady and min(one.over_others, other.over_others) >= thresholds.DISTINCT:
+        return False
+    return _explains(one, other) or _explains(other, one) or _share_data(one, other)
+
+
+def _over(own: Reading, rival: Reading) -> float:
+    """The evidence for a sync word against someone else's symbols, and so against a rival's data.
+
+    A rival with a model of its own may fit those rows far better or worse than chance accounts for.
+    """
+    if not (holds(rival, own) and own.evidence and rival.evidence):
+        return own.over_others
+    ours = own.evidence(*own.sync)
+    # One that has been seen in part is taken to fit as it does beside its own sync word.
+    theirs = (
+        rival.evidence(*own.sync)
+        if rival.is_whole
+        else rival.evidence(*rival.sync) - rival.over_others
+    )
+    excess, chance = ours - theirs - own.over_others, thresholds.EARLIER + abs(ours) / 8
+    return own.over_others + excess - min(max(excess, -chance), chance)
+
+
+def _strength(own: Reading, rival: Reading) -> float:
+    """The log-likelihood that `own` is the burst, and all that only `rival` covers is not."""
+    if own.message is not None:
+        return math.inf
+    alone = thresholds.UNEXPLAINED
+    if abs(own.sync[0] - rival.sync[0]) < (own.sync[1] - own.sync[0]) / 8 and rival.message is None:
+        # Two models of the same burst. One that is not whole is worth finishing if it began better.
+        both = own.is_whole and rival.is_whole
+        return own.over_noise if both else own.over_others + own.is_whole
+    if own.is_whole and own.evidence:
+        first, end = min(rival.sync[0], rival.data[0]), max(rival.sync[1], rival.data[1])
+        outside = own.evidence(-math.inf, first) + own.evidence(end, math.inf)
+        alone = min(max(outside, -alone), alone)
+    is_earlier = own.sync[1] <= rival.sync[0]
+    return _over(own, rival) + alone + thresholds.EARLIER * is_earlier
+
+
+def beats(one: Reading, other: Reading) -> bool:
+    """Whether they conflict, and `one` is the likelier. A tie goes to the earlier."""
+    if not conflict(one, other):
+        return False
+    ours, theirs = _strength(one, other), _strength(other, one)
+    return (ours, other.sync[0]) > (theirs, one.sync[0])
+
+
+def survives(reading: Reading, others: Iterable[Reading]) -> bool:
+    """Whether a reading is compatible with all that are likelier."""
+    return not any(beats(other, reading) for other in others)

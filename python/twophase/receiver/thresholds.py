@@ -1,0 +1,171 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every threshold of the receiver, with its unit and its source.
+
+Log-likelihoods are in nats. A price is what a term must gain to enter the model: noise gives one
+complex parameter a gain of p or more with the chance exp(-p). An SNR is Es/N0 as a ratio, for BPSK;
+other constellations need `snr_gap` times as much. "Curves" are those of tests/receiver/curves.py.
+"""
+
+# ---- The front end
+
+#: Power of a click over that on either side. Gaussian noise gets there once in 10^5 samples.
+CLICK_RATIO = 12.0
+#: Symbols that a click lasts at most. Longer ones cannot be interpolated anyway.
+CLICK_SYMBOLS = 2
+#: Symbols over which the power beside it is taken: enough to span a dip between symbols.
+CLICK_LEVEL_SYMBOLS = 6
+#: Symbols in the frames from which tones are learnt, at the start and later. With a signal present
+#: the estimate errs by 7.5 / symbols of its power, which is 21 dB down.
+TONE_FRAME_SYMBOLS = 128, 1024
+#: A tone's line over the periodogram's mean. A signal gets there in one frame of 1000.
+TONE_HEIGHT = 20.0
+#: Share of I and Q values at the rails between which they are restored. At the first, Gaussian
+#: samples are distorted to 15 dB. Beyond the second too little is left, as with rectangular pulses.
+CLIPPED_SHARE = 0.15, 0.95
+
+# ---- Acquisition
+
+#: Power of the scan's input over that 16 symbols before or after, beyond which it is limited, so
+#: that a falling gain cannot let a few symbols outweigh the rest. Noise gets there once in 1000.
+OVERSHOOT = 8.0
+#: Known symbols that repeat with a period up to the first, for as many as the second, are a
+#: lead-in. Random ones do so once in 10^4 places.
+LEAD_IN_PERIOD, LEAD_IN_SYMBOLS = 4, 16
+#: Rows that the scan sums coherently, since its grid of offsets grows with them; and rows in all,
+#: beyond which the threshold lies far below any SNR that decodes.
+COHERENT_ROWS, SCANNED_ROWS = 64, 256
+#: Symbols between the parts that it sums. At 5000 ppm one further off has slipped by a symbol.
+FARTHEST_PART = 200
+#: Positions per symbol, and cycles over a part between offsets. At worst the first grid loses
+#: 0.9 dB to timing and 0.45 dB to the offset, and the second a quarter of that.
+COARSE_GRID, FINE_GRID = (2, 0.35), (4, 0.18)
+#: A normalized correlation above the first leaves no room for the coarse grid's loss, unless the
+#: weakest useful burst reaches it after that loss, which is the second. Above the third, bursts
+#: under 10 dB are missed on the fine grid too.
+DEMANDING_CORRELATION, COARSE_LOSS, UNREACHABLE_CORRELATION = 0.6, 0.92, 0.9
+#: Candidates per symbol of noise, at most. Refuting those takes about as long as the scan.
+CANDIDATES_IN_NOISE = 1 / 256
+#: Share of the threshold at which a one-tap correlation screens positions, and the least
+#: eigenvalue and the rows from which that approximates the whole test within this share.
+SCREEN_SHARE, SCREEN_EIGENVALUE, SCREEN_ROWS = 0.75, 0.6, 24
+#: A candidate is a sidelobe if a peak beside it scores higher by so many nats, and by the share
+#: that the coarse grid can cost.
+SIDELOBE_NATS, SIDELOBE_SHARE = 6.0, 0.2
+
+# ---- The model and its estimator. The native loop takes these by name.
+
+LOOP = {
+    # Nats for a tap. Leaving out a real one costs its gain, and keeping a spare one costs 1, so
+    # Akaike's criterion has 2; wrong decisions let a spare tap fit a little more.
+    "tap_price": 3.0,
+    # Nats for a tap to be reported, and to count in the choice of the delay: about ln(rows).
+    "reported_tap_price": 7.0,
+    # Nats for DC or a tone, besides ln(rows) for its frequency: one clean burst in 1000 pays.
+    "tone_price": 7.0,
+    # Nats for a block's own level of noise: one block in 10^4 pays by chance.
+    "level_price": 8.0,
+    # Nats for a random walk of the phase, the gain or a tap, beyond its marginal likelihood.
+    "walk_price": 6.0,
+    # Nats for the noise's covariance, and nats a row: under 0.1 dB is not worth the time.
+    "covariance_price": 8.0,
+    "covariance_price_per_sample": 0.05,
+    # Nats a row that it must gain for the noise to count as an interferer: a third of its power.
+    "interference": 0.3,
+    # Nats that a new delay must gain. Noise offers that once in 20 times.
+    "delay_price": 2.0,
+    # Nats for a change of hypothesis along a burst: ln(blocks) for its place, and odds of 1 in 100.
+    "change_price": 8.0,
+    # Nats by which each fitted complex parameter flatters the evidence. With this, noise passes at
+    # no more than `false_alarm_rate` (test_false_alarms.py).
+    "parameter_penalty": 2.0,
+    # Prior deviation of the drift, in cycles per symbol squared: a low satellite at 1200 Bd.
+    "drift_deviation": 60 / 1200**2,
+    # Prior deviation of the clock: satellites have been 3200 ppm off their published rate.
+    "clock_deviation": 3e-3,
+    # Prior odds that a burst has no drift, or no clock error. They ask for three deviations.
+    "odds_of_none": 20.0,
+    # Cycles per symbol by which a slot's offset may differ from the grid's: the Cramér-Rao bound
+    # for 100 symbols at 0 dB.
+    "slot_cfo_deviation": 4e-4,
+    # Cycles squared, and share of the taps' power, that tracking allows for with each symbol before
+    # a burst has shown any: 0.3 degrees, and a Doppler spread of 1e-4 over 100 symbols.
+    "least_phase_noise": 7e-7,
+    "least_fading": 1e-5,
+    # Share of their power by which taps may change with each symbol: alpha = 0.99.
+    "fastest_fading": 0.02,
+    # Power of a burst's first rows over its later ones, from which its gain is taken to fall.
+    "falling_gain": 4.0,
+    # Nats within which another timing is tried too.
+    "hypothesis_margin": 6.0,
+    # Cycles per symbol of offset that tracking pulls in with BPSK: 45 degrees over 16 symbols.
+    "pull_in": 0.008,
+    # BPSK that turns past the decisions still shows an SNR of up to 4; above this one it is locked.
+    "locked_snr": 5.0,
+    # From this SNR on BPSK errs once in 10^8.
+    "clean_snr": 16.0,
+    # Nats of doubt about a whole payload that are left alone: one bit with an LLR of 6.
+    "sure_entropy": 0.02,
+    # Symbols by which one deviation of the clock may shift new rows. BPSK bears three times that.
+    "timing_margin": 0.12,
+    # Share of the signal below which a step changes no decision: 7 degrees for BPSK.
+    "settled": 0.015,
+    # Share of the noise that stale samples may add before they are taken anew: 0.1 dB.
+    "resampling_loss": 0.02,
+    # Rounds of detection and estimation on one segment, at most.
+    "refinements": 4,
+    # Nats below the best at which a branch is dropped: it is the true one once in 10^5 times.
+    "beam": 12.0,
+    # States while the model is rough, and for decisions in doubt. With QPSK and 12 taps at 10 dB
+    # the second leave under half of the errors of the first.
+    "few_states": 16,
+    "many_states": 256,
+    # Nats against a known symbol that is plainly another, as if one in 400 were damaged.
+    "wrong_symbol": 6.0,
+    # Nats against noise from which an opening is worth going on with. Noise gives about none.
+    "promising": 5.0,
+    # Max-log decoding overstates what it has found out. Scales from 0.5 to 0.75 do equally well.
+    "extrinsic_scale": 0.65,
+    # Factor by which a round must raise a message's mean LLR, or the packet is given up.
+    "progress": 1.05,
+}
+#: Symbols of data on each side of the sync word on which a candidate is first scored, and symbols
+#: of a lead-in.
+OPENING_SYMBOLS = 32
+#: Symbols that are waited for after a burst's last row. The filter's tail beyond is 25 dB down.
+TAIL = 2
+#: Power of a tap over the strongest one's, from which it counts as the burst's first path.
+FAINTEST_PATH = 0.01
+
+# ---- The verdict, and selection
+
+#: Nats against someone else's symbols that random ones reach once in 160000 places.
+DISTINCT = 12.0
+#: A weaker or shorter sync word must give this share of what is usual at its SNR. Usual is the
+#: cut-off rate, which true bursts exceed on average.
+SHARE_OF_USUAL = 0.35
+#: Nats at most for a signal that one reading explains and another does not, since that may be
+#: someone else's: odds of 1 in 20000.
+UNEXPLAINED = 10.0
+#: Nats for the earlier of two readings, since data may hold the sync word on purpose. It is less
+#: than one wrong known symbol costs.
+EARLIER = 5.0
+#: Later headers inside a burst from which it is crowded. Crowded bursts that overlap are tried
+#: once, which bounds the work for a run of headers to four times that for good bursts.
+CROWD = 3
+#: dB by which a burst's SNR may lie under its known symbols' own, which 10 of them measure to
+#: 1.5 dB, and the SNR in dB from which that does not matter.
+CONSISTENT_WITHIN_DB, CONSISTENT_FROM_DB = 4.0, 15.0
+
+# ---- The grid of slots
+
+#: Symbols by which a burst's time scatters: fading moves the paths' centroid by about this, as do
+#: GSM's slots of 156 and 157.
+SLOT_JITTER = 0.5
+#: Variances per symbol: in 10^5 the time wanders by a third of a symbol, and the clock by 3 ppm.
+GRID_WANDER = 1e-6, 1e-16
+#: Standard deviations within which a burst is on the grid.
+GRID_GATE = 4.0
+#: Bursts in a row beside the grid that start a new one: as many as it has held, within this range.
+STRAYS = 3, 12
+#: Bursts whose median offset is the grid's.
+GRID_OFFSETS = 9
