@@ -9,6 +9,7 @@ namespace gr::twophase::receiver {
 namespace {
 
 constexpr int most_tones = 3;
+constexpr int skirt = 3, neighbours = 32; // in bins; a tone leaks under 7% beyond the first
 
 /// The amplitude at this frequency in each quarter of the frame.
 std::array<sample, 4> by_quarter(const std::vector<sample>& frame, double frequency) {
@@ -43,7 +44,11 @@ std::vector<frame_tone> tone_search::operator()(const sample* frame, int length,
             if (line > highest)
                 highest = line, place = bin;
         }
-        if (!(highest > height * sum / bins))
+        // Multipath lifts parts of a signal's spectrum, so the line must stand out there too.
+        float around = 0;
+        for (int away = skirt; away < skirt + neighbours; ++away)
+            around += lines[(place - away) & (length - 1)] + lines[(place + away) & (length - 1)];
+        if (!(highest > height * std::max(sum / float(bins), around / (2 * neighbours))))
             break;
         // The phase from the first half to the second gives the error, up to a whole bin. A second
         // round has the tone's full height to work with.

@@ -104,18 +104,19 @@ std::shared_ptr<setup> make_setup(const array<float>& bank, const array<sample>&
     };
     made->anchor = span_of("anchor"), made->sync_word = span_of("sync_word");
     made->opening = span_of("opening");
-#define TWOPHASE_TAKE(name) made->name = given[#name].cast<decltype(made->name)>();
-    TWOPHASE_TAKE(sps)
-    TWOPHASE_TAKE(carrier)
-    TWOPHASE_TAKE(passes_dc) TWOPHASE_TAKE(faintest_path) TWOPHASE_TAKE(to_slope)
-        TWOPHASE_TAKE(to_between) TWOPHASE_TAKE(to_slope_between) TWOPHASE_TAKE(lead_in)
-            TWOPHASE_TAKE(first_symbol) TWOPHASE_TAKE(max_cfo) TWOPHASE_TAKE(adapts)
-                TWOPHASE_TAKE(rounds)
-#undef TWOPHASE_TAKE
+    auto take = [&](auto& field, const char* name) {
+        field = given[name].cast<std::decay_t<decltype(field)>>();
+    };
+    take(made->sps, "sps"), take(made->carrier, "carrier"), take(made->passes_dc, "passes_dc");
+    take(made->faintest_path, "faintest_path"), take(made->to_slope, "to_slope");
+    take(made->to_between, "to_between"), take(made->to_slope_between, "to_slope_between");
+    take(made->lead_in, "lead_in"), take(made->first_symbol, "first_symbol");
+    take(made->max_cfo, "max_cfo"), take(made->needed, "needed");
+    take(made->adapts, "adapts"), take(made->rounds, "rounds");
 #define TWOPHASE_TAKE(name) made->limits.name = limits[#name].cast<double>();
-                    TWOPHASE_THRESHOLDS(TWOPHASE_TAKE)
+    TWOPHASE_THRESHOLDS(TWOPHASE_TAKE)
 #undef TWOPHASE_TAKE
-                        return made;
+    return made;
 }
 
 input input_of(const rows& samples, int64_t first) {

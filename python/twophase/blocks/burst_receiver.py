@@ -117,7 +117,7 @@ class burst_receiver(RawInputBlock):
         places = self._places(found, fmt.num_symbols)
         if streaming:
             self._queue(found, places, fmt.bursts(found.result.symbols))
-        if (intact := found.result.intact) is None:
+        if (intact := found.result.intact) is None or intact.all():
             return self._publish(PDUS, found, places)
         for port, rows in (PDUS, intact), (_FAILED, ~intact):
             if rows.any():

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """PDUs from arrays, and back."""
 
+import functools
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -31,43 +33,55 @@ _ENTRY = pmt.serialize_str(pmt.dict_add(pmt.make_dict(), pmt.intern("key"), pmt.
 _END = pmt.serialize_str(pmt.make_dict())
 
 
-def _deserialise(leads: list[bytes], arrays: list[Array], end: bytes) -> Iterator[Any]:
-    """A PMT per row, whose serial form is each lead and its array's row in turn, and then `end`.
-
-    NumPy lays all of them out, since reading one back takes a single call into GNU Radio where
-    building it would take a dozen.
-    """
-    count, columns = len(arrays[0]), []
-
-    def repeated(constant: bytes) -> Array:
-        return np.broadcast_to(np.frombuffer(constant, np.uint8), (count, len(constant)))
-
-    for lead, values in zip(leads, arrays, strict=True):
-        wire_type, example = _KINDS[values.dtype.kind, values.ndim]
-        on_wire = ~values if values.dtype == bool else values  # true is 0 there, and false 1
-        body = (
-            np.ascontiguousarray(on_wire, wire_type).reshape(count, values[0].size).view(np.uint8)
-        )
-        serial = pmt.serialize_str(example(values.shape[-1]))
-        columns += [repeated(lead + serial[: len(serial) - body.shape[1]]), body]
-    rows = np.concatenate([*columns, repeated(end)], axis=1)
-    return (pmt.deserialize_str(row.tobytes()) for row in rows)
+@functools.lru_cache(4096)
+def _lead(kind: tuple[str, int], length: int) -> bytes:
+    """What stands before the values in the serial form of a PMT of this kind and length."""
+    wire_type, example = _KINDS[kind]
+    size = np.dtype(wire_type).itemsize * (length if kind[1] > 1 else 1)
+    serial = pmt.serialize_str(example(length))
+    return bytes(serial[: len(serial) - size])
 
 
-def _entries(metadata: Mapping[str, Array]) -> list[bytes]:
-    return [_ENTRY + pmt.serialize_str(pmt.intern(key)) for key in metadata]
+@functools.lru_cache(64)
+def _record(columns: tuple[tuple[str, tuple[str, int], tuple[int, ...]], ...]) -> Array:
+    """A dictionary's serial form, with a field for each key's value of this kind and shape."""
+    leads = [
+        _ENTRY + pmt.serialize_str(pmt.intern(key)) + _lead(kind, math.prod(shape))
+        for key, kind, shape in columns
+    ]
+    fields: list[Any] = []
+    for lead, (key, kind, shape) in zip(leads, columns, strict=True):
+        fields += [(f"before {key}", f"V{len(lead)}"), (key, _KINDS[kind][0], shape)]
+    record = np.zeros(1, fields)
+    for lead, (key, *_) in zip(leads, columns, strict=True):
+        record[f"before {key}"] = lead
+    return record
+
+
+def _serial_dicts(metadata: Mapping[str, Array]) -> Iterator[bytes]:
+    """NumPy lays them out, since reading one back takes a single call into GNU Radio where building
+    it would take a dozen."""
+    columns = tuple((key, (x.dtype.kind, x.ndim), x.shape[1:]) for key, x in metadata.items())
+    records = _record(columns).repeat(len(next(iter(metadata.values()))))
+    for key, values in metadata.items():
+        records[key] = ~values if values.dtype == bool else values  # true is 0 there, and false 1
+    serial, size = records.tobytes(), records.itemsize
+    return (serial[first : first + size] + _END for first in range(0, len(serial), size))
 
 
 def make_dicts(metadata: Mapping[str, Array]) -> Iterator[Any]:
     """One dictionary per row."""
-    return _deserialise(_entries(metadata), list(metadata.values()), _END)
+    return map(pmt.deserialize_str, _serial_dicts(metadata))
 
 
 def make_pdus(metadata: Mapping[str, Array], payloads: Array) -> Iterator[Any]:
     """One PDU per row."""
-    leads = [*_entries(metadata), _END]
-    leads[0] = _PAIR + leads[0]
-    return _deserialise(leads, [*metadata.values(), payloads], b"")
+    kind = payloads.dtype.kind, payloads.ndim
+    lead, rows = _lead(kind, payloads.shape[-1]), payloads.astype(_KINDS[kind][0], copy=False)
+    return (
+        pmt.deserialize_str(b"".join((_PAIR, own, lead, row.tobytes())))
+        for own, row in zip(_serial_dicts(metadata), rows, strict=True)
+    )
 
 
 class ResultPdus:

@@ -29,7 +29,7 @@ def sync_metadata(found: Found) -> dict[str, Array]:
         "cfo": found.cfo,
         "cfo_drift": found.cfo_drift,
         "clock_ppm": found.clock_ppm,
-        "radio_offset": np.rint(found.position).clip(0).astype(np.int64),
+        "radio_offset": np.maximum(np.rint(found.position), 0).astype(np.int64),
     }
 
 

@@ -113,7 +113,7 @@ class Demodulation:
     def set_options(self, options: Options) -> None:
         """Takes the options of detection, for the candidates that are still to be opened."""
         adapts = not self.has_code or options.algorithm in ("auto", "tracking")
-        given = self._given | {"adapts": adapts, "rounds": options.rounds}
+        given = self._given | {"adapts": adapts, "rounds": options.rounds, "needed": self.needed}
         setup = _native.Setup(self.matched.bank, self._interpolator, given, thresholds.LOOP)
         self.setup = setup, options.soft or self.has_code
 

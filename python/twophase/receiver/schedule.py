@@ -218,18 +218,19 @@ class Schedule:
     def _is_redundant(self, candidate: Candidate) -> bool:
         """Whether it is a sidelobe of a far better peak, or loses even at its best."""
         reading = candidate.reading
-        bursts = [other for other in self._standing if other.verdict]
-        if any(
+        first = candidate.position - self._shared.lead
+        bursts = [other for other in self._standing if other.verdict and other.due > first]
+        if bursts and any(
             selection.share_a_sync_word(other.reading, reading) and not candidate.outscores(other)
             for other in bursts
         ):
             return True
         if candidate.step:
-            return not self._has_crc(candidate) and not selection.survives(
-                reading, [other.reading for other in bursts]
-            )
+            is_beaten = any(selection.beats(other.reading, reading) for other in bursts)
+            return is_beaten and not self._has_crc(candidate)
         length = self._sync[1] - self._sync[0]
         near = self._known(candidate.position - length, candidate.position + length)
+        near = [other for other in near if other.verdict is not Verdict.FOREIGN]
         return any(other.outscores(candidate) for other in near) or any(
             other.outscores(candidate) and self._is_data_of(other, candidate) for other in bursts
         )
@@ -278,11 +279,12 @@ class Schedule:
             return (
                 candidate.reading.over_others + self._shared.fmt.header_check >= thresholds.DISTINCT
             )
-        is_sure = candidate.score is None or candidate.score >= self._shared.threshold
+        # Data is not white, and passes the scan's threshold far more often than noise does.
+        is_sure = candidate.score is None or candidate.score >= 2 * self._shared.threshold
         return is_sure and self._highest >= thresholds.DISTINCT
 
     def _rivals(self, candidate: Candidate) -> list[Candidate]:
-        """The undecided candidates that overlap one, unless the scan ranks them far lower."""
+        """The undecided candidates that overlap one, but for unopened ones that it outscores."""
         reading = candidate.reading
         length = max(reading.data[1], reading.sync[1]) - candidate.position
         return [
@@ -290,7 +292,9 @@ class Schedule:
             for other in self._known(
                 candidate.position - self._sync[1], candidate.position + length
             )
-            if not other.verdict and other is not candidate and not candidate.outscores(other)
+            if not other.verdict
+            and other is not candidate
+            and (other.step or not candidate.outscores(other))
         ]
 
     def _resolve(self, rival: Candidate, candidate: Candidate) -> float | None:

@@ -36,6 +36,10 @@ def _meet(one: Interval, other: Interval) -> bool:
     return one[0] < other[1] and other[0] < one[1]
 
 
+def _is_before(one: Reading, other: Reading) -> bool:
+    return max(one.sync[1], one.data[1]) <= min(other.sync[0], other.data[0])
+
+
 def share_a_sync_word(one: Reading, other: Reading) -> bool:
     """Whether their sync words overlap, so that at most one of them is a burst."""
     return _meet(one.sync, other.sync)
@@ -66,6 +70,8 @@ def _share_data(one: Reading, other: Reading) -> bool:
 
 def conflict(one: Reading, other: Reading) -> bool:
     """Whether at most one of them is a burst."""
+    if _is_before(one, other) or _is_before(other, one):
+        return False
     if one.message is not None and other.message is not None:
         return one.message == other.message and _meet(one.data, other.data)
     if share_a_sync_word(one, other):

@@ -113,8 +113,8 @@ LOOP = {
     "resampling_loss": 0.02,
     # Rounds of detection and estimation on one segment, at most.
     "refinements": 4,
-    # Nats below the best at which a branch is dropped: it is the true one once in 10^5 times.
-    "beam": 12.0,
+    # Nats below the best at which a branch is dropped: it is the true one once in 20000 times.
+    "beam": 10.0,
     # States while the model is rough, and for decisions in doubt. With QPSK and 12 taps at 10 dB
     # the second leave under half of the errors of the first.
     "few_states": 16,
