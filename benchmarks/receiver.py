@@ -126,7 +126,9 @@ def against_the_peer(rounds):
                 one, two = (in_pieces(samples, kind.fmt, kind.piece or 1 << 18, n) for n in (1, 2))
                 times.append([len(samples) / ours / 1e6, theirs / ours, one / two])
         late = "{1:.0f} symbols and {0:.1f} ms".format(*delay(kind) * [1e3, 1]) if bursts else ""
-        print("| {} | {:.1f} | {:.2f} | {:.2f} | {} |".format(name, *np.median(times, axis=0), late))
+        print(
+            "| {} | {:.1f} | {:.2f} | {:.2f} | {} |".format(name, *np.median(times, axis=0), late)
+        )
 
 
 STAGES = {
@@ -153,7 +155,9 @@ def by_stage(kind):
     in_pieces(samples, kind.fmt)  # fills the caches
     with contextlib.ExitStack() as stack:
         for name, (owner, method) in STAGES.items():
-            stack.enter_context(mock.patch.object(owner, method, timed(name, getattr(owner, method))))
+            stack.enter_context(
+                mock.patch.object(owner, method, timed(name, getattr(owner, method)))
+            )
         whole = in_pieces(samples, kind.fmt, kind.piece or 1 << 18)
     return np.array([*(spent[name] for name in STAGES), whole - spent.total()]) * 1e9 / len(samples)
 
@@ -166,7 +170,9 @@ def main():
     gr.logging().set_default_level(gr.log_levels.err)  # the peer logs every burst
     if not args.stages:
         return against_the_peer(args.rounds)
-    lengths = {f"Packets of {n} bytes": Input(PACKETS, 3, gap=0, sizes=(n, n)) for n in (1500, 6000)}
+    lengths = {
+        f"Packets of {n} bytes": Input(PACKETS, 3, gap=0, sizes=(n, n)) for n in (1500, 6000)
+    }
     print("| Input |", " | ".join(STAGES), "| Selection and results |")
     for name, kind in (INPUTS | lengths).items():
         print(f"| {name} |", " | ".join(f"{ns:.0f}" for ns in by_stage(kind)), "|", flush=True)
