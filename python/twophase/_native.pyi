@@ -119,6 +119,7 @@ class Score:
 class Findings:
     bits: Array
     llrs: Array
+    position: float
     centred: float
     cfo: float
     valid: bool

@@ -127,11 +127,20 @@ def test_each_candidate_is_in_one_count(monkeypatch):
     assert (counts["detected"], counts["invalid"], counts["cut_off"]) == (28, 1, 1)
 
 
-def test_a_burst_is_counted_wherever_the_input_ends():
-    link = RadioLink(BurstFormat("mseq31", 64, 2, "qpsk"))
-    samples, _ = link.send(1)
-    for end in range(4 * 66, len(samples), 9):
+@pytest.mark.parametrize("num_taps", [2, 8])
+def test_a_burst_is_whole_or_counted_as_cut_off_wherever_the_input_ends(num_taps):
+    link = RadioLink(BurstFormat("mseq31", 64, num_taps, "qpsk"))
+    samples, bits = link.send(1)
+    for end in range(4 * 72, len(samples), 9):
         receiver = Receiver(link.fmt, 4)
-        receiver.push(samples[:end])
-        receiver.flush()
-        assert receiver.counts()["detected"] + receiver.counts()["cut_off"] == 1
+        bursts = receiver.push(samples[:end]) + receiver.flush()
+        assert len(bursts) + receiver.counts()["cut_off"] == 1
+        assert all(np.array_equal(burst.bits[:-2], bits[0, :-2]) for burst in bursts)
+
+
+def test_a_lead_in_that_scores_higher_hides_no_burst():
+    fmt = BurstFormat("1,-1,1,-1,1,-1,1,1,-1,1,-1,1,1,1,-1,-1,1,-1,-1,-1,1", 100, 7, guard=False)
+    link = RadioLink(fmt, snr_db=22)
+    bits = link.bits(30)
+    symbols = np.concatenate([np.r_[np.resize([1, -1], 64), b] for b in fmt.modulate(bits)])
+    assert link.right(link.noisy(link.wave(symbols, 30, len(symbols) + 60)), bits) == 30

@@ -9,6 +9,7 @@ from flowgraphs import collect
 from gnuradio import blocks, gr, twophase
 from gnuradio.twophase import BurstFormat, PacketFormat, load_format, simulation
 from gnuradio.twophase.cli.main import main
+from radio_link import RadioLink
 
 QPSK = BurstFormat("mseq31", 100, 3, "qpsk")
 
@@ -37,6 +38,24 @@ def test_antennas_of_any_level_or_none(fmt, antennas, fault):
     )
 
 
+@pytest.mark.parametrize(("preamble", "antennas"), [("barker13", 4), ("mseq31", 8)])
+def test_many_antennas_with_one_clean_path_and_no_offset(preamble, antennas):
+    fmt, rng = BurstFormat(preamble, 50, 3), np.random.default_rng(1)
+    bits = rng.integers(0, 2, (40, 50))
+    clean = twophase.transmit(bits, fmt, 4, gap=40) * np.exp(6j * rng.random((antennas, 1)))
+    samples = clean + 0.02 * rng.standard_normal((antennas, 2 * clean.shape[1])).view(complex)
+    found = twophase.receive(samples, fmt, 4, antennas=antennas)
+    assert np.array_equal([burst.bits for burst in found], bits)
+
+
+def test_an_antenna_with_one_bad_sample_is_left_out():
+    samples, bits = on_air(QPSK, 20, 1, antennas=2, profile=[1], fading=False)
+    for place in range(0, samples.shape[1], 9):
+        spoilt = samples.copy()
+        spoilt[0, place] = np.nan
+        assert np.array_equal([b.bits for b in twophase.receive(spoilt, QPSK, 2, antennas=2)], bits)
+
+
 def test_bursts_are_found_from_all_antennas_together():
     fmt = BurstFormat("mseq31", 100, 2)
     samples, _ = on_air(fmt, -2, 60, antennas=4, profile=[1], fading=False)
@@ -62,6 +81,36 @@ def test_two_antennas_null_an_equal_interferer():
 def test_one_antenna_rejects_another_gsm_cell():
     link = simulation.Link(load_format("gsm_tsc0"), [1], sps=2, fading=False, interferer_db=20)
     assert wer(link, 23, "auto:period", 100) < wer(link, 26, "two_phase:period", 100) + 0.05
+
+
+def test_a_stronger_sender_a_little_off_our_carrier_is_nulled():
+    link = RadioLink(
+        BurstFormat.from_template("data*60, mseq31, data*60", 4), 2, {0: 1, 1: 0.4j}, 25
+    )
+    bits = link.bits(60)
+    ours = np.concatenate([link.wave(b, 5, 165, cfo=0.02) for b in link.fmt.modulate(bits)])
+    link.paths, count = {0: 0.5, 0.7: -1}, 60 * 165
+    theirs = link.wave(link.rng.choice([-1, 1], count), 0, count, cfo=0.019)
+    assert link.right(link.noisy(ours + 1.1 * theirs), bits, period=165) >= 40
+
+
+def test_the_detector_takes_samples_between_the_rows_against_an_interferer():
+    link = RadioLink(BurstFormat("mseq63", 300, 3), 2, snr_db=30)
+    bits, rows = link.bits(10), link.fmt.num_samples
+    noise = link.rng.standard_normal((10, 2, 2 * rows)).view(complex)
+    shared = link.rng.standard_normal((10, 1, 2 * rows)).view(complex)
+    sent = np.pad(link.fmt.modulate(bits), ((0, 0), (0, 2)))[:, None]
+    # I and Q of the rows hold an interferer that only the samples between can take out.
+    both = (
+        np.array([[1], [0.3]]) * sent
+        + (0.6 + 0.6j) * shared.real
+        + 0.5j * shared.imag
+        + 0.02 * noise
+    )
+    at, between = both[:, 0].astype(np.complex64), both[:, 1:].astype(np.complex64)
+    detector = twophase.Detector(link.fmt, "auto")
+    alone, helped = detector(at), detector(at, between=between.__getitem__)
+    assert np.sum(helped.bits != bits) < np.sum(alone.bits != bits) / 4
 
 
 def test_other_training_sequences_are_no_bursts_under_an_interferer():

@@ -34,7 +34,7 @@ def rough_input(preamble, sps):
     return link.fmt, samples, outcome(link.fmt, sps, [samples])
 
 
-@pytest.mark.parametrize(("preamble", "sps"), [("mseq31", 4), ("barker13", 2.7)])
+@pytest.mark.parametrize(("preamble", "sps"), [("mseq31", 4), ("barker13", 2.7), ("barker13", 2.5)])
 @settings(max_examples=10)
 @given(sizes=st.lists(st.integers(0, 3000), min_size=1, max_size=5).filter(lambda s: sum(s) > 20))
 def test_results_do_not_depend_on_how_the_input_is_cut(preamble, sps, sizes):

@@ -290,6 +290,7 @@ void bind_receiver(py::module_& module) {
             "bits", [](const findings& f) { return array<uint8_t>(f.bits.size(), f.bits.data()); })
         .def_property_readonly(
             "llrs", [](const findings& f) { return array<float>(f.llrs.size(), f.llrs.data()); })
+        .def_readonly("position", &findings::position)
         .def_readonly("centred", &findings::centred)
         .def_readonly("cfo", &findings::cfo)
         .def_readonly("valid", &findings::valid)

@@ -9,7 +9,7 @@ from typing import Any
 import pmt
 
 from .. import checks
-from ..receiver.timeline import Time, Timeline
+from ..timeline import Time, Timeline
 from .runtime import Block
 
 BURST_INFO, CFO = pmt.intern("burst_info"), pmt.intern("cfo")

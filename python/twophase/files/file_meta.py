@@ -11,7 +11,7 @@ import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ..receiver.timeline import Time
+from ..timeline import Time
 from .recording import Recording
 from .samples import Encoding
 from .streams import Stream

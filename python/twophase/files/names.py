@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from .. import checks
-from ..receiver.timeline import Time
+from ..timeline import Time
 from .samples import RAW
 
 TYPES = (*RAW, "wav", "flac", "ogg", "sigmf", "sdriq")

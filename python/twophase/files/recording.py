@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..checks import Array
-from ..receiver.timeline import Timeline
+from ..timeline import Timeline
 from .samples import Encoding
 from .streams import Stream
 

@@ -88,11 +88,11 @@ class Acquisition:
                 continue
             found, highest = scan.native(self._filter(source, start, done, without_tones=True))
             best = max(best, highest)
-            # Cancelling a tone that has ended puts one in, which raises the power.
+            # Cancelling a tone that has ended puts one in. A faint one is left to the model.
             hits += [
                 Peak(start + n, score, offsets[k], True)
                 for n, score, k, power in found.tolist()
-                if power < scan.native.power(plain, start + n - first)
+                if power < (1 - thresholds.TONE_SHARE) * scan.native.power(plain, start + n - first)
             ]
             hits.sort(key=lambda hit: hit.position)
         return hits, best
@@ -108,7 +108,10 @@ class Acquisition:
         samples, origin = source.read(
             max(begin - reach, self.needed), begin + total * self._step + reach, without_tones
         )
-        rows = [self._matched(row, begin - origin, total, self._step) for row in samples]
+        start = (
+            begin - origin + 2**-22
+        )  # or a time midway between two phases could round either way
+        rows = [self._matched(row, start, total, self._step) for row in samples]
         for row in rows:
             if self._context:
                 _native.limit_overshoot(row, self._block, thresholds.OVERSHOOT)

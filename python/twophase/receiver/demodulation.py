@@ -175,11 +175,11 @@ class Job:
         verdict, layout = shared.verdict(score, evidence, promising), fmt.header
         if score.spoilt and is_strong:
             verdict = None
-        if fmt.has_header and (
-            verdict is None or (fmt.header_check and (is_strong or evidence >= promising))
-        ):
+        # A header with a CRC can prove a burst that the score would not.
+        may_prove = fmt.header_check and (is_strong or evidence >= promising)
+        if fmt.has_header and (verdict is None or may_prove):
             told = self._read_header(samples, origin, score) if fmt.header_check else None
-            if not told and (verdict is None or is_strong):
+            if not told and (verdict is None or is_strong):  # the best decisions are needed
                 score = self._loop.finish(samples, origin, shared.header, None, False)
                 told = self._read_header(samples, origin, score)
             if told:
@@ -213,8 +213,12 @@ class Job:
         if not findings.valid:
             is_sure = max(evidence, self._peak.score) >= shared.threshold
             verdict = Verdict.INVALID if is_sure else Verdict.NOISE
+        elif code and findings.intact:
+            verdict = Verdict.BURST
+        elif findings.position + (layout.data_range[1] - 1) * shared.sps > self._source.ready:
+            verdict = verdict or Verdict.CUT_OFF
         elif code:
-            verdict = Verdict.BURST if findings.intact else verdict or Verdict.BAD_CRC
+            verdict = verdict or Verdict.BAD_CRC
         elif verdict is None and shared.fmt.has_header:  # the whole burst reads its header better
             told = shared.fmt.read_layout(findings.bits, findings.llrs)
             if not told or (told.payload_bits != layout.payload_bits and not may_repeat):

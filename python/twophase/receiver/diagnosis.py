@@ -108,7 +108,8 @@ class Diagnosis:
         }
         lines += [f"{count} candidate(s) {what}." for what, count in seen.items() if count]
         if not best:
-            return [*lines, "The input is constant, not finite or very short: check the source."]
+            cause = "constant, not finite, very short, or beyond levels of 1e-17 to 1e17"
+            return [*lines, f"The input is {cause}: check the source."]
         if self._is_at_symbol_rate(pipeline):
             cure = "send it with burst_transmitter, or take it to burst_detector"
             return [*lines, f"The input seems to have one sample per symbol: {cure}."]

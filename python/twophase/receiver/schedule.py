@@ -4,6 +4,11 @@
 Time here is the input's sample count. Each candidate's next step is due at a sample, steps are
 taken in that order, and each sees only the candidates that are known by then. So no result or count
 depends on how the input is cut, or on the threads.
+
+At each visit a candidate is merged if it cannot win against a burst that has been delivered
+(`_is_redundant`). Otherwise it waits for its input and for what bears on it (`_awaited`), which for
+a finished one means that its rivals are taken as far as they might win (`_resolve`). Then it takes
+its next step, or goes to selection.
 """
 
 import bisect

@@ -19,6 +19,8 @@ CLICK_LEVEL_SYMBOLS = 6
 TONE_FRAME_SYMBOLS = 128, 1024
 #: A tone's line over the periodogram's mean. A signal gets there in one frame of 1000.
 TONE_HEIGHT = 20.0
+#: Share of the power at a peak from which a tone is cancelled there. Less costs the scan 0.2 dB.
+TONE_SHARE = 0.05
 #: Share of I and Q values at the rails between which they are restored. At the first, Gaussian
 #: samples are distorted to 15 dB. Beyond the second too little is left, as with rectangular pulses.
 CLIPPED_SHARE = 0.15, 0.95
