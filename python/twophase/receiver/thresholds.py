@@ -117,8 +117,8 @@ LOOP = {
     "refinements": 4,
     # Nats below the best at which a branch is dropped: it is the true one once in 20000 times.
     "beam": 10.0,
-    # States while the model is rough, and for decisions in doubt. With QPSK and 12 taps at 10 dB
-    # the second leave under half of the errors of the first.
+    # States while the model is rough, and for decisions in doubt. With QPSK and 12 taps at 11 dB
+    # the second save a quarter of the errors (test_rules.py).
     "few_states": 16,
     "many_states": 256,
     # Nats against a known symbol that is plainly another, as if one in 400 were damaged.

@@ -1,0 +1,135 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Rules whose gain shows in no other test, each with and without."""
+
+import numpy as np
+import pytest
+from gnuradio.twophase import BurstFormat, PacketFormat, Receiver
+from gnuradio.twophase.receiver import thresholds
+from gnuradio.twophase.receiver.demodulation import Job
+from gnuradio.twophase.receiver.grid import Grid
+from gnuradio.twophase.receiver.schedule import Schedule
+from radio_link import RadioLink
+
+
+@pytest.fixture
+def without(monkeypatch):
+    """Gives what a function measures, and the same after a threshold or a method is replaced."""
+
+    def both(measure, name, value):
+        before = measure()
+        if name in thresholds.LOOP:
+            monkeypatch.setitem(thresholds.LOOP, name, value)
+        else:
+            monkeypatch.setattr(thresholds if name.isupper() else Schedule, name, value)
+        return before, measure()
+
+    return both
+
+
+@pytest.fixture
+def openings(monkeypatch):
+    """Gives how many candidates are demodulated in some samples."""
+    jobs, begin = [], Job._open
+    monkeypatch.setattr(Job, "_open", lambda job, due: jobs.append(job) or begin(job, due))
+
+    def count(link, samples):
+        jobs.clear()
+        link.receive(samples)
+        return len(jobs)
+
+    return count
+
+
+def packets(link, count, size):
+    symbols = [link.fmt.modulate(link.rng.bytes(size)) for _ in range(count)]
+    return link.noisy(np.concatenate([link.wave(s, 30, len(s) + 60) for s in symbols]))
+
+
+def test_the_limiter_lets_the_scan_see_past_a_gain_that_collapses(without):
+    link = RadioLink(BurstFormat("mseq31", 200, 3), snr_db=25)
+    samples, _ = link.send(30)
+    since = np.maximum(np.arange(len(samples)) % (len(samples) // 30) / 4 - 31, 0)
+    samples *= 1 + 100 * np.exp(-since / 2.5)
+    limited, plain = without(lambda: len(link.receive(samples)), "OVERSHOOT", 1e30)
+    assert plain < limited - 10
+
+
+def test_a_tone_that_has_ended_is_not_put_back_in(without):
+    link = RadioLink(BurstFormat("mseq31", 200, 3), snr_db=20)
+    samples, _ = link.send(3)
+    samples = np.r_[0.7 * link.tone(4096, 0.2), samples]
+
+    def cancelled():
+        receiver = Receiver(link.fmt, 4)
+        receiver.push(samples[:4097])
+        pipeline = receiver.pipeline
+        pipeline.front_end.push(samples[None, 4097:], False)
+        hits, _ = pipeline.acquisition._hits_in(pipeline.front_end, 2048, 3500)
+        return sum(hit.without_tones for hit in hits)
+
+    checked, unchecked = without(cancelled, "TONE_SHARE", -1e9)
+    assert checked == 0 < unchecked
+
+
+def test_sidelobes_are_not_demodulated(without, openings):
+    link = RadioLink(BurstFormat("1,1,1,-1,-1,1,-1,-1," * 4 + "1,-1,1,1", 100, 2))
+    samples, _ = link.send(20)
+    spared, all_tried = without(lambda: openings(link, samples), "SIDELOBE_NATS", 1e9)
+    assert spared < 0.8 * all_tried
+
+
+@pytest.mark.parametrize(("rule", "answer"), [("_is_data_of", False), ("_is_distinct", True)])
+def test_chance_matches_in_a_packet_are_not_demodulated(without, openings, rule, answer):
+    link = RadioLink(PacketFormat("bpsk"), 2, {0: 1, 1: 0.8, 2: 0.6})
+    samples = packets(link, 2, 1000)
+    spared, all_tried = without(lambda: openings(link, samples), rule, lambda *_: answer)
+    assert spared < all_tried / 2
+
+
+def test_a_good_grid_outlasts_a_few_bursts_beside_it(without):
+    def next_slot():
+        grid = Grid(100, 10, 1)
+        for start in *range(0, 4000, 100), 4037, 4171:
+            grid.see(start, 0)
+        return grid.next_slot(4190, 4400).position
+
+    kept, lost = without(next_slot, "STRAYS", (1, 1))
+    assert kept == pytest.approx(4200, abs=0.1) != lost
+
+
+def test_a_damaged_known_symbol_costs_a_bounded_share_of_the_evidence(without):
+    link = RadioLink(BurstFormat("mseq63", 200, 2), snr_db=20)
+    bits = link.bits(10)
+    symbols = link.fmt.modulate(bits)
+    symbols[:, [9, 30, 52]] *= -1
+    samples = link.noisy(np.concatenate([link.wave(row, 30, 330) for row in symbols]))
+    bounded, unbounded = without(lambda: link.right(samples, bits), "wrong_symbol", 1e9)
+    assert unbounded < bounded == 10
+
+
+def test_bursts_in_doubt_get_more_states(without):
+    link = RadioLink(BurstFormat("mseq63", 300, 12, "qpsk"), 2, snr_db=11)
+    bits, slots = link.bits(40), []
+    for row in bits:
+        link.paths = dict(enumerate(link.rng.standard_normal(24).view(complex)))
+        slots.append(link.clean(row[None]))
+    samples = link.noisy(np.concatenate(slots))
+
+    def errors():
+        return np.sum([burst.bits for burst in link.receive(samples)] != bits)
+
+    many, few = without(errors, "many_states", thresholds.LOOP["few_states"])
+    assert many < 0.8 * few
+
+
+def test_a_packet_that_makes_no_progress_is_given_up(without):
+    link = RadioLink(PacketFormat("16qam"), 2, snr_db=4)
+    samples = packets(link, 10, 100)
+
+    def rounds():
+        return np.mean(
+            [f.result.rounds.mean() for f in Receiver(link.fmt, 2).push_batches(samples)]
+        )
+
+    early, late = without(rounds, "progress", 0)
+    assert early < 0.7 * late
