@@ -31,7 +31,7 @@ def test_bursts_that_follow_each_other_both_stay():
 
 
 def test_a_sync_word_in_a_payload_loses_to_its_host():
-    assert not survives(reading(100), [reading(0, over_others=17)])
+    assert not survives(reading(100, per_symbol=3.7), [reading(0, over_others=17)])
 
 
 def test_a_chance_match_loses_to_the_burst_that_it_would_hide():
