@@ -50,7 +50,8 @@ class Detector:
     ) -> None:
         self.fmt = check_format(fmt)
         self.algorithm, self.soft = check("algorithm", algorithm), check("soft", soft)
-        self.refine, self.max_cfo = check("refine", refine), check("max_cfo", max_cfo or 0)
+        self.refine = check("refine", refine)
+        self.max_cfo = check("max_cfo", 0 if max_cfo is None else max_cfo)
         self.threads = threads = check("threads", threads)
         alpha, noise_var = check("alpha", alpha), check("noise_var", noise_var)
         if (given_step := step) is not None:

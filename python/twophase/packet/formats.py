@@ -110,8 +110,9 @@ class PacketFormat:
         return _our_frame(header, self.num_taps)
 
     def frames(self, llrs: Array) -> list[Frame | None]:
-        """The same for each row of `llrs`."""
-        return [self.read_layout(row > 0, row) for row in llrs]
+        """The same for each row of `llrs`, as `detect` gives them for a header's payload."""
+        rows = np.pad(llrs, ((0, 0), (self.header.payload.start, 0)))
+        return [self.read_layout(row > 0, row) for row in rows]
 
     def frame(self, num_bytes: int) -> Frame:
         """The frame in which this many bytes are sent."""

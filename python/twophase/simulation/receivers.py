@@ -122,8 +122,7 @@ class Receiver:
         )
         headers = detector(samples[..., : fmt.header.num_samples].copy())
         assert headers.llrs is not None
-        llrs = np.pad(headers.llrs, ((0, 0), (fmt.header.payload.start, 0)))
-        told = (fmt.read_layout(row > 0, row) for row in llrs)
+        told = fmt.frames(headers.llrs)
         read = [bool(one and one.num_symbols == frame.num_symbols) for one in told]
         loop = Turbo(frame, frame.decode, _native.repair, algorithm, self._rounds, **self._options)
         result = loop(samples)
