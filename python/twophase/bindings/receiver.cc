@@ -191,8 +191,7 @@ py::tuple stack(const std::vector<const findings*>& all) {
         }),
         column([](const findings& f) { return outcome{f.intact, uint8_t(f.rounds)}; }),
         matrix(&findings::samples), field(&findings::position), field(&findings::cfo),
-        field(&findings::drift), field(&findings::clock_ppm),
-        column([&](const findings& f) { return decibels(f.known_snr); }));
+        field(&findings::drift), field(&findings::clock_ppm));
 }
 
 code make_code(const array<uint8_t>& whitening, const array<int32_t>& places) {

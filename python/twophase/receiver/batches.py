@@ -26,7 +26,6 @@ class Found(NamedTuple):
     cfo: Array  #: at the burst's middle
     cfo_drift: Array  #: per symbol
     clock_ppm: Array  #: by how much the symbol rate is above nominal
-    known_snr_db: Array  #: the SNR on the known symbols alone
 
     def rows(self, rows: list[int] | Array) -> "Found":
         """Some of the bursts."""

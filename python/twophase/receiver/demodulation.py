@@ -22,7 +22,6 @@ from .known import KnownSymbols
 from .matched_filter import MatchedFilter
 from .scan import Scan
 
-_MOST_CLOCK_ERROR = 0.01
 _WEAK_PEAK, _STRONG_PEAK, _SLOT = (
     _native.Origin.weak_peak,
     _native.Origin.strong_peak,
@@ -103,7 +102,9 @@ class Demodulation:
         }
         self._interpolator = matched.interpolator(fmt.num_taps)
         self.header = header.layout(guard_before=fmt.guard) if fmt.has_header else header.in_loop
-        self.lead = (fmt.num_taps + 4 + _MOST_CLOCK_ERROR * known.anchor.stop) * matched.sps
+        self.lead = (
+            fmt.num_taps + 4 + thresholds.MOST_CLOCK_ERROR * known.anchor.stop
+        ) * matched.sps
         # The whole burst tells apart this many offsets and timings for each that the scan tried.
         self.needed = scan.threshold + math.log(2 * header.num_rows / len(known.anchor))
         self._most = len(word) * math.log(2)
@@ -201,7 +202,9 @@ class Job:
             samples, origin, layout.in_loop, code, may_repeat and due <= self._source.ready
         )
         if missing := self._loop.missing:  # a slow clock takes the burst further
-            return Step(None, opening.score, layout, due + missing * (1 + _MOST_CLOCK_ERROR))
+            return Step(
+                None, opening.score, layout, due + missing * (1 + thresholds.MOST_CLOCK_ERROR)
+            )
         findings = self._loop.found(samples, origin, score)
         # A model that changes along the way may have found another signal, which confirms nothing.
         evidence = opening.score.over_noise

@@ -56,7 +56,18 @@ SIDELOBE_NATS, SIDELOBE_SHARE = 6.0, 0.2
 
 # ---- The model and its estimator. The native loop takes these by name.
 
+#: Symbols of data on each side of the sync word on which a candidate is first scored, and symbols
+#: of a lead-in.
+OPENING_SYMBOLS = 32
+#: Symbols that are waited for after a burst's last row. The filter's tail beyond is 25 dB down.
+TAIL = 2
+#: The largest error of the symbol clock: 5000 ppm, and room for the estimate's error.
+MOST_CLOCK_ERROR = 0.01
+
 LOOP = {
+    "opening_symbols": OPENING_SYMBOLS,
+    "tail": TAIL,
+    "most_clock_error": MOST_CLOCK_ERROR,
     # Nats for a tap. Leaving out a real one costs its gain, and keeping a spare one costs 1, so
     # Akaike's criterion has 2; wrong decisions let a spare tap fit a little more.
     "tap_price": 3.0,
@@ -130,11 +141,6 @@ LOOP = {
     # Factor by which a round must raise a message's mean LLR, or the packet is given up.
     "progress": 1.05,
 }
-#: Symbols of data on each side of the sync word on which a candidate is first scored, and symbols
-#: of a lead-in.
-OPENING_SYMBOLS = 32
-#: Symbols that are waited for after a burst's last row. The filter's tail beyond is 25 dB down.
-TAIL = 2
 #: Power of a tap over the strongest one's, from which it counts as the burst's first path.
 FAINTEST_PATH = 0.01
 
