@@ -71,6 +71,38 @@ void follow_envelope(burst& b) {
     b.segment = segment;
 }
 
+/// The scan has taken one carrier offset for all antennas. Each gets its own, if the known symbols
+/// show that it lies elsewhere.
+void find_own_offsets(burst& b) {
+    const span rows = b.receiver->anchor;
+    const int count = rows.size();
+    for (antenna& at : b.antennas) {
+        std::vector<float> lines;
+        for (const sample* sent : b.symbol_columns({0, b.format->taps}, rows)) {
+            std::vector<sample> products(count);
+            add_conj_products(products.data(), sent, at.samples.at(rows.first), count);
+            const std::vector<float> own = periodogram(std::move(products), 8 * count);
+            const float whole = energy(sent, count) * energy(at.samples.at(rows.first), count);
+            lines.resize(own.size());
+            for (size_t n = 0; n < own.size(); ++n)
+                lines[n] += own[n] / (whole + 1e-9f);
+        }
+        const int size = int(lines.size());
+        const int reach = std::min(int(2 * b.receiver->max_cfo * size), size / 2);
+        auto share = [&](int line) { return std::min(lines[(line + size) % size], 0.99f); };
+        int best = 0;
+        for (int line = -reach; line <= reach; ++line)
+            best = lines[(line + size) % size] > lines[(best + size) % size] ? line : best;
+        const double gain = count * std::log((1 - share(0)) / (1 - share(best)));
+        // The scan's own offset errs by up to a quarter of a cycle over the rows.
+        if (gain > b.limits().tone_price + std::log(count) + b.format->taps &&
+            4 * std::abs(best) * count > size)
+            at.offset.slope = double(best) / size, b.has_offsets = true;
+    }
+    if (b.has_offsets)
+        b.resample();
+}
+
 /// How well the known symbols at one carrier offset fit rows, through any taps and with any DC.
 class known_fit {
 public:
@@ -144,7 +176,7 @@ private:
         }
         if (d_unknowns > d_taps) {
             sample* dc = &d_values[d_taps * d_rows];
-            phasors(dc, {0, -b.whole_carrier().slope, 0}, nullptr, d_rows);
+            phasors(dc, {0, -b.whole_carrier(b.antennas[0]).slope, 0}, nullptr, d_rows);
             weigh(dc, b.scale.at(anchor.first), dc, d_rows);
             all.push_back(dc);
         }
@@ -245,6 +277,8 @@ std::vector<hypothesis> acquire(burst& b) {
     b.cover(b.segment);
     b.resample();
     follow_envelope(b);
+    if (b.antennas.size() > 1 && !b.is_slot)
+        find_own_offsets(b);
 
     // The scan leaves open which path it has found, and the grid no more than a symbol.
     const int slack = b.is_slot ? 1 : std::max(b.format->taps - 1, 1);
@@ -258,17 +292,17 @@ std::vector<hypothesis> acquire(burst& b) {
     const double cfo =
         carrier.deviation > limits.pull_in / 2 ? std::clamp(found, -most, most) : found;
 
-    std::vector<hypothesis> all{{delay, cfo, false}};
+    std::vector<hypothesis> all{{delay, cfo}, {delay, cfo, hypothesis::fading}};
     if (b.is_slot || b.antennas.size() > 1 || b.format->is_real)
-        all.push_back({b.is_slot ? 0 : delay, cfo, true});
+        all.push_back({b.is_slot ? 0 : delay, cfo, hypothesis::covariance});
     if (timings.size() > 1 && timings[1].cost < timings[0].cost + limits.hypothesis_margin)
-        all.push_back({timings[1].delay, cfo, false});
+        all.push_back({timings[1].delay, cfo});
     // The loop pulls in an offset's error up to a limit, which a dense constellation lowers.
     const double spacing = limits.pull_in / std::sqrt(b.format->snr_gap);
     for (int k = 1; (k - 0.5) * spacing < 4 * carrier.deviation && k <= most_offsets; ++k)
         for (int side : {-1, 1})
             if (std::abs(cfo + side * k * spacing) <= most)
-                all.push_back({delay, cfo + side * k * spacing, false});
+                all.push_back({delay, cfo + side * k * spacing});
     return all;
 }
 

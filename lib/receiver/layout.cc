@@ -2,6 +2,7 @@
 #include "require.h"
 #include "setup.h"
 #include "vectors.h"
+#include "vectors.h"
 
 #include <gnuradio/twophase/burst_format.h>
 
@@ -41,6 +42,15 @@ layout::layout(std::vector<sample> symbols_, std::vector<sample> points_, int ta
             nearest = std::min(nearest, std::norm(points[a] - points[b]));
     }
     snr_gap = 4 * energy / nearest;
+    for (int order = 2; order <= int(points.size()); order *= 2) {
+        const auto turns_onto_another = [&](sample point) {
+            return std::any_of(points.begin(), points.end(), [&](sample other) {
+                return std::norm(point * phasor(1.0 / order) - other) < 1e-4f * energy;
+            });
+        };
+        if (std::all_of(points.begin(), points.end(), turns_onto_another))
+            symmetry = order;
+    }
 }
 
 int layout::reference(int k) const {

@@ -21,7 +21,8 @@ public:
     /// The symbol that stands at place k.
     int symbol(int k) const { return d_is_mirrored ? d_range.first + d_range.end - 1 - k : k; }
     /// Turns G and b into d, u and z for the data symbols. Neighbours count as Gaussian.
-    void factor(const burst& b);
+    /// For a search of the phase, `any_phase` takes all symbols as complex data.
+    void factor(const burst& b, bool any_phase = false);
 
     /// How many symbols a row depends on.
     int length() const { return d_length; }

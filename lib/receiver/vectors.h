@@ -23,6 +23,9 @@ struct parabola {
     parabola from(double origin, double step = 1) const {
         return {(*this)(origin), (slope + curvature * origin) * step, curvature * step * step};
     }
+    parabola operator+(const parabola& other) const {
+        return {value + other.value, slope + other.slope, curvature + other.curvature};
+    }
     parabola operator-() const { return {-value, -slope, -curvature}; }
 };
 

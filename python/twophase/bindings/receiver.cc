@@ -177,6 +177,12 @@ py::tuple stack(const std::vector<const findings*>& all) {
     auto field = [&](double findings::* member) {
         return column([=](const findings& one) { return one.*member; });
     };
+    py::array courses(py::dtype("O"), py::array::ShapeContainer{py::ssize_t(count)});
+    for (size_t n = 0; n < count; ++n) {
+        const std::vector<float>& own = all[n]->course;
+        courses[py::int_(n)] =
+            own.empty() ? py::object(py::none()) : array<float>(own.size(), own.data());
+    }
     auto decibels = [](double ratio) { return 10 * std::log10(ratio + 1e-30); };
     return py::make_tuple(
         matrix(&findings::symbols), matrix(&findings::bits), matrix(&findings::llrs),
@@ -191,7 +197,8 @@ py::tuple stack(const std::vector<const findings*>& all) {
         }),
         column([](const findings& f) { return outcome{f.intact, uint8_t(f.rounds)}; }),
         matrix(&findings::samples), field(&findings::position), field(&findings::cfo),
-        field(&findings::drift), field(&findings::clock_ppm));
+        field(&findings::drift), field(&findings::clock_ppm), field(&findings::doppler_spread),
+        courses);
 }
 
 code make_code(const array<uint8_t>& whitening, const array<int32_t>& places) {

@@ -29,6 +29,7 @@ def sync_metadata(found: Found) -> dict[str, Array]:
         "cfo": found.cfo,
         "cfo_drift": found.cfo_drift,
         "clock_ppm": found.clock_ppm,
+        "doppler_spread": found.doppler_spread,
         "radio_offset": np.maximum(np.rint(found.position), 0).astype(np.int64),
     }
 

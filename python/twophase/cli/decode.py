@@ -107,6 +107,7 @@ def _line(wave: Waveform, burst: Burst, place: dict[str, Any]) -> str:
         **place,
         cfo_drift=float(f"{burst.cfo_drift:.3g}"),
         clock_ppm=round(burst.clock_ppm, 1),
+        doppler_spread=float(f"{burst.doppler_spread:.3g}"),
         snr_db=round(burst.snr_db, 2),
         num_taps=burst.num_taps,
         moving=burst.moving,

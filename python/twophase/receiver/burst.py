@@ -28,6 +28,7 @@ class Burst:
         clock_ppm: by how much the symbol rate is above the nominal one.
         num_taps, moving, refinements, whitened: what "auto" picked, as in `Result`; or None.
         rounds: how often a packet was detected and decoded; None for other bursts.
+        doppler_spread: the RMS width of the fading's spectrum; 0 for a still channel.
     """
 
     bits: Array = field(repr=False)
@@ -44,6 +45,7 @@ class Burst:
     refinements: int | None
     whitened: bool | None
     rounds: int | None
+    doppler_spread: float = 0.0
 
     @property
     def data(self) -> bytes:
@@ -69,7 +71,10 @@ class Burst:
             none if result.llrs is None else result.llrs,
             result.taps,
         ]
-        columns += [none if column is None else column.tolist() for column in (*figures, *choices)]
+        columns += [
+            none if column is None else column.tolist()
+            for column in (*figures, *choices, found.doppler_spread)
+        ]
         return [
             cls(*row)
             for valid, *row in zip(

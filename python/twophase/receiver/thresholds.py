@@ -104,8 +104,35 @@ LOOP = {
     # a burst has shown any: 0.3 degrees, and a Doppler spread of 1e-4 over 100 symbols.
     "least_phase_noise": 7e-7,
     "least_fading": 1e-5,
-    # Share of their power by which taps may change with each symbol: alpha = 0.99.
-    "fastest_fading": 0.02,
+    # The widest RMS Doppler spread in cycles per symbol: 16 rows then turn a tap by two radians.
+    "widest_spread": 0.02,
+    # Nats for a fading tap beyond its marginal likelihood, which already holds Occam's factor.
+    "fading_tap_price": 1.0,
+    # Share by which a sweep over the fading taps must lower the noise for another: 0.2 dB.
+    "sweep_gain": 0.05,
+    # Share of the noise that motion within a block may add before blocks are halved: 0.4 dB.
+    "block_loss": 0.1,
+    # Share of the taps' power that tracking allows any fading tap: a path is 13 dB down for 5% of
+    # the time.
+    "hidden_path": 0.05,
+    # Deviations by which the phase's errors must correlate from row to row for it to be searched
+    # anew. Noise gets there once in 700 times.
+    "lost_phase": 3.0,
+    # Nats by which new rows must fit worse than the old for the same. One still burst in 1000 does.
+    "failed_prediction": 5.0,
+    # Share of its symbols' energy that a block in a fade is taken to know, however doubtful. It
+    # bounds the length of a step. Values from 0.05 to 0.3 deliver alike on the poor HF channel.
+    "least_information": 0.2,
+    # Share of the symbols' doubt that is put down to the taps' error, and so does not shrink them.
+    # There, values from 0.3 to 0.6 deliver alike, and 0 loses 4% at 2 dB.
+    "doubt_by_taps": 0.5,
+    # Nats for a cycle slip in a deep fade. At 3, noise on the pilots loses 5% of those packets.
+    "slip_price": 10.0,
+    # Nats a row for a window of taps that has fading paths at its very edge: 0.2 dB.
+    "off_centre_price": 0.05,
+    # Nats a row that a clock error must gain under fading, where following the stronger path
+    # always gains a little: 0.13 dB.
+    "clock_price": 0.03,
     # Power of a burst's first rows over its later ones, from which its gain is taken to fall.
     "falling_gain": 4.0,
     # Nats within which another timing is tried too.
@@ -140,6 +167,8 @@ LOOP = {
     "extrinsic_scale": 0.65,
     # Factor by which a round must raise a message's mean LLR, or the packet is given up.
     "progress": 1.05,
+    # Times along a burst at which its taps are reported, at most: a point for each pixel of a plot.
+    "course_points": 512,
 }
 #: Power of a tap over the strongest one's, from which it counts as the burst's first path.
 FAINTEST_PATH = 0.01

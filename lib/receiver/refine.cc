@@ -1,0 +1,278 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "refine.h"
+#include "score.h"
+
+#include <utility>
+
+namespace gr::twophase::receiver {
+
+namespace {
+
+double misfit(const burst& b) {
+    double sum = 0;
+    for (const antenna& at : b.antennas)
+        sum += b.misfit(at, b.rows()) / at.noise;
+    return sum;
+}
+
+void refit_taps(burst& b, const std::vector<span>& blocks) {
+    fit_taps(b);
+    fit_noise(b, blocks);
+}
+
+void resample(burst& b, const std::vector<span>& blocks) {
+    b.resample();
+    b.form_residual(b.rows());
+    refit_taps(b, blocks);
+}
+
+void retime(burst& b, const timing& better, const std::vector<span>& blocks) {
+    const bool was_whitened = !std::exchange(b.whitener, {}).filters.empty();
+    b.time = better;
+    resample(b, blocks);
+    if (b.fades())
+        fit_fading(b, blocks);
+    if (was_whitened)
+        fit_covariance(b, b.limits().covariance_price);
+}
+
+/// Fits the clock, and takes the rows anew while that moves them.
+void follow_clock(burst& b, const std::vector<span>& blocks) {
+    for (int round = 0; round < 3; ++round) {
+        fit_clock(b, blocks);
+        if (!(b.staleness() * b.snr() > b.limits().resampling_loss))
+            return;
+        resample(b, blocks);
+        fit_gain(b);
+        refit_taps(b, blocks);
+    }
+}
+
+/// Fading mimics a clock error, and taps that may fade hide one. So where they seem to fade, a
+/// still model whose clock has had the first go competes.
+void fit_motion(burst& b, const std::vector<span>& blocks) {
+    if (b.receiver->adapts)
+        fit_fading(b, blocks);
+    if (!b.fades())
+        return follow_clock(b, blocks);
+    // A clock that slips by a symbol passes for a turn of two radians, and is found before that.
+    if (b.omega * b.segment.size() > 3)
+        return;
+    burst rigid = b;
+    make_still(rigid);
+    rigid.form_residual(rigid.rows());
+    refit_taps(rigid, blocks);
+    follow_clock(rigid, blocks);
+    if (rigid.sampled_time.clock == b.sampled_time.clock)
+        return;
+    // Or the other could win by drifting to a better sampling phase.
+    if (const std::vector<timing> timings = better_timings(rigid); !timings.empty())
+        retime(rigid, timings[0], blocks);
+    fit_fading(rigid, blocks);
+    if (!rigid.fades() && evidence_of(rigid) > evidence_of(b))
+        b = std::move(rigid);
+}
+
+/// estimate(), where `before` is the misfit of the model that the beliefs were formed with.
+double step_from(burst& b, double before) {
+    const std::vector<span> blocks = b.blocks();
+    std::vector<float> noise;
+    for (const antenna& at : b.antennas)
+        noise.push_back(at.noise);
+    const double signal = b.snr() * b.rows().size() + 1e-9;
+    if (b.whitener.nulls_sender)
+        fit_offset_under_covariance(b);
+    else
+        fit_gain(b);
+    const bool was_whitened = !std::exchange(b.whitener, {}).filters.empty();
+    fit_noise(b, blocks);
+    refit_taps(b, blocks);
+    fit_motion(b, blocks);
+    const bool is_clean =
+        b.snr() > b.limits().clean_snr * b.format->snr_gap && b.penalties.levels == 0;
+    if (b.receiver->adapts && !is_clean && (was_whitened || shows_structure(b)))
+        fit_covariance(b, b.limits().covariance_price);
+    for (size_t a = 0; a < noise.size(); ++a)
+        before -= b.misfit(b.antennas[a], b.rows()) / noise[a];
+    return before / signal;
+}
+
+/// Whether `count` new samples, which leave `misfit`, fit worse than `held` old ones by more than
+/// chance. A phase that is known to wander needs less.
+bool prediction_failed(const burst& b, double held, double count, double misfit) {
+    const double ratio = misfit / count;
+    const double evidence = count * held / (count + held) * (ratio - 1 - std::log(ratio));
+    return ratio > 1 &&
+           (b.wanders() ? evidence > 1 : !b.fades() && evidence > b.limits().failed_prediction);
+}
+
+/// Takes the segment towards `target`. Where tracking seems to have lost the phase, a search for
+/// it competes.
+void extend(burst& b, span target) {
+    const span held = b.segment;
+    const double antennas = double(b.antennas.size()), before = b.rows().size() * antennas;
+    const double added = track(b, target);
+    b.form_samples(b.reach(b.segment));
+    b.form_residual(b.rows());
+    std::optional<burst> searched;
+    if (b.receiver->adapts &&
+        (prediction_failed(b, before, b.rows().size() * antennas - before, added) ||
+         shows_lost_phase(b, held)))
+        searched = b;
+    settle(b, step_from(b, before + added));
+    if (!searched)
+        return;
+    search_phase(*searched, held);
+    detect_again(*searched, int(b.limits().few_states));
+    settle(*searched, estimate(*searched));
+    if (evidence_of(*searched) > evidence_of(b))
+        b = std::move(*searched);
+}
+
+/// What a channel that moves may have done to the new symbols: paths have come up beside the
+/// window of taps, or the phase has slipped.
+void mend(burst& b) {
+    if (b.fades() && search(b))
+        estimate(b);
+    for (int round = 0; round < 2 && b.moves(); ++round) {
+        std::optional<burst> turned = without_slips(b);
+        if (!turned)
+            return;
+        detect_again(*turned, int(b.limits().few_states));
+        estimate(*turned);
+        settle(*turned, INFINITY);
+        if (!(evidence_of(*turned) > evidence_of(b)))
+            return;
+        b = std::move(*turned);
+    }
+}
+
+/// By how many symbols the segment can grow: to twice its length, and to four times if its carrier
+/// is sure and a clock error too small to have shown cannot yet spoil decisions there.
+int growth(const burst& b) {
+    const int size = b.segment.size();
+    if (size < 1.5 * b.limits().opening_symbols ||
+        b.snr() < b.limits().locked_snr * b.format->snr_gap)
+        return size;
+    const double reach =
+        b.limits().timing_margin / std::sqrt(b.format->snr_gap) / b.clock_deviation;
+    const int sides = 1 + (b.segment.first > b.receiver->first_symbol);
+    return int(std::clamp<double>(sides * reach - size, size, 3 * size));
+}
+
+} // namespace
+
+std::optional<burst> start(burst b, const hypothesis& guess, span target) {
+    if (guess.with != hypothesis::plain && !b.receiver->adapts)
+        return {};
+    b.time.pivot_time += guess.delay * b.receiver->sps;
+    b.carrier.slope = b.expected_cfo = guess.cfo;
+    const std::vector<span> blocks = b.blocks();
+    resample(b, blocks);
+    if (b.settles) {
+        fit_gain(b);
+        refit_taps(b, blocks);
+    }
+    if (guess.with == hypothesis::covariance) {
+        fit_covariance(b, 0);
+        if (b.whitener.filters.empty())
+            return {};
+    } else if (guess.with == hypothesis::fading) {
+        fit_fading(b, blocks);
+        if (!b.fades())
+            return {};
+    }
+    b.known_snr = b.snr();
+    refine(b, target);
+    return b;
+}
+
+bool refine(burst& b, span target, double least) {
+    while (!(b.segment == target)) {
+        const int more = growth(b);
+        const int sides = (b.segment.first > target.first) + (b.segment.end < target.end);
+        span next = b.segment.widened(more / sides + 1, more / sides + 1).within(target);
+        if (target.size() < next.size() * 5 / 4)
+            next = target;
+        extend(b, next);
+        mend(b);
+        if (std::isfinite(least) && evidence_of(b) < least)
+            return false;
+    }
+    return true;
+}
+
+int polish(burst& b) {
+    int changes = 0;
+    fit_edges(b);
+    for (int round = 0; round < b.limits().refinements && !is_sure(b); ++round) {
+        if (round == 0) {
+            b.form_residual(b.rows());
+            search(b);
+        }
+        // Where no sequence stands out, more states would only take time.
+        const bool is_usable = b.snr() > b.limits().locked_snr * b.format->snr_gap / 2;
+        const bool changed =
+            detect_again(b, int(is_usable ? b.limits().many_states : b.limits().few_states));
+        estimate(b);
+        if (!changed)
+            break;
+        ++changes;
+        fit_edges(b);
+    }
+    b.form_residual(b.rows());
+    return changes;
+}
+
+double estimate(burst& b) {
+    b.form_residual(b.rows());
+    return step_from(b, misfit(b));
+}
+
+bool search(burst& b) {
+    const std::vector<span> blocks = b.blocks();
+    const bool has_tone = b.snr() < 4 * b.limits().clean_snr * b.format->snr_gap && find_tone(b);
+    if (has_tone)
+        refit_taps(b, blocks);
+    if (b.whitener.uses_between) // it has all sampling phases already
+        return has_tone;
+    const std::vector<timing> timings = better_timings(b);
+    for (const timing& better : timings) {
+        // Paths that come and go can mimic a clock error, so that must prove itself.
+        if (better.clock == 0 || better.clock == b.time.clock) {
+            retime(b, better, blocks);
+            return true;
+        }
+        burst tried = b;
+        retime(tried, better, blocks);
+        if (evidence_of(tried) - evidence_of(b) > b.limits().clock_price * b.rows().size()) {
+            b = std::move(tried);
+            return true;
+        }
+    }
+    return has_tone;
+}
+
+bool detect_again(burst& b, int states, const float* priors) {
+    const std::vector<uint8_t> before(b.symbols.decision.at(b.segment.first),
+                                      b.symbols.decision.at(b.segment.end));
+    std::fill(b.symbols.error_lags.begin(), b.symbols.error_lags.end(), 0);
+    detect(b, b.segment, states, priors);
+    return !std::equal(before.begin(), before.end(), b.symbols.decision.at(b.segment.first));
+}
+
+void settle(burst& b, double step) {
+    for (int round = 0; round < b.limits().refinements; ++round) {
+        if (!(step * b.format->snr_gap > b.limits().settled) ||
+            !detect_again(b, int(b.limits().few_states)))
+            return;
+        step = estimate(b);
+    }
+}
+
+bool is_sure(const burst& b) {
+    return b.snr() > b.limits().clean_snr * b.format->snr_gap &&
+           b.symbols.entropy.sum(b.segment) < b.limits().sure_entropy;
+}
+
+} // namespace gr::twophase::receiver
