@@ -19,10 +19,49 @@ parameters:
   label: Alpha
   dtype: real
   default: '1.0'
+  hide: ${ 'part' if doppler else 'none' }
+- id: doppler
+  label: Doppler Spread (cycles/symbol)
+  dtype: raw
+  default: '0'
+  hide: ${ 'none' if doppler else 'part' }
+- id: spectrum
+  label: Doppler Spectrum
+  dtype: enum
+  default: gaussian
+  options: [gaussian, jakes]
+  option_labels: [Gaussian, Jakes]
+  hide: ${ 'part' if doppler else 'all' }
+- id: symbol_rate
+  label: Symbol Rate (Bd)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if isinstance(profile, str) else 'all' }
+- id: sps
+  label: Samples/Symbol
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if sps == 1 else 'none' }
+- id: fmt
+  label: Transmitter's Format
+  dtype: raw
+  default: None
+  hide: ${ 'all' if sps == 1 else 'part' }
+- id: rolloff
+  label: Its Roll-off
+  dtype: real
+  default: '0.35'
+  hide: ${ 'all' if sps == 1 else 'part' }
+- id: esn0_db
+  label: Es/N0 (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if esn0_db is None else 'none' }
 - id: ebn0_db
   label: Eb/N0 (dB)
   dtype: real
   default: '10'
+  hide: ${ 'none' if esn0_db is None else 'all' }
 - id: bits_per_symbol
   label: Bits/Symbol
   dtype: int
@@ -64,28 +103,35 @@ outputs:
   domain: stream
   dtype: complex
   optional: true
-  vlen: ${ antennas * (twophase.fading_channel.num_taps(profile) if taps is None else len(taps)) }
+  vlen: ${ antennas * twophase.fading_channel.num_taps(profile if taps is None else [1] * len(taps), symbol_rate, sps) }
 asserts:
 - ${ 0 < alpha <= 1 }
 - ${ isinstance(profile, str) or (min(profile) >= 0 and sum(profile) > 0) }
 - ${ 1 <= antennas <= 8 }
 - ${ 1 <= bits_per_symbol <= 8 }
 - ${ seed >= 0 }
+- ${ sps >= 1 }
+- ${ alpha == 1 or not doppler }
 templates:
   imports: from gnuradio import twophase
   make: twophase.fading_channel(${profile}, alpha=${alpha}, ebn0_db=${ebn0_db}, bits_per_symbol=${bits_per_symbol},
     seed=${seed}, taps=${taps}, tag_key=${tag_key}, antennas=${antennas}, interferer_db=${interferer_db},
-    interferer=${interferer})
+    interferer=${interferer}, doppler=${doppler}, spectrum='${spectrum}', symbol_rate=${symbol_rate}, sps=${sps},
+    esn0_db=${esn0_db}, fmt=${ 'None' if sps == '1' else fmt }, rolloff=${rolloff})
   callbacks:
   - set_alpha(${alpha})
-  - set_ebn0_db(${ebn0_db})
+  - ${ 'set_ebn0_db(%s)' % ebn0_db if esn0_db == 'None' else 'set_esn0_db(%s)' % esn0_db }
   - set_interferer_db(${interferer_db})
 documentation: |
-  Rayleigh multipath and noise at one sample per symbol, drawn afresh at each burst tag.
+  Rayleigh multipath and noise. The paths are drawn afresh at each burst tag, unless they have a Doppler spread.
 
   Power Profile: relative powers of paths a symbol apart, or 'gsm_tu', 'gsm_ht', 'hf_good', 'hf_moderate' or 'hf_poor'.
   Antennas: an output for each, with a channel and noise of its own.
   Alpha: 1 holds the taps for a burst (block fading); below 1 they follow a Gauss-Markov process.
+  Doppler Spread: the RMS width of the paths' spectrum, such as 5e-4; or 'profile' for an HF profile's own.
+  Symbol Rate: for a named profile; by default GSM's, or 2400 for HF.
+  Samples/Symbol: above 1 for the samples of a Burst Transmitter. Give its format too, so that the SNR is right.
+  Es/N0: the mean SNR, in place of Eb/N0.
   Fixed Taps: instead of the profile, the taps that every burst starts with.
   taps (optional): the true taps at every sample.
 file_format: 1

@@ -56,6 +56,9 @@ class BurstFormat:
     #: In nats, how unlikely it is that noise passes for a header.
     header_check = 0.0
 
+    #: Whether it is one of the ready formats, which every algorithm takes, however many its taps.
+    is_ready = False
+
     def __init__(
         self,
         preamble: ArrayLike | str,

@@ -9,6 +9,7 @@ from pathlib import Path
 from .. import checks, simulation
 from ..packet import PacketFormat
 from ..simulation import report
+from ..simulation.doppler import SPECTRA
 from ..simulation.profiles import NAMES as PROFILES
 from ..simulation.receivers import NAMES
 from . import interrupt
@@ -29,6 +30,10 @@ def _profile(typed: str) -> list[float] | str:
     return typed if typed[:1].isalpha() else numbers(typed)
 
 
+def _doppler(typed: str) -> float | str:
+    return typed.strip().lower() if typed.strip()[:1].isalpha() else number(typed)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_format_arguments(parser, "by default the paper's: paper10, 60 data symbols, 2 taps")
     add = parser.add_argument_group("channel").add_argument
@@ -37,6 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--antennas", type=count, default=1, help="(1)")
     add("--interferer", type=number, metavar="DB", help="another sender this far above the noise")
     add("--alpha", type=number, default=1.0, help="Gauss-Markov correlation (1: block fading)")
+    add(
+        "--doppler",
+        type=_doppler,
+        default=0.0,
+        help="or the RMS Doppler spread, in cycles per symbol; 'profile' for an HF profile's own",
+    )
+    add("--spectrum", type=str.lower, choices=SPECTRA, default="gaussian", help="(gaussian)")
+    add("--symbol-rate", type=number, help="Bd, for a named profile (the format file's)")
     add("--cfo", type=number, default=0.0, help="random carrier offsets up to this, per symbol")
     add("--coded", action="store_true", help="an interleaved K=7 rate-1/2 code in each payload")
     add(
@@ -84,6 +97,9 @@ def run(args: argparse.Namespace) -> int:
         args.fading,
         args.antennas,
         args.interferer,
+        args.doppler,
+        args.spectrum,
+        args.symbol_rate,
     )
     if args.algorithms is _RECEIVERS and isinstance(fmt, PacketFormat):
         args.algorithms = ["auto"]
@@ -108,6 +124,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"gain of {label} over {first} at {args.metric.upper()} {rate:g}: {gain}")
     sys.stdout.flush()
     if args.plot:
-        title = f"{link.layout.num_symbols} symbols, {fmt.num_taps} taps, alpha = {args.alpha:g}"
+        motion = f"Doppler spread {args.doppler}" if args.doppler else f"alpha = {args.alpha:g}"
+        title = f"{link.layout.num_symbols} symbols, {fmt.num_taps} taps, {motion}"
         report.plot(sweep, args.plot, args.metric, title)
     return 0

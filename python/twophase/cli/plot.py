@@ -3,6 +3,7 @@
 
 from collections import deque
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from .waveform import Waveform
 
 # Of the spectrogram. Columns are merged in pairs whenever there are twice as many.
 _BINS, _COLUMNS = 256, 1024
-_POINTS, _MOST_BURSTS = 4000, 20000
+_POINTS, _MOST_BURSTS, _MOST_COURSES = 4000, 20000, 1000
+_RANGE_DB = 40
 
 
 class Plot:
@@ -26,6 +28,8 @@ class Plot:
         self._bursts: deque[tuple[float, float, float, float, bool]] = deque(maxlen=_MOST_BURSTS)
         self._taps: deque[Array] = deque(maxlen=_MOST_BURSTS)
         self._points: Array = np.empty(0, np.complex64)
+        # The taps' powers in dB along the latest bursts, and where those start and end.
+        self._courses: deque[tuple[float, float, Array]] = deque(maxlen=_MOST_COURSES)
 
     def take_samples(self, samples: Array) -> None:
         held = np.concatenate(
@@ -52,16 +56,36 @@ class Plot:
             self._bursts.append((found.position[n], length, found.cfo[n], result.snr_db[n], good))
             taps = np.sum(np.abs(np.atleast_2d(result.taps[n]).astype(complex)) ** 2, axis=0)
             self._taps.append(np.sqrt(taps / taps.sum()))
+            sizes = np.sqrt(taps) if found.course[n] is None else found.course[n]
+            levels = 20 * np.log10(sizes.reshape(-1, len(taps)) + 1e-30)
+            self._courses.append((found.position[n], found.position[n] + length, levels))
             if len(self._points) < _POINTS:
                 given = found.samples[n], result.symbols[n], result.cfo[n], result.alpha[n] < 1
                 points = equalized(found.fmt, *given)[:_POINTS]
                 self._points = np.concatenate([self._points, points])
 
+    def _draw_courses(self, axes: Any, rate: float) -> None:
+        """A line for each tap, broken between bursts."""
+        times, levels = [], []
+        for start, end, own in self._courses:
+            times += [np.linspace(start, end, max(len(own), 2)) / rate, np.full(1, np.nan)]
+            levels += [own.repeat(1 + (len(own) == 1), axis=0), own[:1] * np.nan]
+        every = np.concatenate(levels)
+        top = np.nanmax(every) + 2
+        for tap, line in enumerate(every.T):
+            if np.nanmax(line) > top - _RANGE_DB:
+                axes.plot(np.concatenate(times), line, linewidth=1, label=tap)
+        axes.set_ylim(top - _RANGE_DB, top)
+        axes.legend(title="Delay", loc="lower right", ncols=8, fontsize="small")
+
     def save(self, path: Path, title: str) -> None:
         from matplotlib.figure import Figure  # slow to import
 
-        figure, wave = Figure((11, 6.5), layout="constrained"), self._wave
-        axes = figure.subplot_mosaic([["spectrogram"] * 3, ["points", "taps", "snr"]])
+        figure, wave = Figure((11, 8.5), layout="constrained"), self._wave
+        axes = figure.subplot_mosaic(
+            [["spectrogram"] * 3, ["course"] * 3, ["points", "taps", "snr"]]
+        )
+        axes["course"].sharex(axes["spectrogram"])
         rate, time = wave.rate or 1, "Time (s)" if wave.rate else "Sample"
         columns = -(-self._frames // self._per_column)
         if columns:
@@ -84,6 +108,8 @@ class Plot:
             taps = np.array(self._taps)
             axes["taps"].bar(range(taps.shape[1]), np.sqrt(np.mean(taps**2, axis=0)))
             axes["taps"].set_xticks(range(0, taps.shape[1], 1 + taps.shape[1] // 12))
+            self._draw_courses(axes["course"], rate)
+        axes["course"].set(title="Channel over time", xlabel=time, ylabel="Power of each tap (dB)")
         axes["points"].plot(self._points.real, self._points.imag, ".", markersize=2)
         axes["points"].set(title="Equalized symbols", xlabel="I", ylabel="Q")
         axes["points"].axis("equal")

@@ -12,7 +12,6 @@ which is minus its log-likelihood. With no spare tap left, there is none for a p
 
 import contextlib
 import functools
-import math
 from typing import Any
 
 import numpy as np
@@ -34,6 +33,9 @@ _SIGN_OF_MOTION = 0.5
 # A long run of wrong decisions can hide the motion. The known symbols then show far less noise than
 # the whole burst: under this share of it, as 10 spare samples do by chance once in 30 times.
 _SIGN_OF_LOST_TRACK = 0.5
+# The known symbols may show too little of the motion, and tracking then loses the taps in a fade.
+# So a burst that moves is tracked again from this alpha; 0.9 does as well.
+_FAST_ALPHA = 0.99
 # Where MLSE's smallest LLR is above this, all else that follows saves under 1% of the errors. A
 # burst that fits poorly may have slipped on a moving channel, and needs twice this.
 _SURE_LLR = 4.0
@@ -109,7 +111,6 @@ class Auto:
 
     def __init__(self, fmt: BurstFormat, refine: int, **options: Any) -> None:
         self._fmt, self._refine = fmt, refine
-        self._poor_db = _FIRM_SNR_DB + 10 * math.log10(fmt.snr_gap)
         self._options, self._screen = options, Kernel(fmt, "mlse", refit=True, **options)
 
     @functools.cached_property
@@ -122,6 +123,10 @@ class Auto:
             with contextlib.suppress(ValueError):  # its paths are larger, and may not fit
                 kernels[count, True] = Kernel(shorter, "tracking", **self._options)
         return kernels
+
+    @functools.cached_property
+    def _fast(self) -> Kernel:
+        return Kernel(self._fmt, "tracking", **self._options | {"alpha": _FAST_ALPHA})
 
     @functools.cached_property
     def _training(self) -> tuple[Array, Array, Array]:
@@ -138,7 +143,7 @@ class Auto:
                 return self._detect(stream, starts, cfo, priors), np.arange(len(starts))
             result, least = self._screen.with_least_llrs(stream, starts, cfo)
             keep_significant_taps(self._fmt, result)
-            sure = least > np.where(result.snr_db < self._poor_db, 2 * _SURE_LLR, _SURE_LLR)
+            sure = least > np.where(may_have_errors(self._fmt, result), 2 * _SURE_LLR, _SURE_LLR)
             if len(rows := np.flatnonzero(~sure & result.valid)):
                 result[rows] = self._detect(stream, starts[rows], rows_of(cfo, rows), None)
             return result, rows
@@ -164,6 +169,8 @@ class Auto:
         for count, first_taps, wanted in (most, 0 * starts, best.valid), *windows:
             if (count, True) in self._kernels and len(bursts := np.flatnonzero(wanted & may_move)):
                 contest.enter(self._kernels[count, True], bursts, first_taps[bursts])
+        if (most, True) in self._kernels and len(bursts := np.flatnonzero(best.moving)):
+            contest.enter(self._fast, bursts, 0 * bursts)
 
         doubtful = may_have_errors(fmt, best)
         passes = np.maximum(self._refine, _REFINEMENTS * (doubtful & ~contest.choices["moving"]))

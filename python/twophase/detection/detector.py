@@ -64,6 +64,8 @@ class Detector:
             soft=self.soft, noise_var=noise_var, alpha=alpha, threads=threads
         )
         self.antennas = antennas = check("antennas", antennas)
+        if fmt.is_ready and fmt.is_large:
+            self.algorithm = "auto"
         auto = self.algorithm == "auto"
         if antennas > 1:
             checks.choice(f"with antennas={antennas}, algorithm", self.algorithm, SOFT_ALGORITHMS)

@@ -68,7 +68,7 @@ def _locate(path: Path) -> Path:
 
 def read_fields(path: Path) -> dict[str, Any]:
     """The fields of a file or a ready format, once its version and keys are checked."""
-    with _locate(path).open("rb") as file:
+    with (place := _locate(path)).open("rb") as file:
         document = parse_document(file.read(MOST_BYTES), path)
     allowed = ("version", "description", *KEYS, *SIGNAL_KEYS)
     fields = {checks.choice(f"{path}: key", key, allowed): document[key] for key in document}
@@ -77,7 +77,7 @@ def read_fields(path: Path) -> dict[str, Any]:
     if version not in range(1, VERSION + 1):
         allowed_versions = f"a number from 1 to {VERSION}; a higher one needs a newer gr-twophase"
         raise checks.refusal(f"{path}: version", version, allowed_versions)
-    return fields
+    return fields | {"is_ready": place.parent == _READY}
 
 
 def _length_field(value: Any) -> LengthField:
@@ -105,6 +105,7 @@ def _packet_format(kind: str, fields: dict[str, Any]) -> PacketFormat:
 
 def format_of(fields: dict[str, Any]) -> BurstFormat | PacketFormat:
     """The format that fields of the names in KEYS describe. Others are ignored."""
+    is_ready = fields.get("is_ready", False)
     fields = {key: fields[key] for key in KEYS if key in fields}
     points = fields.get("constellation")
     if isinstance(points, str) and re.search("[,;]", points):
@@ -125,7 +126,9 @@ def format_of(fields: dict[str, Any]) -> BurstFormat | PacketFormat:
         return BurstFormat.from_bits(**fields)
     if "symbol_map" in fields:
         raise checks.refusal("symbol_map", fields["symbol_map"], "left out without a sync_word")
-    return BurstFormat.from_template(**fields) if "template" in fields else BurstFormat(**fields)
+    fmt = BurstFormat.from_template(**fields) if "template" in fields else BurstFormat(**fields)
+    fmt.is_ready = is_ready
+    return fmt
 
 
 def load_format(path: Path | str) -> BurstFormat | PacketFormat:

@@ -41,6 +41,8 @@ class Batches:
         self._fmt, self._options, self._detector = fmt, options, None
         if isinstance(fmt, PacketFormat):
             checks.choice("algorithm", options.algorithm, SOFT_ALGORITHMS)
+        elif options.algorithm == "tracking":  # the loop tracks, and finds the rate itself
+            pass
         elif options.algorithm != "auto" or options.refine or options.alpha or options.noise_var:
             self._detector = Detector(fmt, **options.some(OF_DETECTION))
 
@@ -58,7 +60,8 @@ class Batches:
         is_packet = isinstance(self._fmt, PacketFormat)
         payload = slice(-8 * CRC_BYTES) if is_packet else layout.payload
         arrays = symbols, bits[:, payload], llrs[:, payload] if self._options.soft else None
-        extras = (None, None, outcome) if is_packet else (choices, None, None)
+        picked = choices if self._options.algorithm == "auto" else None
+        extras = (None, None, outcome) if is_packet else (picked, None, None)
         result = Result((*arrays, taps, stats), None, *extras)
         if self._detector:
             result = self._detected_again(self._detector, layout, samples, result)

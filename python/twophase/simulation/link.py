@@ -18,6 +18,7 @@ from ..packet.frame import Frame
 from ..waveform.pulse import MAX_SPS, MIN_SPS
 from ..waveform.transmitter import Transmitter
 from .channel import complex_noise, fading_taps, noise_variance
+from .doppler import SPECTRA, DopplerPaths
 from .profiles import Profile
 
 _ROLLOFF, _GAP = 0.35, 32
@@ -56,6 +57,10 @@ class Link:
         antennas: each has a channel and noise of its own, and Eb/N0 is that of one.
         interferer_db: adds a sender of random symbols like the format's, this far above the noise,
             through channels of its own.
+        doppler: instead of `alpha`, the paths' RMS Doppler spread in cycles per symbol; or
+            "profile" for the spread that goes with an HF profile.
+        spectrum: its shape, "gaussian" or "jakes".
+        symbol_rate: in Bd, for a named profile; by default GSM's, or 2400 for HF.
     """
 
     fmt: BurstFormat | PacketFormat
@@ -67,10 +72,15 @@ class Link:
     fading: bool = True
     antennas: int = 1
     interferer_db: float | None = None
+    doppler: float | str = 0.0
+    spectrum: str = "gaussian"
+    symbol_rate: float | None = None
 
     def __post_init__(self) -> None:
         check_air_format(self.fmt)
-        Profile.of(self.powers)
+        checks.choice("spectrum", self.spectrum, SPECTRA)
+        if self._paths.spread and (self.alpha != 1 or not self.fading):
+            raise checks.refusal("doppler", self.doppler, "0 with alpha, or without fading")
         checks.whole("antennas", self.antennas, 1, _native.MAX_ANTENNAS)
         checks.number("interferer_db", self.interferer_db or 0, -100, 100)
         checks.positive("alpha", self.alpha, 1)
@@ -144,15 +154,20 @@ class Link:
 
     @functools.cached_property
     def _paths(self) -> Profile:
-        return Profile.of(self.powers)
+        return Profile.of(self.powers, self.symbol_rate, self.doppler)
 
     def _through_channels(
         self, rng: np.random.Generator, delayed: list[Array]
     ) -> tuple[Array, Array]:
         """What each antenna gets of rows as each path or tap delays them; and those gains."""
         (count, length), powers = delayed[0].shape, self._paths.powers
-        alpha, steps = self.alpha ** (1 / (self.sps or 1)), 1 if self.alpha == 1 else length
-        taps = fading_taps(rng, powers, alpha, count * self.antennas, steps)
+        sps, channels = self.sps or 1, count * self.antennas
+        steps = length if self.alpha != 1 or self._paths.spread else 1
+        if spread := self._paths.spread:
+            paths = DopplerPaths(rng, (channels, len(powers)), spread / sps, self.spectrum)
+            taps = paths(0, steps).swapaxes(0, 1) * np.sqrt(powers, dtype=np.float32)
+        else:
+            taps = fading_taps(rng, powers, self.alpha ** (1 / sps), channels, steps)
         if not self.fading:
             taps = (np.exp(1j * np.angle(taps)) * np.sqrt(powers)).astype(np.complex64)
         taps = (taps if self.sps else taps @ self._paths.mixing()).reshape(

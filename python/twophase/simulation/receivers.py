@@ -54,7 +54,7 @@ class Receiver:
             checks.choice("with packets, antennas or raw samples, receiver", self._name, ALGORITHMS)
         self._options = dict(_EQUALIZERS.get(self._name, {}))
         allowed = tuple(self._options) or (("soft",) if self._name == "known_channel" else _OPTIONS)
-        if self._name in ("tracking", "mlse_lms"):
+        if self._name == "mlse_lms" or (self._name == "tracking" and not link.doppler):
             self._options["alpha"] = link.alpha
         for key, _, value in (setting.partition("=") for setting in settings):
             self._options[checks.choice(f"{name} option", key, allowed)] = _value(key, value)

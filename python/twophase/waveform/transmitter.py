@@ -59,6 +59,11 @@ class Transmitter:
         return self.waveform(symbols, range(self.length(len(symbols)))) * np.float32(self.gain)
 
 
+def mean_power(fmt: AirFormat, sps: float, rolloff: float) -> float:
+    """Of the samples that `transmit` gives, within a burst."""
+    return Transmitter(fmt, sps, rolloff, 0).gain ** 2 * fmt.header.point_energy
+
+
 def transmit(
     payloads: Any, fmt: AirFormat, sps: float, rolloff: float = 0.35, gap: int = 16
 ) -> Array:
