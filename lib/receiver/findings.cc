@@ -22,9 +22,15 @@ void report_symbols(const burst& b, bool with_bits, findings& out) {
     if (!with_bits)
         return;
     out.llrs = b.symbols.llrs;
-    for (size_t n = 0; n < out.llrs.size(); ++n)
-        if ((out.llrs[n] > 0) != out.bits[n]) // the likeliest sequence decides
-            out.llrs[n] = out.bits[n] ? 1e-6f : -1e-6f;
+    // A still tap's error adds a share of 1 / rows to the noise, and it errs towards the decisions
+    // by as much again. Those of fading taps are in the rows' weights.
+    const std::vector<sample>& taps = b.antennas[0].taps;
+    const double fitted = double(taps.size() - std::count(taps.begin(), taps.end(), sample()));
+    const float scale = float(1 / (1 + 2 * (fitted + 1 + b.freedom.gain) / b.rows().size()));
+    for (size_t n = 0; n < out.llrs.size(); ++n) {
+        const bool agrees = (out.llrs[n] > 0) == out.bits[n]; // the likeliest sequence decides
+        out.llrs[n] = agrees ? scale * out.llrs[n] : out.bits[n] ? 1e-6f : -1e-6f;
+    }
 }
 
 /// From the first tap that is plainly there to the last.

@@ -147,6 +147,22 @@ void mend(burst& b) {
     }
 }
 
+/// Where pilots sample the fading at least once a radian, a start from those alone competes.
+void try_pilots_alone(burst& b) {
+    const int pilots =
+        b.segment.size() - int(b.format->places.size()) - b.receiver->sync_word.size();
+    if (!b.fades() || pilots < b.omega * b.segment.size() || is_sure(b))
+        return;
+    burst fresh = b;
+    for (int k : b.format->places)
+        fresh.symbols.mean[k] = 0, fresh.symbols.variance[k] = b.format->energy;
+    start_afresh(fresh);
+    settle(fresh, INFINITY);
+    mend(fresh);
+    if (evidence_of(fresh) > evidence_of(b))
+        b = std::move(fresh);
+}
+
 /// By how many symbols the segment can grow: to twice its length, and to four times if its carrier
 /// is sure and a clock error too small to have shown cannot yet spoil decisions there.
 int growth(const burst& b) {
@@ -204,6 +220,7 @@ bool refine(burst& b, span target, double least) {
 
 int polish(burst& b) {
     int changes = 0;
+    try_pilots_alone(b);
     fit_edges(b);
     for (int round = 0; round < b.limits().refinements && !is_sure(b); ++round) {
         if (round == 0) {
@@ -267,6 +284,14 @@ void settle(burst& b, double step) {
             !detect_again(b, int(b.limits().few_states)))
             return;
         step = estimate(b);
+    }
+}
+
+void start_afresh(burst& b, const float* priors) {
+    fit_fading_afresh(b);
+    for (int pass = 0; pass < 2; ++pass) {
+        detect_again(b, int(b.limits().few_states), priors);
+        estimate(b);
     }
 }
 

@@ -36,17 +36,6 @@ void believe(burst& b, const std::vector<float>& llrs) {
     }
 }
 
-/// Decisions and fading taps can agree on a wrong solution in a part of the burst. This starts
-/// anew from the known symbols and these priors alone.
-void start_afresh(burst& b, const std::vector<float>& priors) {
-    believe(b, priors);
-    fit_fading_afresh(b);
-    for (int pass = 0; pass < 2; ++pass) {
-        detect_again(b, int(b.limits().few_states), priors.data());
-        estimate(b);
-    }
-}
-
 } // namespace
 
 void demodulator::decode_in_turns(const code& packet) {
@@ -80,7 +69,8 @@ void demodulator::decode_in_turns(const code& packet) {
         if (restarts) {
             if (d_rounds == 1) // they are too sure of what the wrong part has given
                 priors.assign(priors.size(), 0);
-            start_afresh(b, priors);
+            believe(b, priors);
+            start_afresh(b, priors.data());
         } else {
             believe(b, channel);
             estimate(b);

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.twophase import load_format
+from gnuradio.twophase import load_format, simulation
 from gnuradio.twophase.cli import soak
 from gnuradio.twophase.cli.main import main
 from gnuradio.twophase.files.names import TYPES
@@ -261,3 +261,14 @@ def test_decode_draws_and_annotates(run):
     assert payloads(run(line.replace("air", "air-bursts"))[1]) == payloads(output)
     assert run(f"{line} --annotate air.sigmf-meta")[0] == 2
     assert Path("air.sigmf-meta").read_bytes() == original
+
+
+def test_ber_takes_a_profile_at_the_formats_symbol_rate_and_its_doppler_spread(run, monkeypatch):
+    links, ber = [], simulation.ber
+    monkeypatch.setattr(
+        simulation, "ber", lambda link, *a, **k: links.append(link) or ber(link, *a, **k)
+    )
+    line = "ber --format hfdl_300 --profile hf_poor --doppler profile --sps 2 --ebn0 15"
+    status, output, _ = run(f"{line} --algorithms auto --max-bursts 2")
+    assert status == 0 and (links[0].symbol_rate, links[0].doppler) == (1800, "profile")
+    assert float(output.splitlines()[1].split()[3]) < 0.01

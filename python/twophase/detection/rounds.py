@@ -86,6 +86,10 @@ class Rounds:
             result.choices = choices = np.zeros(len(samples), CHOICES)
             choices["refinements"], choices["moving"][moved] = rounds, True
             keep_significant_taps(self.fmt, result)
+        if self._algorithm == "auto" and self._soft and priors is None:
+            # A tap's error adds 1 / rows of the noise, and it errs towards the decisions as much.
+            assert result.llrs is not None
+            result.llrs /= 1 + 2 * self.fmt.num_taps / self.fmt.num_rows
         result.llrs = result.llrs if self._soft else None
         return result
 
