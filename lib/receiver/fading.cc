@@ -185,7 +185,10 @@ double sweep(burst& b, const tap_meter& measure_tap, const fading_fit& by) {
 }
 
 /// A still channel shows as much in one burst of 50.
-bool shows_fading(const std::vector<measurements>& taps) {
+bool shows_fading(const burst& b) {
+    // The test's power lies in the slowest changes, so a few long blocks do.
+    const int size = std::clamp(b.rows().size() / 6, block_rows, 4 * block_rows);
+    const std::vector<measurements> taps = tap_meter(b, b.blocks(size)).all();
     double sum = 0;
     for (const measurements& values : taps)
         sum += sign_of_walk(values) / 2 - 1;
@@ -237,21 +240,20 @@ void make_still(burst& b) {
 
 void fit_fading(burst& b, const std::vector<span>& blocks) {
     const thresholds& limits = b.limits();
+    if (!b.moves() && !b.settles && !shows_fading(b))
+        return;
     if (b.fades())
         centre_spectrum(b, blocks);
-    const tap_meter meter(b, believed::by_detection);
+    const tap_meter meter(b, b.motion_blocks());
     const std::vector<span>& fine = meter.blocks();
     for (int round = 0; round < most_sweeps; ++round) {
         const std::vector<measurements> taps = meter.all();
-        const bool gain_moves = b.wanders() || b.settles;
-        if (!b.fades() && !gain_moves && !shows_fading(taps))
-            return;
         const double price = limits.fading_tap_price;
         fading_fit best = likeliest_fading(b, taps, price);
         double still = fit_at(taps, 0, price).likelihood;
         // One path that fades looks like a gain that wanders, so the two compete.
         bool takes_gain = false;
-        if (gain_moves && round == 0) {
+        if ((b.wanders() || b.settles) && round == 0) {
             const std::vector<measurements> steady = with_steady_gain(b, fine, taps);
             fading_fit alone = likeliest_fading(b, steady, price);
             const double relief =
@@ -306,7 +308,7 @@ void fit_fading_afresh(burst& b) {
         at.fading.assign(at.fading.size(), {});
     }
     b.form_residual(rows);
-    const tap_meter meter(b, believed::beforehand);
+    const tap_meter meter(b, b.motion_blocks(), believed::beforehand);
     for (int round = 0; round < 2; ++round)
         sweep(b, meter, by);
     b.weight.fill(b.covered(), 1);

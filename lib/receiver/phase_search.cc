@@ -146,22 +146,29 @@ bool shows_lost_phase(const burst& b, span held) {
     // The score test for a phase error that lasts from one row to the next.
     constexpr int window = 128;
     float errors[window];
-    double all = 0, all_squares = 1e-30;
+    // An error of x radians is x times the SNR here. One that changes no decision may stay.
+    const double harmless = b.limits().settled / b.format->snr_gap * std::pow(b.snr(), 2);
+    auto stands_out = [&](double lagged, double squares, int count) {
+        return lagged * std::sqrt(count) > b.limits().lost_phase * squares &&
+               lagged > harmless * count;
+    };
+    double all = 0, all_squares = 0;
     for (int first = rows.first; first < rows.end; first += window) {
         const int count = std::min(window, rows.end - first);
         std::fill_n(errors, count, 0.0f);
         for (const antenna& at : b.antennas) {
             const sample *samples = at.samples.at(first), *rest = at.residual.at(first);
+            const float weight = 1 / at.noise;
             for (int n = 0; n < count; ++n)
-                errors[n] += std::imag(std::conj(samples[n]) * rest[n]) / at.noise;
+                errors[n] += std::imag(std::conj(samples[n]) * rest[n]) * weight;
         }
         const double lagged = std::transform_reduce(errors + 1, errors + count, errors, 0.0f);
         const double squares = std::transform_reduce(errors, errors + count, errors, 0.0f);
-        if (lagged * std::sqrt(count) > b.limits().lost_phase * squares)
+        if (stands_out(lagged, squares, count))
             return true;
         all += lagged, all_squares += squares;
     }
-    return all * std::sqrt(rows.size()) > b.limits().lost_phase * all_squares;
+    return stands_out(all, all_squares, rows.size());
 }
 
 void search_phase(burst& b, span held) {

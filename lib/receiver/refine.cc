@@ -102,8 +102,9 @@ double step_from(burst& b, double before) {
 bool prediction_failed(const burst& b, double held, double count, double misfit) {
     const double ratio = misfit / count;
     const double evidence = count * held / (count + held) * (ratio - 1 - std::log(ratio));
-    return ratio > 1 &&
-           (b.wanders() ? evidence > 1 : !b.fades() && evidence > b.limits().failed_prediction);
+    if (!((ratio - 1) * b.format->snr_gap > b.limits().settled * b.snr()))
+        return false; // or it is too little to change a decision
+    return b.wanders() ? evidence > 1 : !b.fades() && evidence > b.limits().failed_prediction;
 }
 
 /// Takes the segment towards `target`. Where tracking seems to have lost the phase, a search for

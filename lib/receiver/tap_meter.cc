@@ -3,7 +3,8 @@
 
 namespace gr::twophase::receiver {
 
-tap_meter::tap_meter(const burst& b, believed source) : d_burst(b), d_blocks(b.motion_blocks()) {
+tap_meter::tap_meter(const burst& b, std::vector<span> blocks, believed source)
+    : d_burst(b), d_blocks(std::move(blocks)) {
     if (source == believed::by_detection)
         return;
     // What the beliefs leave open is mere noise.

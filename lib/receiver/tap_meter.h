@@ -15,7 +15,7 @@ enum class believed {
 
 class tap_meter {
 public:
-    tap_meter(const burst& b, believed source);
+    tap_meter(const burst& b, std::vector<span> blocks, believed source = believed::by_detection);
 
     const std::vector<span>& blocks() const { return d_blocks; }
     measurements operator()(const antenna& at, int l) const;

@@ -30,17 +30,18 @@ struct Extent {
 };
 
 /// The energy along each of Width basis vectors, `stride` apart, and along its conjugate. Several
-/// at once hide the latency.
+/// at once hide the latency. The vectors' imaginary parts take `odd_rows`, which are the same rows
+/// unless those have been folded about their middle.
 template <size_t Width>
-HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, size_t stride,
-                        Real* energies, Real* conjugates) {
+HWY_INLINE void project(const Complex* rows, const Complex* odd_rows, size_t count,
+                        const sample* basis, size_t stride, Real* energies, Real* conjugates) {
     Complex by_real[Width], by_imag[Width];
     for (size_t v = 0; v < Width; ++v)
         by_real[v] = by_imag[v] = all(sample());
     for (size_t r = 0; r < count; ++r) {
         for (size_t v = 0; v < Width; ++v) {
             by_real[v] = add_product(by_real[v], all(basis[v * stride + r].real()), rows[r]);
-            by_imag[v] = add_product(by_imag[v], all(basis[v * stride + r].imag()), rows[r]);
+            by_imag[v] = add_product(by_imag[v], all(basis[v * stride + r].imag()), odd_rows[r]);
         }
     }
     for (size_t v = 0; v < Width; ++v) {
@@ -49,15 +50,16 @@ HWY_INLINE void project(const Complex* rows, size_t count, const sample* basis, 
     }
 }
 
-HWY_INLINE void project_all(const Complex* rows, size_t count, const sample* basis, size_t stride,
-                            size_t vectors, Real* energies, Real* conjugates) {
+HWY_INLINE void project_all(const Complex* rows, const Complex* odd_rows, size_t count,
+                            const sample* basis, size_t stride, size_t vectors, Real* energies,
+                            Real* conjugates) {
     size_t v = 0;
     for (; v + 3 <= vectors && v + 4 != vectors; v += 3)
-        project<3>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
+        project<3>(rows, odd_rows, count, basis + v * stride, stride, energies + v, conjugates + v);
     for (; v + 2 <= vectors; v += 2)
-        project<2>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
+        project<2>(rows, odd_rows, count, basis + v * stride, stride, energies + v, conjugates + v);
     if (v < vectors)
-        project<1>(rows, count, basis + v * stride, stride, energies + v, conjugates + v);
+        project<1>(rows, odd_rows, count, basis + v * stride, stride, energies + v, conjugates + v);
 }
 
 } // namespace gr::twophase::HWY_NAMESPACE

@@ -93,7 +93,7 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
         return is_symmetric(known, hypotheses);
     });
     const size_t mirrored = symmetric ? hypotheses / 2 : 0, distinct = hypotheses - mirrored;
-    const bool screens = !setting.floors.empty();
+    const bool screens = Screen::suits(patterns, setting);
     const size_t screened = count + (screens ? setting.step * (models - 1) : 0);
     const Planes x = planes_of(in, screened + reach);
     Screen screen(patterns, hypotheses, distinct, setting);
@@ -118,8 +118,8 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
             const size_t length = known.offsets.size();
             const size_t rank = known.basis.size() / length / hypotheses, vectors = distinct * rank;
             energy = energy + centre(x, position, known, rows.data());
-            project_all(rows.data(), length, known.basis.data(), length, vectors, along.data(),
-                        against.data());
+            project_all(rows.data(), rows.data(), length, known.basis.data(), length, vectors,
+                        along.data(), against.data());
             for (size_t h = 0; h < hypotheses; ++h) {
                 const Real* parts =
                     h < distinct ? &along[h * rank] : &against[(hypotheses - 1 - h) * rank];
