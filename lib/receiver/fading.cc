@@ -184,7 +184,7 @@ double sweep(burst& b, const tap_meter& measure_tap, const fading_fit& by) {
     return misfit;
 }
 
-/// A still channel shows as much in one burst of 50.
+/// Fading that could pay its price shows this much, and a still channel does in one burst of 200.
 bool shows_fading(const burst& b) {
     // The test's power lies in the slowest changes, so a few long blocks do.
     const int size = std::clamp(b.rows().size() / 6, block_rows, 4 * block_rows);
@@ -192,7 +192,7 @@ bool shows_fading(const burst& b) {
     double sum = 0;
     for (const measurements& values : taps)
         sum += sign_of_walk(values) / 2 - 1;
-    return sum > 2.6 * std::sqrt(0.4 * double(taps.size()));
+    return sum > 1.5 + 2.6 * std::sqrt(0.4 * double(taps.size()));
 }
 
 /// The measurements that a steady gain would have left.
