@@ -106,7 +106,7 @@ parameters:
   label: Alpha
   dtype: raw
   default: None
-  hide: ${ 'none' if algorithm in ('tracking', 'mlse_lms') else 'part' if algorithm == 'auto' else 'all' }
+  hide: ${ 'none' if algorithm == 'mlse_lms' else 'part' if algorithm == 'auto' else 'all' }
 - id: step
   label: LMS Step
   dtype: raw
@@ -222,12 +222,12 @@ documentation: |
   With a Packet Format, pdus has the bytes of the packets whose CRC holds, and failed has the others.
   out (optional): the decided symbols, delayed, with zeros between bursts.
 
-  Algorithm: Auto picks for each burst how many of the format's taps to use, whether to track them, and how often to refine; PDUs then carry num_taps, moving and refinements. Two-phase suits a channel that holds still for a burst, Tracking one that moves.
-  Alpha: a tap's correlation from symbol to symbol. Tracking estimates it if None.
+  Algorithm: Auto picks for each burst how many of the format's taps to use, whether to track them, and how often to refine; PDUs then carry num_taps, moving and refinements. It follows fading and an unsteady carrier, and Tracking decides as it does. Two-phase suits a channel that holds still for a burst.
+  Alpha: a tap's correlation from symbol to symbol. It sets the step of MLSE + LMS; leave it at None otherwise.
   Refine Passes: fit the taps to the decisions and detect again. Worth it from about 4 taps.
   Decoding Rounds: how often a packet is detected and decoded, at most.
   Noise Variance: None estimates it from each burst.
-  PDUs also carry radio_offset, cfo, cfo_drift and clock_ppm, and from a radio rx_time, rx_freq and discontinuity.
+  PDUs also carry radio_offset, cfo, cfo_drift, clock_ppm and doppler_spread, and from a radio rx_time, rx_freq and discontinuity.
   If it finds nothing or only rubbish, it says in the console what it saw and what to try.
   Antennas: an input for each, all with the same timing and tuning, as from one multi-channel radio. Tags are read from the first.
   Ports for Plots: symbols goes to a Constellation Sink of type Complex Message. taps, and snr (dB) and cfo of the last 100 bursts, go to Time Sinks of type Float Message.

@@ -26,7 +26,7 @@ def test_spare_taps_cost_little(true_taps):
 def test_on_a_moving_channel_it_matches_the_better_detector(alpha, ebn0_db):
     samples, bits, _ = receive(PAPER, 20000, ebn0_db, alpha)
     best = min(errors(samples, bits, PAPER, name) for name in ("two_phase", "tracking"))
-    assert errors(samples, bits, PAPER, "auto") <= 1.1 * best
+    assert errors(samples, bits, PAPER, "auto") <= (1 if alpha == 0.999 else 1.1) * best
 
 
 @pytest.mark.parametrize("guard", [True, False])
