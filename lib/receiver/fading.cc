@@ -222,6 +222,24 @@ double gain_of_steady_noise(const burst& b, const std::vector<span>& blocks) {
     return gain;
 }
 
+/// Whether the measurements among the data may be of these taps, rather than of silence or of
+/// someone else's symbols.
+bool pilots_show_a_channel(const burst& b, const tap_meter& meter, const fading_fit& by) {
+    const std::vector<span>& blocks = meter.blocks();
+    const auto is_among_data = [&](span block) { return block.first > b.format->places.front(); };
+    const auto known = std::find_if(blocks.begin(), blocks.end(), is_among_data) - blocks.begin();
+    double channel = 0, silence = 0, others = 0;
+    const double* power = by.powers.data();
+    for (measurements& values : meter.all()) {
+        values.erase(values.begin(), values.begin() + known);
+        const process fading = process::fading(*power++ / 2, by.omega);
+        channel += likelihood(values, fading), silence += likelihood(values, {});
+        for (const measurement& one : values)
+            others += likelihood({one}, fading);
+    }
+    return channel + b.limits().change_price > std::max(silence, others);
+}
+
 double noise_of(const burst& b) {
     double sum = 0;
     for (const antenna& at : b.antennas)
@@ -292,7 +310,7 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
     }
 }
 
-void fit_fading_afresh(burst& b) {
+bool fit_fading_afresh(burst& b) {
     const span rows = b.rows();
     b.form_samples(b.reach(b.segment));
     shift_gain_to_taps(b, [&] { steady_gain(b); });
@@ -309,9 +327,12 @@ void fit_fading_afresh(burst& b) {
     }
     b.form_residual(rows);
     const tap_meter meter(b, b.motion_blocks(), believed::beforehand);
+    if (!pilots_show_a_channel(b, meter, by))
+        return false;
     for (int round = 0; round < 2; ++round)
         sweep(b, meter, by);
     b.weight.fill(b.covered(), 1);
+    return true;
 }
 
 } // namespace gr::twophase::receiver

@@ -107,6 +107,22 @@ bool prediction_failed(const burst& b, double held, double count, double misfit)
     return b.wanders() ? evidence > 1 : !b.fades() && evidence > b.limits().failed_prediction;
 }
 
+bool may_repair(const burst& b) {
+    return b.receiver->adapts && b.futile_repairs < b.limits().futile_repairs;
+}
+
+/// Refines a model whose phase has been repaired, and takes it if it is likelier. Returns whether.
+bool compete(burst& b, burst repaired) {
+    detect_again(repaired, int(b.limits().few_states));
+    estimate(repaired);
+    settle(repaired, INFINITY);
+    const bool wins = evidence_of(repaired) > evidence_of(b);
+    if (wins)
+        b = std::move(repaired);
+    b.futile_repairs = wins ? 0 : b.futile_repairs + 1;
+    return wins;
+}
+
 /// Takes the segment towards `target`. Where tracking seems to have lost the phase, a search for
 /// it competes.
 void extend(burst& b, span target) {
@@ -116,7 +132,7 @@ void extend(burst& b, span target) {
     b.form_samples(b.reach(b.segment));
     b.form_residual(b.rows());
     std::optional<burst> searched;
-    if (b.receiver->adapts &&
+    if (may_repair(b) &&
         (prediction_failed(b, before, b.rows().size() * antennas - before, added) ||
          shows_lost_phase(b, held)))
         searched = b;
@@ -124,10 +140,7 @@ void extend(burst& b, span target) {
     if (!searched)
         return;
     search_phase(*searched, held);
-    detect_again(*searched, int(b.limits().few_states));
-    settle(*searched, estimate(*searched));
-    if (evidence_of(*searched) > evidence_of(b))
-        b = std::move(*searched);
+    compete(b, std::move(*searched));
 }
 
 /// What a channel that moves may have done to the new symbols: paths have come up beside the
@@ -135,16 +148,10 @@ void extend(burst& b, span target) {
 void mend(burst& b) {
     if (b.fades() && search(b))
         estimate(b);
-    for (int round = 0; round < 2 && b.moves(); ++round) {
+    for (int round = 0; round < 2 && b.moves() && may_repair(b); ++round) {
         std::optional<burst> turned = without_slips(b);
-        if (!turned)
+        if (!turned || !compete(b, std::move(*turned)))
             return;
-        detect_again(*turned, int(b.limits().few_states));
-        estimate(*turned);
-        settle(*turned, INFINITY);
-        if (!(evidence_of(*turned) > evidence_of(b)))
-            return;
-        b = std::move(*turned);
     }
 }
 
@@ -154,14 +161,16 @@ void try_pilots_alone(burst& b) {
         b.segment.size() - int(b.format->places.size()) - b.receiver->sync_word.size();
     if (!b.fades() || pilots < b.omega * b.segment.size() || is_sure(b))
         return;
-    burst fresh = b;
+    burst blank = b;
     for (int k : b.format->places)
-        fresh.symbols.mean[k] = 0, fresh.symbols.variance[k] = b.format->energy;
-    start_afresh(fresh);
-    settle(fresh, INFINITY);
-    mend(fresh);
-    if (evidence_of(fresh) > evidence_of(b))
-        b = std::move(fresh);
+        blank.symbols.mean[k] = 0, blank.symbols.variance[k] = b.format->energy;
+    std::optional<burst> fresh = start_afresh(std::move(blank));
+    if (!fresh)
+        return;
+    settle(*fresh, INFINITY);
+    mend(*fresh);
+    if (evidence_of(*fresh) > evidence_of(b))
+        b = std::move(*fresh);
 }
 
 /// By how many symbols the segment can grow: to twice its length, and to four times if its carrier
@@ -288,12 +297,14 @@ void settle(burst& b, double step) {
     }
 }
 
-void start_afresh(burst& b, const float* priors) {
-    fit_fading_afresh(b);
+std::optional<burst> start_afresh(burst b, const float* priors) {
+    if (!fit_fading_afresh(b))
+        return {};
     for (int pass = 0; pass < 2; ++pass) {
         detect_again(b, int(b.limits().few_states), priors);
         estimate(b);
     }
+    return b;
 }
 
 bool is_sure(const burst& b) {

@@ -27,8 +27,9 @@ bool detect_again(burst& b, int states, const float* priors = nullptr);
 /// Detects and estimates in turn, while a step is large enough to change decisions.
 void settle(burst& b, double step);
 /// Decisions and fading taps can agree on a wrong solution in a part of the burst. This starts
-/// anew, from beliefs that have been set by the known symbols and these priors alone.
-void start_afresh(burst& b, const float* priors = nullptr);
+/// anew from a model whose beliefs hold only the known symbols and these priors, unless those show
+/// no channel.
+std::optional<burst> start_afresh(burst b, const float* priors = nullptr);
 
 bool is_sure(const burst& b);
 

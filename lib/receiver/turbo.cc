@@ -36,6 +36,16 @@ void believe(burst& b, const std::vector<float>& llrs) {
     }
 }
 
+/// In bits, about. Each LLR holds up to a fifth less than the square of its bit's mean.
+double information_in(const std::vector<float>& llrs) {
+    double sum = 0;
+    for (float llr : llrs) {
+        const float against = decay(std::min(std::abs(llr), 30.0f));
+        sum += std::pow((1 - against) / (1 + against), 2);
+    }
+    return sum;
+}
+
 } // namespace
 
 void demodulator::decode_in_turns(const code& packet) {
@@ -56,22 +66,27 @@ void demodulator::decode_in_turns(const code& packet) {
         const bool is_stuck = !(reliability > (limits.progress - 3 / std::sqrt(bits)) * before);
         if (d_rounds >= d_receiver->rounds || (!is_coded && d_rounds > 1) || is_stuck)
             return;
-        // The first round had no whole model yet, and neither has one after a fresh start.
-        const bool restarts = b.fades() && d_rounds % 2;
-        before = d_rounds > 1 && !restarts ? reliability : 0;
+        before = d_rounds > 1 ? reliability : 0; // the first round had no whole model yet
         if (!is_coded) {
             polish(b);
             channel = b.symbols.llrs;
             continue;
         }
+        const double information = information_in(channel);
         for (size_t n = 0; n < priors.size(); ++n)
             channel[n] += priors[n] *= float(limits.extrinsic_scale);
-        if (restarts) {
-            if (d_rounds == 1) // they are too sure of what the wrong part has given
-                priors.assign(priors.size(), 0);
-            believe(b, priors);
-            start_afresh(b, priors.data());
-        } else {
+        std::optional<burst> fresh;
+        if (b.fades() && d_rounds % 2) {
+            // The first priors are too sure of what a wrong part has given.
+            const std::vector<float> trusted =
+                d_rounds > 1 ? priors : std::vector<float>(priors.size());
+            believe(b, trusted);
+            if ((fresh = start_afresh(b, trusted.data())))
+                b = std::move(*fresh), priors = trusted, before = 0;
+        }
+        if (!fresh) {
+            if (information < limits.hopeless_information * bits)
+                return;
             believe(b, channel);
             estimate(b);
         }

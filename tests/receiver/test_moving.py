@@ -203,3 +203,12 @@ def test_the_hf_formats_have_taps_for_the_poor_channel(name, rate):
     faded = Faded(fmt, 12000 // fmt.num_symbols, 28, "hf_poor", "profile", symbol_rate=rate)
     assert faded.errors() < 2e-3 * faded.sent.size
     assert faded.errors(algorithm="two_phase") < 0.5 * faded.sent.size  # any algorithm takes them
+
+
+@pytest.mark.parametrize("repeats", [1, 20], ids=["silence", "other headers"])
+def test_a_body_that_is_missing_is_not_taken_for_a_fade_worth_many_rounds(repeats):
+    link = RadioLink(PacketFormat())
+    symbols = np.tile(link.fmt.modulate(bytes(300))[:155], repeats)
+    receiver = twophase.Receiver(link.fmt, link.sps)
+    batches = receiver.push_batches(link.noisy(link.wave(symbols, 30, 3300)))
+    assert batches and all(found.result.rounds.max() <= 3 for found in batches)

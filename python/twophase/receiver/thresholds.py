@@ -167,6 +167,12 @@ LOOP = {
     "extrinsic_scale": 0.65,
     # Factor by which a round must raise a message's mean LLR, or the packet is given up.
     "progress": 1.05,
+    # Information in the detector's LLRs, over the message's bits, below which it is given up too.
+    # The code needs about 1.4 to decode, and its soft output tells nothing below 0.7.
+    "hopeless_information": 0.6,
+    # Repairs of the phase that may lose in a row before no more are tried. It bounds the work on a
+    # burst whose body is someone else's to twice that of detecting it.
+    "futile_repairs": 4,
     # Times along a burst at which its taps are reported, at most: a point for each pixel of a plot.
     "course_points": 512,
 }
