@@ -111,7 +111,9 @@ asserts:
 - ${ 1 <= bits_per_symbol <= 8 }
 - ${ seed >= 0 }
 - ${ sps >= 1 }
-- ${ alpha == 1 or not doppler }
+- ${ not doppler or (alpha == 1 and taps is None) }
+- ${ str(profile).startswith('hf_') if doppler == 'profile' else 0 <= doppler <= 0.1 }
+- ${ sps == 1 or interferer_db is None }
 templates:
   imports: from gnuradio import twophase
   make: twophase.fading_channel(${profile}, alpha=${alpha}, ebn0_db=${ebn0_db}, bits_per_symbol=${bits_per_symbol},

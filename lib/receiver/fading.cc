@@ -106,7 +106,8 @@ void steady_gain(burst& b) {
 
 /// Fading taps take up any error of the carrier. The centre of their Doppler spectrum shows it.
 void centre_spectrum(burst& b, const std::vector<span>& blocks) {
-    // A path's frequency scatters by the spread, and takes a new value a few times per 1 / spread.
+    // A path's frequency has the variance spread^2, and a new value four times per 1 / spread. So a
+    // row has the precision 4 / spread, times its share of the mean power.
     const double precision = 4 * b.format->energy / (b.snr() * b.omega / (2 * M_PI));
     const size_t antennas = b.antennas.size();
     measurements offsets;
@@ -297,7 +298,8 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
             fit_noise(b, blocks);
         }
         const double before = noise_of(b), misfit = sweep(b, meter, best);
-        // What the marginal likelihood has less than the fit.
+        // The score counts the fit's likelihood. The marginal one is lower by Occam's factor, which
+        // is their difference over the taps that are kept, and at least a nat a degree of freedom.
         double dropped = 0;
         for (size_t k = 0; k < taps.size(); ++k)
             for (size_t n = 0; n < fine.size() && best.powers[k] == 0; ++n)

@@ -2,7 +2,6 @@
 #include "require.h"
 #include "setup.h"
 #include "vectors.h"
-#include "vectors.h"
 
 #include <gnuradio/twophase/burst_format.h>
 

@@ -48,6 +48,10 @@ void follow_clock(burst& b, const std::vector<span>& blocks) {
     }
 }
 
+double evidence_with_clock(const burst& b) {
+    return evidence_of(b) - price_of_clock(b, b.time.clock) * b.rows().size();
+}
+
 /// Fading mimics a clock error, and taps that may fade hide one. So where they seem to fade, a
 /// still model whose clock has had the first go competes.
 void fit_motion(burst& b, const std::vector<span>& blocks) {
@@ -65,11 +69,12 @@ void fit_motion(burst& b, const std::vector<span>& blocks) {
     follow_clock(rigid, blocks);
     if (rigid.sampled_time.clock == b.sampled_time.clock)
         return;
-    // Or the other could win by drifting to a better sampling phase.
+    // Both get their best sampling phase, or fading taps could win just by drifting towards it.
     if (const std::vector<timing> timings = better_timings(rigid); !timings.empty())
         retime(rigid, timings[0], blocks);
     fit_fading(rigid, blocks);
-    if (!rigid.fades() && evidence_of(rigid) > evidence_of(b))
+    if (evidence_with_clock(rigid) >
+        evidence_with_clock(b) + rigid.fades() * b.limits().change_price)
         b = std::move(rigid);
 }
 
@@ -116,11 +121,11 @@ bool compete(burst& b, burst repaired) {
     detect_again(repaired, int(b.limits().few_states));
     estimate(repaired);
     settle(repaired, INFINITY);
-    const bool wins = evidence_of(repaired) > evidence_of(b);
-    if (wins)
-        b = std::move(repaired);
-    b.futile_repairs = wins ? 0 : b.futile_repairs + 1;
-    return wins;
+    const double gain = evidence_of(repaired) - evidence_of(b);
+    if (gain > 0)
+        b = std::move(repaired), b.futile_repairs = 0;
+    b.futile_repairs += gain < -b.limits().change_price;
+    return gain > 0;
 }
 
 /// Takes the segment towards `target`. Where tracking seems to have lost the phase, a search for
@@ -265,14 +270,13 @@ bool search(burst& b) {
         return has_tone;
     const std::vector<timing> timings = better_timings(b);
     for (const timing& better : timings) {
-        // Paths that come and go can mimic a clock error, so that must prove itself.
-        if (better.clock == 0 || better.clock == b.time.clock) {
+        if (better.clock == b.time.clock) {
             retime(b, better, blocks);
             return true;
         }
         burst tried = b;
         retime(tried, better, blocks);
-        if (evidence_of(tried) - evidence_of(b) > b.limits().clock_price * b.rows().size()) {
+        if (evidence_with_clock(tried) > evidence_with_clock(b)) {
             b = std::move(tried);
             return true;
         }

@@ -55,11 +55,10 @@ std::vector<int> likeliest_turns(const burst& b, const std::vector<span>& blocks
         for (int turn = 0; turn < order; ++turn) {
             before[n * order + turn] = uint8_t(slipped < costs[turn] ? best : turn);
             const double gain = parts[n].gain(std::polar(1.0, 2 * M_PI * turn / order));
-            // One block may be damaged, but the anchor is the reference.
-            const double most = b.limits().slip_price + 2;
-            const bool is_sync = b.receiver->anchor.holds(blocks[n].first);
-            costs[turn] = std::min(costs[turn], slipped) -
-                          (is_sync && turn ? -INFINITY : std::clamp(gain, -most, most));
+            const double most = b.limits().slip_price + 2; // one block may be damaged
+            costs[turn] = std::min(costs[turn], slipped) - std::clamp(gain, -most, most);
+            if (turn && b.receiver->anchor.holds(blocks[n].first)) // which is the reference
+                costs[turn] = INFINITY;
         }
     }
     std::vector<int> turns(blocks.size());

@@ -77,7 +77,7 @@ void demodulator::decode_in_turns(const code& packet) {
             channel[n] += priors[n] *= float(limits.extrinsic_scale);
         std::optional<burst> fresh;
         if (b.fades() && d_rounds % 2) {
-            // The first priors are too sure of what a wrong part has given.
+            // The first round's priors come from LLRs that may be confident and wrong.
             const std::vector<float> trusted =
                 d_rounds > 1 ? priors : std::vector<float>(priors.size());
             believe(b, trusted);

@@ -87,6 +87,8 @@ def run(args: argparse.Namespace) -> int:
         check_output_path(path)
     if args.plot:
         check_plot_path(args.plot)
+    if args.doppler and isinstance(fmt, PacketFormat) and args.sps is None:
+        args.sps = 2.0  # only the whole receiver smooths the channel in turns with the decoder
     link = simulation.Link(
         fmt,
         args.profile,

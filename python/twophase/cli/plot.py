@@ -15,7 +15,7 @@ from .waveform import Waveform
 # Of the spectrogram. Columns are merged in pairs whenever there are twice as many.
 _BINS, _COLUMNS = 256, 1024
 _POINTS, _MOST_BURSTS, _MOST_COURSES = 4000, 20000, 1000
-_RANGE_DB = 40
+_RANGE_DB, _STYLES = 40, ("-", "--", ":", "-.")
 
 
 class Plot:
@@ -74,9 +74,22 @@ class Plot:
         top = np.nanmax(every) + 2
         for tap, line in enumerate(every.T):
             if np.nanmax(line) > top - _RANGE_DB:
-                axes.plot(np.concatenate(times), line, linewidth=1, label=tap)
+                axes.plot(
+                    np.concatenate(times),
+                    line,
+                    _STYLES[tap // 10],
+                    color=f"C{tap}",
+                    linewidth=1,
+                    label=tap,
+                )
         axes.set_ylim(top - _RANGE_DB, top)
-        axes.legend(title="Delay", loc="lower right", ncols=8, fontsize="small")
+        axes.legend(
+            title="Tap",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=1 + len(every.T) // 9,
+            fontsize="small",
+        )
 
     def save(self, path: Path, title: str) -> None:
         from matplotlib.figure import Figure  # slow to import
@@ -109,7 +122,10 @@ class Plot:
             axes["taps"].bar(range(taps.shape[1]), np.sqrt(np.mean(taps**2, axis=0)))
             axes["taps"].set_xticks(range(0, taps.shape[1], 1 + taps.shape[1] // 12))
             self._draw_courses(axes["course"], rate)
-        axes["course"].set(title="Channel over time", xlabel=time, ylabel="Power of each tap (dB)")
+        last = f", in the last {_MOST_COURSES} bursts" * (len(self._bursts) > _MOST_COURSES)
+        axes["course"].set(
+            title="Channel over time" + last, xlabel=time, ylabel="Power of each tap (dB)"
+        )
         axes["points"].plot(self._points.real, self._points.imag, ".", markersize=2)
         axes["points"].set(title="Equalized symbols", xlabel="I", ylabel="Q")
         axes["points"].axis("equal")

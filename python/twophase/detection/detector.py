@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import functools
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, TypeVar
@@ -28,6 +29,7 @@ from .search import OffsetSearch
 SOFT_ALGORITHMS = "auto", "two_phase", "mlse", "tracking"
 # Auto, refinement and search copy parts of the result, so they work on this many samples at a time.
 _CHUNK_SAMPLES = 1 << 18
+_STATES_WITH_KNOWN_TAPS = 1024
 _Layout = TypeVar("_Layout")
 
 
@@ -64,20 +66,27 @@ class Detector:
             soft=self.soft, noise_var=noise_var, alpha=alpha, threads=threads
         )
         self.antennas = antennas = check("antennas", antennas)
-        if fmt.is_ready and fmt.is_large:
-            self.algorithm = "auto"
         auto = self.algorithm == "auto"
+        if stands_in := not auto and fmt.is_ready and fmt.is_large:
+            warnings.warn(
+                f"the format's {fmt.num_taps} taps are too many for algorithm={algorithm!r}, so "
+                "'auto' stands in; give it fewer taps for the exact one",
+                stacklevel=2,
+            )
+        method, auto = "auto" if stands_in else self.algorithm, auto or stands_in
         if antennas > 1:
-            checks.choice(f"with antennas={antennas}, algorithm", self.algorithm, SOFT_ALGORITHMS)
+            checks.choice(f"with antennas={antennas}, algorithm", method, SOFT_ALGORITHMS)
         self._rejection = Rejection(fmt, antennas, **options) if auto else None
         self._rounds = self._auto = None
-        if not auto:
-            self._once = Kernel(fmt, self.algorithm, step=step or 0, **options)
+        if stands_in:  # for known taps
+            self._once = Kernel(fmt, "reduced_state", states=_STATES_WITH_KNOWN_TAPS, **options)
+        elif not auto:
+            self._once = Kernel(fmt, method, step=step or 0, **options)
         if antennas > 1 or (auto and fmt.is_large):
-            self._rounds = Rounds(fmt, self.algorithm, antennas, self.refine, **options)
+            self._rounds = Rounds(fmt, method, antennas, self.refine, **options)
         elif auto:
             self._auto = Auto(fmt, self.refine, **options)
-        self._search = OffsetSearch(fmt, self.algorithm, threads)
+        self._search = OffsetSearch(fmt, method, threads)
         self._options = dict(
             options,
             algorithm=algorithm,
@@ -237,6 +246,14 @@ def by_layout(layouts: Iterable[_Layout]) -> dict[_Layout, list[int]]:
 _cached_detector = functools.lru_cache(maxsize=8, typed=True)(Detector)
 
 
+def _filled_up(array: Array, length: int, fmt: BurstFormat) -> Array:
+    """A ready format takes the rows and the taps of a shorter channel too."""
+    missing = length - array.shape[-1] if array.ndim and array.size else 0
+    if not (fmt.is_ready and 0 < missing < fmt.num_taps):
+        return array
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, missing)])
+
+
 def _known_taps(taps: ArrayLike, detector: Detector, shape: tuple[int, ...]) -> Array:
     """`taps` as (bursts, num_taps) or (bursts, num_samples, num_taps), for samples of `shape`."""
     if detector.antennas > 1:
@@ -248,6 +265,7 @@ def _known_taps(taps: ArrayLike, detector: Detector, shape: tuple[int, ...]) -> 
         )
     array = checks.complex_array("taps", taps)
     count, num_taps = math.prod(shape[:-1]), detector.fmt.num_taps
+    array = _filled_up(array, num_taps, detector.fmt)
     allowed = dict.fromkeys([(num_taps,), (*shape[:-1], num_taps), (*shape, num_taps)])
     if array.shape not in allowed:
         raise checks.refusal("taps.shape", array.shape, " or ".join(map(str, allowed)))
@@ -305,6 +323,7 @@ def detect(
         detector = Detector(fmt, algorithm, **options)
     array = checks.complex_array("samples", samples)
     least, length = fmt.header.num_samples, fmt.num_samples
+    array = _filled_up(array, length, fmt)
     lead = (detector.antennas,) if detector.antennas > 1 else ()
     if array.shape == (0,):
         array = array.reshape(0, *lead, length)

@@ -41,9 +41,12 @@ class Batches:
         self._fmt, self._options, self._detector = fmt, options, None
         if isinstance(fmt, PacketFormat):
             checks.choice("algorithm", options.algorithm, SOFT_ALGORITHMS)
-        elif options.algorithm == "tracking":  # the loop tracks, and finds the rate itself
-            pass
-        elif options.algorithm != "auto" or options.refine or options.alpha or options.noise_var:
+        elif (
+            options.algorithm not in ("auto", "tracking")
+            or options.refine
+            or options.noise_var
+            or (options.alpha and options.algorithm == "auto")  # the loop tracks without the hint
+        ):
             self._detector = Detector(fmt, **options.some(OF_DETECTION))
 
     def __call__(self, bursts: list[Step], first_sample: int) -> list[Found]:

@@ -131,8 +131,8 @@ LOOP = {
     # Nats a row for a window of taps that has fading paths at its very edge: 0.2 dB.
     "off_centre_price": 0.05,
     # Nats a row that a clock error must gain under fading, where following the stronger path
-    # always gains a little: 0.13 dB.
-    "clock_price": 0.03,
+    # always gains a little: 0.35 dB. At 0.03, false clocks cost a tenth of weak HF packets.
+    "clock_price": 0.08,
     # Power of a burst's first rows over its later ones, from which its gain is taken to fall.
     "falling_gain": 4.0,
     # Nats within which another timing is tried too.
@@ -170,9 +170,9 @@ LOOP = {
     # Information in the detector's LLRs, over the message's bits, below which it is given up too.
     # The code needs about 1.4 to decode, and its soft output tells nothing below 0.7.
     "hopeless_information": 0.6,
-    # Repairs of the phase that may lose in a row before no more are tried. It bounds the work on a
-    # burst whose body is someone else's to twice that of detecting it.
-    "futile_repairs": 4,
+    # Repairs of the phase that may plainly lose in a row before no more are tried. That bounds the
+    # work on a burst whose body is someone else's, as in a run of headers.
+    "futile_repairs": 6,
     # Times along a burst at which its taps are reported, at most: a point for each pixel of a plot.
     "course_points": 512,
 }

@@ -34,7 +34,7 @@ class DopplerPaths:
         shares = (np.arange(_SINUSOIDS) + rng.uniform(0.001, 0.999, (*shape, 1))) / _SINUSOIDS
         self._frequencies = np.moveaxis(spread * SPECTRA[spectrum](shares), -1, 0)
         self._phases = rng.random(self._frequencies.shape)
-        self._step = max(int(min(1 / (_KNOTS * spread), 2**40)), 1)
+        self._step = max(int(1 / max(_KNOTS * spread, 2**-40)), 1)
 
     def __call__(self, first: int, count: int) -> Array:
         """The gains from sample `first` on, with time as the first axis."""
