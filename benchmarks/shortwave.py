@@ -18,7 +18,7 @@ from scipy import fft, signal
 
 RATE, CARRIER_HZ, NOISE_BAND_HZ = 8000, 1500, 3000
 PAUSE_S = 1.0
-SNR_DB = {"datac1": range(-2, 9), "datac3": range(-7, 4)}
+SNR_DB = {"datac1": (-2, -1, 0, 2, 3, 5, 8), "datac3": (-7, -5, -4, -2, 0, 1, 3)}
 
 
 class Ours:

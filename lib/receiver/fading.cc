@@ -6,7 +6,6 @@
 // Tibshirani, Generalized Additive Models), which converges whatever the symbols are, and whose
 // cost is linear in the taps and in the rows.
 #include "steps.h"
-#include "tap_meter.h"
 
 #include <utility>
 
@@ -98,12 +97,6 @@ void shift_gain_to_taps(burst& b, const Change& change) {
     b.form_residual(b.rows());
 }
 
-void steady_gain(burst& b) {
-    b.wander.fill(b.wander.range(), 0), b.scale.fill(b.scale.range(), 1);
-    b.wandering = {}, b.settles = false, b.size_rate = 0;
-    b.penalties.phase = b.penalties.size = b.freedom.gain = 0;
-}
-
 /// Fading taps take up any error of the carrier. The centre of their Doppler spectrum shows it.
 void centre_spectrum(burst& b, const std::vector<span>& blocks) {
     // A path's frequency has the variance spread^2, and a new value four times per 1 / spread. So a
@@ -141,48 +134,6 @@ void centre_spectrum(burst& b, const std::vector<span>& blocks) {
             b.antennas[a].offset.slope += sum / weight;
         }
     });
-}
-
-/// Smooths each tap in turn, as `measure_tap` gives it. Returns the misfit that is left of those.
-double sweep(burst& b, const tap_meter& measure_tap, const fading_fit& by) {
-    const std::vector<span>& blocks = measure_tap.blocks();
-    const auto [first, end] = b.rows();
-    std::vector<float> errors(blocks.size());
-    const double* power = by.powers.data();
-    double misfit = 0;
-    b.omega = by.omega, b.freedom.fading = 0;
-    for (antenna& at : b.antennas) {
-        for (int l = 0; l < b.format->taps; ++l) {
-            if ((at.powers[l] = *power++) == 0 && !at.has_tap(l))
-                continue;
-            const path found =
-                smooth(measure_tap(at, l), process::fading(at.powers[l] / 2, b.omega));
-            sample* rest = at.residual.at(first);
-            const sample* sent = b.symbols.mean.at(first - l);
-            series<sample>& tap = at.fading[l];
-            if (tap.empty())
-                add_scaled(rest, std::exchange(at.taps[l], 0), sent, end - first);
-            else
-                add_products(rest, 1, tap.at(first), sent, end - first);
-            if (at.powers[l] == 0) {
-                tap = {};
-                continue;
-            }
-            tap.cover(b.covered());
-            interpolate(blocks, std::vector<sample>(found.values.begin(), found.values.end()), tap);
-            add_products(rest, -1, tap.at(first), sent, end - first);
-            for (size_t n = 0; n < blocks.size(); ++n)
-                errors[n] += float(2 * found.variances[n] * b.format->energy / at.noise);
-            b.freedom.fading += found.freedom / double(b.antennas.size());
-            misfit += found.misfit;
-        }
-    }
-    for (float& error : errors)
-        error /= float(b.antennas.size());
-    b.tap_error.cover(b.covered());
-    interpolate(blocks, errors, b.tap_error);
-    b.find_main_tap();
-    return misfit;
 }
 
 /// Fading that could pay its price shows this much, and a still channel does in one burst of 200.
@@ -223,24 +174,6 @@ double gain_of_steady_noise(const burst& b, const std::vector<span>& blocks) {
     return gain;
 }
 
-/// Whether the measurements among the data may be of these taps, rather than of silence or of
-/// someone else's symbols.
-bool pilots_show_a_channel(const burst& b, const tap_meter& meter, const fading_fit& by) {
-    const std::vector<span>& blocks = meter.blocks();
-    const auto is_among_data = [&](span block) { return block.first > b.format->places.front(); };
-    const auto known = std::find_if(blocks.begin(), blocks.end(), is_among_data) - blocks.begin();
-    double channel = 0, silence = 0, others = 0;
-    const double* power = by.powers.data();
-    for (measurements& values : meter.all()) {
-        values.erase(values.begin(), values.begin() + known);
-        const process fading = process::fading(*power++ / 2, by.omega);
-        channel += likelihood(values, fading), silence += likelihood(values, {});
-        for (const measurement& one : values)
-            others += likelihood({one}, fading);
-    }
-    return channel + b.limits().change_price > std::max(silence, others);
-}
-
 double noise_of(const burst& b) {
     double sum = 0;
     for (const antenna& at : b.antennas)
@@ -249,6 +182,46 @@ double noise_of(const burst& b) {
 }
 
 } // namespace
+
+double smooth_taps(burst& b, const tap_meter& measure_tap) {
+    const std::vector<span>& blocks = measure_tap.blocks();
+    const auto [first, end] = b.rows();
+    std::vector<float> errors(blocks.size());
+    double misfit = 0;
+    b.freedom.fading = 0;
+    for (antenna& at : b.antennas) {
+        for (int l = 0; l < b.format->taps; ++l) {
+            if (at.powers[l] == 0 && !at.has_tap(l))
+                continue;
+            const path found =
+                smooth(measure_tap(at, l), process::fading(at.powers[l] / 2, b.omega));
+            sample* rest = at.residual.at(first);
+            const sample* sent = b.symbols.mean.at(first - l);
+            series<sample>& tap = at.fading[l];
+            if (tap.empty())
+                add_scaled(rest, std::exchange(at.taps[l], 0), sent, end - first);
+            else
+                add_products(rest, 1, tap.at(first), sent, end - first);
+            if (at.powers[l] == 0) {
+                tap = {};
+                continue;
+            }
+            tap.cover(b.covered());
+            interpolate(blocks, std::vector<sample>(found.values.begin(), found.values.end()), tap);
+            add_products(rest, -1, tap.at(first), sent, end - first);
+            for (size_t n = 0; n < blocks.size(); ++n)
+                errors[n] += float(2 * found.variances[n] * b.format->energy / at.noise);
+            b.freedom.fading += found.freedom / double(b.antennas.size());
+            misfit += found.misfit;
+        }
+    }
+    for (float& error : errors)
+        error /= float(b.antennas.size());
+    b.tap_error.cover(b.covered());
+    interpolate(blocks, errors, b.tap_error);
+    b.find_main_tap();
+    return misfit;
+}
 
 void make_still(burst& b) {
     for (antenna& at : b.antennas)
@@ -297,7 +270,10 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
             shift_gain_to_taps(b, [&] { steady_gain(b); });
             fit_noise(b, blocks);
         }
-        const double before = noise_of(b), misfit = sweep(b, meter, best);
+        b.omega = best.omega;
+        for (size_t k = 0; k < taps.size(); ++k)
+            b.antennas[k / b.format->taps].powers[k % b.format->taps] = best.powers[k];
+        const double before = noise_of(b), misfit = smooth_taps(b, meter);
         // The score counts the fit's likelihood. The marginal one is lower by Occam's factor, which
         // is their difference over the taps that are kept, and at least a nat a degree of freedom.
         double dropped = 0;
@@ -312,29 +288,16 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
     }
 }
 
-bool fit_fading_afresh(burst& b) {
-    const span rows = b.rows();
-    b.form_samples(b.reach(b.segment));
-    shift_gain_to_taps(b, [&] { steady_gain(b); });
-    const double spare = 2 * b.limits().hidden_path;
-    fading_fit by{{}, b.omega};
-    for (antenna& at : b.antennas) {
-        // The samples' power holds, whatever has become of the taps.
-        const double power = energy(at.samples.at(rows.first), rows.size()) / rows.size();
-        const double signal = std::max(power - at.noise, 0.1 * power) / b.format->energy;
-        const double sum = std::reduce(at.powers.begin(), at.powers.end(), 1e-30);
-        for (double& own : at.powers)
-            by.powers.push_back(own = signal * ((1 - spare) * own / sum + spare / b.format->taps));
-        at.fading.assign(at.fading.size(), {});
-    }
-    b.form_residual(rows);
-    const tap_meter meter(b, b.motion_blocks(), believed::beforehand);
-    if (!pilots_show_a_channel(b, meter, by))
-        return false;
-    for (int round = 0; round < 2; ++round)
-        sweep(b, meter, by);
-    b.weight.fill(b.covered(), 1);
-    return true;
+void refit_fading(burst& b, const std::vector<span>& blocks) {
+    // The noise and the spread hold, and any tap may have the power now.
+    for (antenna& at : b.antennas)
+        at.powers.assign(at.powers.size(), std::reduce(at.powers.begin(), at.powers.end()) / 2);
+    b.form_residual(b.rows());
+    const tap_meter meter(b, b.motion_blocks());
+    for (int round = 0; round < most_sweeps / 2; ++round)
+        smooth_taps(b, meter);
+    fit_noise(b, blocks);
+    fit_fading(b, blocks);
 }
 
 } // namespace gr::twophase::receiver

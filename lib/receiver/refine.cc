@@ -29,9 +29,12 @@ void resample(burst& b, const std::vector<span>& blocks) {
 void retime(burst& b, const timing& better, const std::vector<span>& blocks) {
     const bool was_whitened = !std::exchange(b.whitener, {}).filters.empty();
     b.time = better;
-    resample(b, blocks);
-    if (b.fades())
-        fit_fading(b, blocks);
+    if (b.fades()) {
+        b.resample();
+        refit_fading(b, blocks);
+    } else {
+        resample(b, blocks);
+    }
     if (was_whitened)
         fit_covariance(b, b.limits().covariance_price);
 }
@@ -69,12 +72,18 @@ void fit_motion(burst& b, const std::vector<span>& blocks) {
     follow_clock(rigid, blocks);
     if (rigid.sampled_time.clock == b.sampled_time.clock)
         return;
-    // Both get their best sampling phase, or fading taps could win just by drifting towards it.
+    // It gets its best sampling phase, or fading taps could win just by drifting towards that.
     if (const std::vector<timing> timings = better_timings(rigid); !timings.empty())
         retime(rigid, timings[0], blocks);
     fit_fading(rigid, blocks);
-    if (evidence_with_clock(rigid) >
-        evidence_with_clock(b) + rigid.fades() * b.limits().change_price)
+    const double margin = rigid.fades() * b.limits().change_price;
+    if (!(evidence_with_clock(rigid) > evidence_with_clock(b) + margin))
+        return;
+    // And then that phase must not be all that it has won by.
+    const double middle = b.rows().middle(), held = b.time.clock;
+    const double ahead = b.input_time(middle, rigid.time) - b.input_time(middle, b.time);
+    retime(b, {b.time.pivot_time + ahead, held}, blocks);
+    if (evidence_with_clock(rigid) > evidence_with_clock(b) + margin)
         b = std::move(rigid);
 }
 

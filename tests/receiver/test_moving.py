@@ -176,6 +176,13 @@ def test_a_clock_error_or_a_drift_is_found_under_fading(ppm, drift):
     assert burst.cfo_drift == pytest.approx(drift, abs=5e-7)
 
 
+def test_an_amplifier_that_comes_on_within_the_preamble():
+    link, sent = RadioLink(PacketFormat()), [bytes([n]) * 50 for n in range(30)]
+    bursts = [np.r_[np.zeros(33), link.fmt.modulate(payload)[33:]] for payload in sent]
+    clean = np.concatenate([link.wave(burst, 30, len(burst) + 80) for burst in bursts])
+    assert delivered(link, link.noisy(clean), sent) >= 29
+
+
 @pytest.mark.parametrize("ppm", [-3000, 5000])
 def test_a_large_clock_error_under_slow_fading(ppm):
     faded = Faded(PacketFormat(max_bytes=200), 20, 20, [1, 1], 1e-4)
