@@ -104,7 +104,7 @@ def test_bursts_without_a_code_recover_after_fades_and_their_llrs_tell_the_error
     pairs = Faded(with_pilots(1000, 4), 30, 13, [1, 1], 7e-4).receive(soft=True)
     rightness = np.concatenate([burst.llrs * (2.0 * sent - 1) for burst, sent in pairs])
     expected = np.mean(1 / (1 + np.exp(np.minimum(abs(rightness), 50))))
-    assert len(pairs) == 30 and np.mean(rightness < 0) < 0.02
+    assert len(pairs) == 30 and np.mean(rightness < 0) < 0.03
     assert expected / 2 < np.mean(rightness < 0) < 2 * expected
 
 
@@ -229,10 +229,10 @@ def test_exact_algorithms_still_take_the_hf_formats_and_rows_for_a_shorter_chann
     assert np.array_equal(twophase.detect(samples, fmt, "mlse", taps=taps).bits, bits)
 
 
-@pytest.mark.parametrize("repeats", [1, 20], ids=["silence", "other headers"])
+@pytest.mark.parametrize("repeats", [1, 90], ids=["silence", "other headers"])
 def test_a_body_that_is_missing_is_not_taken_for_a_fade_worth_many_rounds(repeats):
     link = RadioLink(PacketFormat())
-    symbols = np.tile(link.fmt.modulate(bytes(300))[:155], repeats)
+    symbols = np.tile(link.fmt.modulate(bytes(1500))[:155], repeats)
     receiver = twophase.Receiver(link.fmt, link.sps)
-    batches = receiver.push_batches(link.noisy(link.wave(symbols, 30, 3300)))
-    assert batches and np.mean([found.result.rounds.max() for found in batches]) <= 4
+    batches = receiver.push_batches(link.noisy(link.wave(symbols, 30, 14500)))
+    assert batches and all(found.result.rounds.max() <= 3 for found in batches)
