@@ -11,7 +11,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS
   "gnuradio (>= 3.10.5), python3-numpy, python3-scipy, python3-matplotlib, python3-tqdm, \
-python3-psutil, python3-soundfile, python3-zstandard")
+python3-psutil, python3-soundfile, python3-zstandard, python3-zfec")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/cmake/prerm)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 include(CPack)

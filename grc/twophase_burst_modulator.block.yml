@@ -52,5 +52,5 @@ documentation: |
   Sends a burst for each PDU.
 
   pdus: exactly one payload each. Others are counted and dropped, with a warning.
-  out: each burst and then Gap zeros, at one sample per symbol. The first sample has the tag, and a length tag for a UHD or Soapy sink. For a radio, Burst Transmitter also shapes the pulses.
+  out: each burst and then Gap zeros, at one sample per symbol. The first sample has the tag, and a length tag for a USRP Sink. For a radio, Burst Transmitter also shapes the pulses.
 file_format: 1

@@ -137,6 +137,17 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'none' if antennas > 1 else 'part' }
+- id: byte_stream
+  label: Stream Output
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - Symbols
+  - Bytes
+  hide: part
 - id: show_link
   label: Ports for Plots
   dtype: bool
@@ -154,7 +165,7 @@ inputs:
   multiplicity: ${ antennas }
 outputs:
 - domain: stream
-  dtype: complex
+  dtype: ${ 'byte' if byte_stream else 'complex' }
   optional: true
 - domain: message
   id: pdus
@@ -183,7 +194,7 @@ asserts:
 - ${ hasattr(fmt, 'header') }
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
-- ${ 0 <= max_cfo <= 0.25 }
+- ${ 0 <= max_cfo <= sps / 2 }
 - ${ -0.5 <= carrier <= 0.5 }
 - ${ period is None or period > 0 }
 - ${ 0 < false_alarm_rate <= 0.01 }
@@ -203,7 +214,8 @@ templates:
     carrier=${carrier}, conjugate=${conjugate}, period=${period},
     samp_rate=${samp_rate}, algorithm='${algorithm}', soft=${soft}, packed=${packed} and not ${soft},
     llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha}, step=${step}, refine=${refine},
-    noise_var=${noise_var}, threads=${threads}, antennas=${antennas}, rounds=${rounds})
+    noise_var=${noise_var}, threads=${threads}, antennas=${antennas}, rounds=${rounds},
+    byte_stream=${byte_stream})
   callbacks:
   - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads},
     rounds=${rounds}, llr_scale=${llr_scale}, llr_clip=${llr_clip})
@@ -214,13 +226,13 @@ documentation: |
 
   in: a radio's raw samples, at any level, with DC, clicks, steady tones, a drifting carrier and a symbol clock up to 5000 ppm off. The known symbols nominate a burst, and the whole burst confirms it.
   Samples/Symbol need not be whole. Roll-off is the transmitter's root-raised-cosine pulse's.
-  Carrier: the signal's frequency in the input, over the sample rate. Max Offset is counted from there.
+  Carrier: the signal's frequency in the input, over the sample rate. Max Offset is counted from there, and may be up to half of Samples/Symbol; time grows with it.
   Period: for slotted and continuous signals, the symbols between the places where bursts may start. Weaker bursts are then found there.
   Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
 
   pdus: one PDU per burst, with its bits (or LLRs that FEC Async Decoder takes as they are) and the metadata offset, taps and snr_db.
   With a Packet Format, pdus has the bytes of the packets whose CRC holds, and failed has the others.
-  out (optional): the decided symbols, delayed, with zeros between bursts.
+  out (optional): the decided symbols, delayed, with zeros between bursts. Or, with Stream Output set to Bytes, one payload after another.
 
   Algorithm: Auto picks for each burst how many of the format's taps to use, whether to track them, and how often to refine; PDUs then carry num_taps, moving and refinements. It follows fading and an unsteady carrier, and Tracking decides as it does. Two-phase suits a channel that holds still for a burst.
   Alpha: a tap's correlation from symbol to symbol. It sets the step of MLSE + LMS; leave it at None otherwise.

@@ -52,6 +52,6 @@ templates:
 documentation: |
   Sends bursts of seeded random bits.
 
-  out: each burst and then Gap zeros, at one sample per symbol. The first sample has the tag, and a length tag for a UHD or Soapy sink. Burst Detector takes this; Burst Receiver needs the shaped samples of Burst Transmitter, to which pdus may go.
+  out: each burst and then Gap zeros, at one sample per symbol. The first sample has the tag, and a length tag for a USRP Sink. Burst Detector takes this; Burst Receiver needs the shaped samples of Burst Transmitter, to which pdus may go.
   pdus: the bits sent, for Error Counter's reference.
 file_format: 1

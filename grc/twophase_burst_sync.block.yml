@@ -74,7 +74,7 @@ asserts:
 - ${ hasattr(fmt, 'num_samples') }
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
-- ${ 0 <= max_cfo <= 0.25 }
+- ${ 0 <= max_cfo <= sps / 2 }
 - ${ -0.5 <= carrier <= 0.5 }
 - ${ period is None or period > 0 }
 - ${ 0 < false_alarm_rate <= 0.01 }

@@ -21,6 +21,26 @@ parameters:
   label: Gap (symbols)
   dtype: int
   default: '16'
+- id: lead_in
+  label: Lead-in (symbols)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if lead_in else 'part' }
+- id: continuous
+  label: Continuous
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: max_queue
+  label: Max Queue (bytes)
+  dtype: int
+  default: 64 << 20
+  hide: part
 - id: packed
   label: Packed Bits
   dtype: raw
@@ -55,18 +75,23 @@ asserts:
 - ${ hasattr(fmt, 'header') }
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
-- ${ gap >= 0 }
+- ${ gap >= 0 and lead_in >= 0 }
+- ${ max_queue >= 1 }
 templates:
   imports: from gnuradio import twophase
   make: twophase.burst_transmitter(${fmt}, ${sps}, rolloff=${rolloff}, gap=${gap}, packed=${packed},
-    tag_key=${tag_key}, length_tag_key=${length_tag_key})
+    tag_key=${tag_key}, length_tag_key=${length_tag_key}, lead_in=${lead_in}, continuous=${continuous},
+    max_queue=${max_queue})
   callbacks:
   - set_waveform(${sps}, ${rolloff}, ${gap})
 documentation: |
   The whole transmitter: PDUs in, samples for a radio out.
 
-  pdus: one payload each, as bytes or as one bit per byte; or text from a Message Edit Box. Others, such as those over a Packet Format's most bytes, are counted and dropped, with a warning.
+  pdus: one payload each, as bytes or as one bit per byte; or text from a Message Edit Box. Others, those over a Packet Format's most bytes, and those that find Max Queue full are counted and dropped, with a warning.
   out: each burst with its pulse's whole tails and then Gap, with a peak under 1. Samples/Symbol need not be whole. GMSK and MSK have a constant envelope, and ignore Roll-off.
 
-  Each burst's first sample has the length tag, and a tag for each metadata key that starts with tx_, such as tx_time. Give a UHD or Soapy sink the same Length Tag Key. Nothing is sent between bursts.
+  Continuous: Yes fills the time between bursts with zeros, which a HackRF, Pluto, Lime, bladeRF, sound card or simulated channel needs. No sends nothing between bursts, for a USRP Sink whose TSB tag name is Length Tag Key.
+  Lead-in: alternating symbols before each burst, for an amplifier or a VOX to come on. The receiver needs no word of them.
+
+  Each burst's first sample has the length tag, and a tag for each metadata key that starts with tx_. Only USRP Sink reads tx_time.
 file_format: 1

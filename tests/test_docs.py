@@ -30,6 +30,10 @@ def test_examples_run_and_links_lead_somewhere(page):
         "files.names",
         "packet.formats",
         "receiver.receiver",
+        "simulation.doppler",
+        "transfer.assembler",
+        "transfer.layout",
+        "transfer.names",
     ],
 )
 def test_docstring_examples(name):

@@ -27,8 +27,10 @@ from ._native import kernel, kernels
 from .blocks.burst_detector import burst_detector
 from .blocks.burst_receiver import burst_receiver
 from .blocks.burst_sync import burst_sync
+from .blocks.byte_transmitters import file_transmitter, stream_transmitter
 from .blocks.error_counter import error_counter
 from .blocks.fading_channel import fading_channel
+from .blocks.file_writer import file_writer
 from .blocks.transmitters import burst_modulator, burst_source, burst_transmitter
 from .burst_format import BurstFormat, LengthField
 from .burst_format.sequences import parse_symbols
@@ -36,6 +38,7 @@ from .detection import ALGORITHMS, Detector, Result, detect
 from .files.format_file import load_format, save_format
 from .packet import PacketFormat
 from .receiver import Burst, Receiver, receive
+from .transfer import FileAssembler, file_packets
 from .waveform.transmitter import transmit
 
 __version__: str = _extension.VERSION
@@ -44,6 +47,7 @@ __all__ = [
     "Burst",
     "BurstFormat",
     "Detector",
+    "FileAssembler",
     "LengthField",
     "PacketFormat",
     "Receiver",
@@ -57,11 +61,15 @@ __all__ = [
     "detect",
     "error_counter",
     "fading_channel",
+    "file_packets",
+    "file_transmitter",
+    "file_writer",
     "kernel",
     "kernels",
     "load_format",
     "parse_symbols",
     "receive",
     "save_format",
+    "stream_transmitter",
     "transmit",
 ]

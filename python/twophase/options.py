@@ -3,6 +3,7 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 from . import _native, checks
 
 ALGORITHMS = ("two_phase", "mlse", "mlse_lms", "exhaustive", "tracking", "auto")
+#: The largest offset that one matched filter takes in, and so a detector behind one.
 MAX_CFO = 0.25
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -29,7 +31,11 @@ class Options:
 
     rolloff: float = _option(0.35, "of the root-raised-cosine pulse", checks.number, 0.05, 1)
     max_cfo: float = _option(
-        0.05, "the largest carrier offset, in cycles per symbol", checks.number, 0, MAX_CFO
+        0.05,
+        "the largest carrier offset, in cycles per symbol; up to sps / 2",
+        checks.number,
+        0,
+        math.inf,
     )
     algorithm: str = _option("auto", ", ".join(ALGORITHMS), checks.choice, ALGORITHMS)
     false_alarm_rate: float = _option(

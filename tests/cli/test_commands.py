@@ -10,18 +10,10 @@ import numpy as np
 import pytest
 from gnuradio.twophase import load_format, simulation
 from gnuradio.twophase.cli import soak
-from gnuradio.twophase.cli.main import main
 from gnuradio.twophase.files.names import TYPES
 from signals import outside_folder
 
 FORMAT = "--preamble mseq31 --payload-len 64 --taps 2 --constellation QPSK"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs a command line in an empty folder. Returns its status, output and messages."""
-    monkeypatch.chdir(tmp_path)
-    return lambda line: (main(line.split()), *capsys.readouterr())
 
 
 def payloads(output):

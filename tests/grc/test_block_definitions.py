@@ -17,6 +17,7 @@ FORWARDED = {
     "burst_detector": [twophase.Detector],
     "burst_receiver": [twophase.Detector, twophase.Receiver],
 }
+TEXTS = "string", "file_open", "dir_select"
 INTERNAL = {"burst_receiver": {"tag_key", "timing_search"}}
 
 
@@ -28,22 +29,24 @@ def test_every_block_has_a_definition():
 
 
 @pytest.mark.parametrize("name", BLOCKS)
-def test_parameters_agree_and_defaults_work(name):
+def test_parameters_agree_and_defaults_work(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     definition = yaml.safe_load((ROOT / f"grc/twophase_{name}.block.yml").read_text())
     code = {
-        field["id"]: repr(field["default"]) if field["dtype"] == "string" else field["default"]
+        field["id"]: repr(field["default"]) if field["dtype"] in TEXTS else field["default"]
         for field in definition["parameters"]
     }
     defaults = {}
     for function in *FORWARDED.get(name, []), getattr(twophase, name):
         defaults |= {k: p.default for k, p in inspect.signature(function).parameters.items()}
+    code |= {"path": repr(__file__)} if "path" in code else {}
     code.pop("show_link", None)  # only on the canvas
     assert set(code) == set(defaults) - {"options"} - INTERNAL.get(name, set())
 
     section = (ROOT / "docs/blocks.md").read_text().split(f"## {name}\n")[1].split("\n## ")[0]
     assert set(code) <= set(re.findall(r"`(\w+)`", section))
 
-    names = {"twophase": twophase, "two_phase": "two_phase", "auto": "auto"}
+    names = {"twophase": twophase} | {word: word for word in ("two_phase", "auto", "gaussian")}
     values = {key: eval(text, names) for key, text in code.items()}
     for key, value in values.items():
         expected = list(defaults[key]) if isinstance(value, list) else defaults[key]

@@ -90,6 +90,12 @@ def test_text_arrives(compiled, name):
     assert set(map(bytes, pdus)) == {b"Hello, world"}
 
 
+def test_a_file_arrives(compiled):
+    sent = EXAMPLES / "packet_text.grc"
+    python(compiled, "send_file.py", "--path", sent)
+    assert (compiled / "received" / sent.name).read_bytes() == sent.read_bytes()
+
+
 def test_datagrams_arrive(compiled):
     with socket.socket(type=socket.SOCK_DGRAM) as ours:
         with socket.socket(type=socket.SOCK_DGRAM) as spare:

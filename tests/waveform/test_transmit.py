@@ -68,3 +68,23 @@ def test_precoded_gmsk_errs_almost_as_bpsk():
 def test_bad_payloads_are_named(payloads, cause):
     with pytest.raises(ValueError, match=cause):
         twophase.transmit(payloads, BurstFormat("barker13", 16, 2), 4)
+
+
+@pytest.mark.parametrize("lead_in", [1, 40, 3000])
+@pytest.mark.parametrize(
+    "fmt",
+    [
+        twophase.PacketFormat("16qam"),
+        twophase.PacketFormat.gnuradio(),
+        twophase.BurstFormat.from_bits("0x1ACFFC1D", 40, 4, "gmsk"),
+    ],
+)
+def test_a_lead_in_fills_its_time_and_the_receiver_needs_no_word_of_it(fmt, lead_in):
+    sent, sps = [b"Hello", b"again"], 4
+    samples = twophase.transmit(sent, fmt, sps, lead_in=lead_in)
+    assert [burst.data for burst in twophase.receive(samples, fmt, sps)] == sent
+    on = np.flatnonzero(abs(samples) > 0.2)[0]
+    plain = twophase.transmit(sent, fmt, sps)
+    assert abs(samples).max() <= 1.001 and len(samples) - len(plain) >= 2 * lead_in * sps
+    power = np.mean(abs(samples[on : on + lead_in * sps]) ** 2)
+    assert power > 0.5 * np.mean(abs(plain) ** 2)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection.soft_values import LLR_CLIP, LLR_SCALE
@@ -42,6 +43,7 @@ class burst_receiver(RawInputBlock):
     Args:
         samp_rate: carries rx_time forward if the source sends no rx_rate tag.
         packed, llr_scale, llr_clip, tag_key: as for `burst_detector`.
+        byte_stream: the stream output has the payloads' bytes instead, one payload after another.
         timing_search: adds to `delay()` as it does there. The timing is searched in any case.
         The rest: as for `Receiver`.
     """
@@ -61,13 +63,14 @@ class burst_receiver(RawInputBlock):
         llr_clip: float = LLR_CLIP,
         tag_key: str = "burst_start",
         timing_search: int = 0,
+        byte_stream: bool = False,
         **options: Any,
     ) -> None:
         receiver = Receiver(fmt, sps, rolloff, max_cfo, algorithm, **options)
         delay = Framer(fmt.header if isinstance(fmt, PacketFormat) else fmt, timing_search).delay
-        super().__init__(
-            "burst_receiver", optional_last(np.complex64), receiver, samp_rate, tag_key, delay
-        )
+        self._bytes = bytearray() if checks.flag("byte_stream", byte_stream) else None
+        outputs = optional_last(np.uint8 if byte_stream else np.complex64)
+        super().__init__("burst_receiver", outputs, receiver, samp_rate, tag_key, delay)
         self._pdus = ResultPdus(receiver.options.soft, packed, llr_scale, llr_clip)
         self.message_port_register_out(PDUS)
         self.message_port_register_out(_FAILED)
@@ -106,6 +109,21 @@ class burst_receiver(RawInputBlock):
         """As `Receiver.set_options`, and `llr_scale` and `llr_clip` too."""
         super().set_options(**self._pdus.take_options(changes))
 
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        if self._bytes is None:
+            return super().forecast(noutput_items, ninputs)
+        return [0 if self._bytes else 1] * ninputs
+
+    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        if self._bytes is None or not output_items:
+            return super().general_work(input_items, output_items)
+        if not self._bytes:
+            self._take(input_items, True)
+        count = min(len(output_items[0]), len(self._bytes))
+        output_items[0][:count] = np.frombuffer(bytes(self._bytes[:count]), np.uint8)
+        del self._bytes[:count]
+        return count
+
     def _deliver(self, found: Found, streaming: bool) -> None:
         if not (valid := found.result.valid).all():
             report_invalid(self, round(found.position[~valid][0]), self.counts()["invalid"])
@@ -115,9 +133,13 @@ class burst_receiver(RawInputBlock):
         fmt = found.fmt
         self._monitor.show(self, fmt, found.result, found.cfo, found.samples.__getitem__)
         places = self._places(found, fmt.num_symbols)
-        if streaming:
+        intact = found.result.intact
+        if streaming and self._bytes is not None:
+            bits = found.result.bits if intact is None else found.result.bits[intact]
+            self._bytes += np.packbits(bits, axis=1).tobytes()
+        elif streaming:
             self._queue(found, places, fmt.bursts(found.result.symbols))
-        if (intact := found.result.intact) is None or intact.all():
+        if intact is None or intact.all():
             return self._publish(PDUS, found, places)
         for port, rows in (PDUS, intact), (_FAILED, ~intact):
             if rows.any():

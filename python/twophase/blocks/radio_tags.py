@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The tags of UHD and Soapy: those of sources, carried forward to a burst, and those for sinks."""
+"""Radios' tags: those of sources, carried forward to a burst, and those for UHD's sink."""
 
 import math
 from collections import defaultdict

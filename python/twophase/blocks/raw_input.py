@@ -102,20 +102,20 @@ class RawInputBlock(StreamBlock, gr.basic_block):
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if self._certain() <= self._sent:
-            samples = by_antenna(input_items)
-            self._take(samples, bool(output_items))
-            self.consume_each(samples.shape[-1])
+            self._take(input_items, bool(output_items))
         if not output_items:
             self._unsent.clear()
             self._sent = max(self._sent, self._certain())
             return 0
         return self._write(output_items)
 
-    def _take(self, samples: Array, streaming: bool) -> None:
+    def _take(self, inputs: list[Array], streaming: bool) -> None:
+        samples = by_antenna(inputs)
         self._radio.read(self, self._receiver.received, samples.shape[-1])
         for found in self._receiver.push_batches(samples):
             self._deliver(found, streaming)
         self._radio.timeline.forget(self._receiver.settled)
+        self.consume_each(samples.shape[-1])
         if time.monotonic() > self._advice_due:
             self._advise()
 

@@ -80,6 +80,10 @@ class Block:
             self._last_warning = now
             gr.logger(self.gateway.alias()).warn(message)
 
+    def inform(self, message: str) -> None:
+        """Logs what is no fault."""
+        gr.logger(self.gateway.alias()).info(message)
+
     def idle(self) -> None:
         """For a source with nothing to send, which the scheduler would call again at once."""
         time.sleep(0.002)

@@ -66,17 +66,24 @@ def _word_symbols(word: str) -> list[complex]:
     return [complex(re.sub(r"i$", "j", word))]
 
 
-def _repeat_group(match: re.Match[str]) -> str:
-    if not 0 < int(match[2]) * len(match[1]) <= 20 * _native.MAX_SYMBOLS:
-        return match[0]  # which is then refused
-    return ",".join([match[1]] * int(match[2]))
+def _repeat_groups(plain: str) -> str:
+    """Spells out each (WORDS)*N."""
+    room = 20 * _native.MAX_SYMBOLS  # characters
+
+    def repeat(match: re.Match[str]) -> str:
+        nonlocal room
+        if (room := room - int(match[2]) * (len(match[1]) + 1)) < 0:
+            return f"x*{_native.MAX_SYMBOLS + 1}"  # which is then refused as too long
+        return ",".join([match[1]] * int(match[2])) or match[0]
+
+    return re.sub(r"\(([^()]*)\)\*(\d{1,9})", repeat, plain)
 
 
 def _words(typed: str) -> list[str]:
     plain = unicodedata.normalize("NFKC", typed).lower()
     plain = re.sub("[\u2010-\u2015\u2212]", "-", plain)
     plain = re.sub(r"\s*\*\s*", "*", plain)
-    plain = re.sub(r"\(([^()]*)\)\*(\d{1,9})", _repeat_group, plain)
+    plain = _repeat_groups(plain)
     plain = re.sub(r"\b(barker|paper|m-?seq)\s+(?=\d)", r"\1", plain)
     plain = re.sub(r"(?<=[\d.]) +([+-]) +(?=[\d.]+[ij]\b)", r"\1", plain)
     return re.findall("[^\\s,;\\[\\](){}'\"\u2018\u2019\u201c\u201d\ufeff]+", plain)

@@ -22,6 +22,7 @@ from .arguments import (
     number,
     numbers,
 )
+from .overwriting import refuse_overwriting
 
 _RECEIVERS = ["mlse", "two_phase"]
 
@@ -81,6 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    refuse_overwriting(args)
     fmt = format_from(args, {"preamble": "paper10", "payload_len": 60, "num_taps": 2})
     rate = checks.positive("--gain-at", args.gain_at, 1)
     for path in filter(None, (args.csv, args.json)):

@@ -11,14 +11,16 @@ from typing import Any, BinaryIO
 
 from tqdm import tqdm
 
-from .. import checks
 from ..files.annotations import new_metadata_path, write_annotations
 from ..files.reading import open_recording
 from ..files.recording import Recording
 from ..options import OPTIONS
+from ..packet import PacketFormat
 from ..receiver import Burst, Found, Receiver
 from . import interrupt
 from .arguments import check_plot_path, count, format_from, number
+from .arriving_files import ArrivingFiles
+from .overwriting import refuse_overwriting
 from .plot import Plot
 from .waveform import Waveform, add_waveform_arguments
 
@@ -38,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o",
         metavar="FILE",
         help="write the payloads' bytes, one after another; - for a pipe",
+    )
+    parser.add_argument(
+        "--files", metavar="FOLDER", help="store the files that generate --send-file has sent"
     )
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the recording and its bursts"
@@ -120,7 +125,7 @@ def _line(wave: Waveform, burst: Burst, place: dict[str, Any]) -> str:
 
 
 def _annotation(
-    wave: Waveform, burst: Burst, place: dict[str, Any], rolloff: float
+    wave: Waveform, burst: Burst, place: dict[str, Any], args: argparse.Namespace
 ) -> dict[str, Any]:
     fields = {
         "core:sample_start": max(round(burst.radio_offset - wave.sps / 2), 0),
@@ -130,8 +135,9 @@ def _annotation(
         "core:generator": "gr-twophase",
     }
     if wave.rate:
-        centre = (place["rx_freq"] or 0) + wave.rate * (wave.carrier + burst.cfo / wave.sps)
-        half = (1 + rolloff) / 2 * wave.rate / wave.sps
+        offset = wave.rate * (wave.carrier + burst.cfo / wave.sps)
+        centre = (place["rx_freq"] or 0) + (-offset if args.conjugate else offset)
+        half = (1 + args.rolloff) / 2 * wave.rate / wave.sps
         fields |= {"core:freq_lower_edge": centre - half, "core:freq_upper_edge": centre + half}
     return fields
 
@@ -139,20 +145,22 @@ def _annotation(
 def _open_output(args: argparse.Namespace, stack: ExitStack) -> BinaryIO | None:
     if args.output in (None, "-"):
         return args.output and sys.stdout.buffer
-    if Path(args.output).resolve() == Path(args.file).resolve():
-        raise checks.refusal("--output", args.output, "another file than the recording")
     return stack.enter_context(Path(args.output).open("wb"))
 
 
 def run(args: argparse.Namespace) -> int:
     if args.plot:
         check_plot_path(args.plot)
-    metadata = None if args.annotate is None else new_metadata_path(args.annotate, args.file)
     with ExitStack() as stack:
         recording = open_recording(args.file, args.type, stack, interrupt.requested)
+        refuse_overwriting(args, recording.files)
+        metadata = None
+        if args.annotate is not None:
+            metadata = new_metadata_path(args.annotate, args.file, recording)
         fmt, wave = format_from(args, {}), Waveform.of(args, recording.rate)
         if recording.encoding.real and not wave.carrier:
             raise ValueError(f"{args.file} holds real (mono) samples; give the signal's --carrier")
+        files = None if args.files is None else ArrivingFiles(args.files, fmt)
         options = {name: getattr(args, name) for name in _FLAGS}
         receiver = Receiver(
             fmt,
@@ -175,7 +183,9 @@ def run(args: argparse.Namespace) -> int:
                     place["rx_freq"] = args.frequency
                 print(_line(wave, burst, place), file=log)
                 if metadata:
-                    annotations.append(_annotation(wave, burst, place, args.rolloff))
+                    annotations.append(_annotation(wave, burst, place, args))
+                if files:
+                    files.add(burst.data)
             log.flush()
             if output:
                 output.writelines(burst.data for burst in bursts)
@@ -185,19 +195,27 @@ def run(args: argparse.Namespace) -> int:
         cause = "; ".join(recording.notes) or "it is empty"
         raise ValueError(f"{args.file} holds no samples: {cause}")
     if metadata:
-        write_annotations(metadata, recording, annotations, wave.rate)
+        write_annotations(metadata, recording, annotations, wave.rate, args.frequency)
     if plot:
         plot.save(args.plot, f"{Path(args.file).name}: {counts['detected']} bursts")
     report = [_SUMMARY.format(samples=samples, **counts)]
     for key, what in _LOSSES.items():
         if key in counts and (counts[key] or key != "given_up"):
             report[0] += f"; {counts[key]} {what}"
-    if args.output and any(counts.get(key) for key in ("invalid", "cut_off", *_LOSSES)):
+    is_lacking = args.output and any(counts.get(key) for key in ("invalid", "cut_off", *_LOSSES))
+    if is_lacking:
         report.append(f"{args.output} lacks the bursts that were lost.")
+    if args.output and isinstance(fmt, PacketFormat):
+        report.append(
+            "A packet that is never heard leaves no trace in --output. Only a file sent with "
+            "--send-file, and taken with --files, shows every loss."
+        )
+    if files and (shortfalls := files.shortfalls()):
+        report, is_lacking = report + shortfalls, True
     rate = f"{wave.rate:.10g} S/s and " if wave.rate else ""
     report += [f"Read as {recording.encoding.name}, at {rate}{wave.sps:g} samples per symbol."]
     report += [f"{args.file}: {note}" for note in recording.notes]
     print(*report, sep="\n", file=sys.stderr)
     if samples and (advice := receiver.diagnosis(wave.rate)):
         print(advice, file=sys.stderr)
-    return 0 if counts["detected"] else 1
+    return 0 if counts["detected"] and not is_lacking else 1

@@ -15,12 +15,14 @@ from tqdm import tqdm
 from .. import checks
 from ..burst_format import BurstFormat
 from ..files.names import parse_name
-from ..files.writing import create_recording
+from ..files.writing import create_recording, written_files
 from ..packet import PacketFormat
 from ..simulation.channel import complex_noise, fading_taps, noise_variance
+from ..transfer.layout import LEAST_PACKET_BYTES, MOST_REDUNDANCY, packets_of_file
 from ..waveform.transmitter import Transmitter
 from . import interrupt
 from .arguments import count, format_from, number, numbers
+from .overwriting import refuse_overwriting
 from .waveform import Waveform, add_waveform_arguments
 
 _PIECE = 1 << 16  # samples made at a time, however long a burst is
@@ -32,6 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bursts", type=count, default=100, help="(100)")
     add("--text", action="append", help="with --packet, send this instead; may be repeated")
     add("--send", metavar="FILE", help="or this file, or - for a pipe, in packets of --max-bytes")
+    add(
+        "--send-file",
+        metavar="FILE",
+        help="or this file with its name and an erasure code, for decode --files",
+    )
+    add("--redundancy", type=number, default=0.25, help="the share of packets that adds (0.25)")
+    add("--lead-in", type=count, default=0, help="symbols before a burst, for an amplifier (0)")
     add("--gap", type=count, default=32, help="symbols of silence, besides the pulse's tails (32)")
     add("--level", type=number, default=0.2, help="a burst's RMS, with full scale at 1 (0.2)")
     add("--ebn0", type=number, help="add noise for this Eb/N0 in dB (none)")
@@ -44,12 +53,12 @@ def _payloads(
     args: argparse.Namespace, fmt: BurstFormat | PacketFormat, rng: np.random.Generator
 ) -> list[Any]:
     """All of them if their lengths vary, since some headers state the file's size; else none."""
-    if args.text is None and args.send is None:
+    if args.text is None and args.send is None and args.send_file is None:
         count = checks.whole("--bursts", args.bursts, 1, 1e5) if fmt.has_header else 0
         return [fmt.random_payload(rng) for _ in range(count)]
     if not isinstance(fmt, PacketFormat):
         raise ValueError(
-            "--text and --send need --packet, since bursts have no bytes of any length"
+            "--text, --send and --send-file need --packet, since bursts have no bytes of any length"
         )
     messages = [os.fsencode(text) for text in args.text or []]
     if args.send is not None:
@@ -57,12 +66,18 @@ def _payloads(
             sys.stdin.buffer.read() if args.send == "-" else Path(args.send).read_bytes()
         )
     size = checks.whole("--max-bytes", fmt.max_bytes, 1)
-    return [
+    payloads = [
         data[first : first + size] for data in messages for first in range(0, len(data) or 1, size)
     ]
+    if args.send_file is not None:
+        size = checks.whole("with --send-file, --max-bytes", size, LEAST_PACKET_BYTES)
+        redundancy = checks.number("--redundancy", args.redundancy, 0, MOST_REDUNDANCY)
+        payloads += packets_of_file("--send-file", args.send_file, size, redundancy)
+    return payloads
 
 
 def run(args: argparse.Namespace) -> int:
+    refuse_overwriting(args, [args.send, args.send_file], written_files(args.file, args.type))
     named = parse_name(args.file)
     fmt, wave = format_from(args, {}), Waveform.of(args, named.rate)
     rng = np.random.default_rng(checks.whole("--seed", args.seed, 0))
@@ -72,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     cfo = checks.number("--cfo", args.cfo, -0.5, 0.5)
     layout = fmt.frame(0) if isinstance(fmt, PacketFormat) else fmt
     power = 0 if args.ebn0 is None else wave.sps * noise_variance(args.ebn0, layout.bits_per_symbol)
-    transmitter = Transmitter(fmt, wave.sps, args.rolloff, args.gap)
+    transmitter = Transmitter(fmt, wave.sps, args.rolloff, args.gap, args.lead_in)
     paths = len(args.profile or [])
     total = sum(transmitter.length(len(fmt.symbols_of(payload)) + paths) for payload in drawn)
     log = sys.stderr if args.file == "-" else sys.stdout

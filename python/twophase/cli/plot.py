@@ -109,7 +109,9 @@ class Plot:
                 levels, extent=extent, origin="lower", aspect="auto", vmin=floor
             )
         axes["spectrogram"].set(
-            title=title, xlabel=time, ylabel="Hz" if wave.rate else "Cycles per sample"
+            title=title.replace("$", r"\$"),
+            xlabel=time,
+            ylabel="Hz" if wave.rate else "Cycles per sample",
         )
         if self._bursts:
             start, length, cfo, snr_db, good = map(np.array, zip(*self._bursts, strict=True))

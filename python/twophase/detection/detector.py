@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..burst_format import LAYOUTS_KEPT, BurstFormat, check_format
 from ..checks import Array
-from ..options import check
+from ..options import MAX_CFO, check
 from .auto import Auto
 from .kernel import Kernel
 from .priors import check_priors, prior_cost, rows_of
@@ -53,7 +53,7 @@ class Detector:
         self.fmt = check_format(fmt)
         self.algorithm, self.soft = check("algorithm", algorithm), check("soft", soft)
         self.refine = check("refine", refine)
-        self.max_cfo = check("max_cfo", 0 if max_cfo is None else max_cfo)
+        self.max_cfo = checks.number("max_cfo", 0 if max_cfo is None else max_cfo, 0, MAX_CFO)
         self.threads = threads = check("threads", threads)
         alpha, noise_var = check("alpha", alpha), check("noise_var", noise_var)
         if (given_step := step) is not None:

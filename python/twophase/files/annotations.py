@@ -11,12 +11,18 @@ from .recording import Recording
 from .sigmf import META, sigmf_metadata
 
 
-def new_metadata_path(typed: str, recording: str) -> Path:
-    """Where annotations may go. No file is ever overwritten, least of all a recording's own."""
-    typed = typed or ("bursts" if recording == "-" else f"{os.path.splitext(recording)[0]}-bursts")
+def new_metadata_path(typed: str, name: str, recording: Recording) -> Path:
+    """Where annotations may go: beside the samples, as SigMF asks, and over no other file."""
+    if not recording.is_plain:
+        raise ValueError(
+            f"--annotate needs samples that SigMF can point at, and those of {name} are piped, "
+            "packed or in another form. It takes a plain raw, SigMF or WAV file, but not of 24 bits"
+        )
+    dataset = Path(recording.files[-1])
+    typed = typed or f"{os.path.splitext(name)[0]}-bursts"
     path = Path(typed if typed.endswith(META) else typed + META)
-    if path.exists() or not path.parent.is_dir():
-        raise checks.refusal("--annotate", str(path), "a new file, in a folder that exists")
+    if os.path.lexists(path) or path.parent.resolve() != dataset.parent.resolve():
+        raise checks.refusal("--annotate", str(path), f"a new file in the folder of {dataset}")
     return path
 
 
@@ -26,15 +32,32 @@ def _start(annotation: dict[str, Any]) -> float:
 
 
 def write_annotations(
-    path: Path, recording: Recording, annotations: list[dict[str, Any]], rate: float | None
+    path: Path,
+    recording: Recording,
+    annotations: list[dict[str, Any]],
+    rate: float | None,
+    frequency: float | None,
 ) -> None:
-    """The recording's own metadata, or what is known of it, with these annotations added."""
-    frequency = recording.timeline.at(0).frequency
-    document = recording.sigmf or json.loads(sigmf_metadata(recording.encoding, rate, frequency))
-    if recording.dataset:
-        document["global"]["core:dataset"] = recording.dataset
-    else:
-        document["global"]["core:metadata_only"] = True
+    """The recording's own metadata, or what is known of it, with these annotations added.
+
+    A `rate` and a `frequency` overrule the recording's, since the annotations go by those.
+    """
+    tuned = recording.timeline.at(0).frequency
+    document = recording.sigmf or json.loads(sigmf_metadata(recording.encoding, rate, tuned))
+    overall = document["global"]
+    overall |= {
+        "core:dataset": Path(recording.files[-1]).name,
+        "core:datatype": recording.encoding.name,
+    }
+    overall |= {"core:sample_rate": rate} if rate else {}
+    overall |= {"core:num_channels": n} if (n := recording.encoding.channels) > 1 else {}
+    document["captures"] = document.get("captures") or [{"core:sample_start": recording.origin}]
+    for capture in document["captures"] if frequency is not None else ():
+        capture["core:frequency"] = frequency
+    if recording.around:
+        document["captures"][0]["core:header_bytes"], overall["core:trailing_bytes"] = (
+            recording.around
+        )
     origin = recording.origin
     added = [one | {"core:sample_start": one["core:sample_start"] + origin} for one in annotations]
     earlier = document.get("annotations")

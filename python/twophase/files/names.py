@@ -34,6 +34,7 @@ _NUMBER = r"(?<![a-z\d])(?<!\d\.)(\d{1,15}(?:\.\d{1,15})?)"
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
 # Names whose numbers lack units, or whose decimal point is an underscore, are spelt out first.
 _SPELLINGS = {
+    r"(?<![\d,.])(\d+),(\d+[kmg]?(?:hz|sps)|\d+[km](?![a-z\d]))": r"\1.\2",  # a decimal comma
     r"(gqrx_\d{8}_\d{6}_\d+)_(\d+)_fc": r"\1hz_\2sps",
     r"(gqrx_\d{8}_\d{6}_\d+)\.": r"\1hz.",
     r"^(\d{8}t\d{6}z_\d+)_": r"\1hz_",  # KiwiSDR

@@ -24,11 +24,13 @@ class _Opener:
     def __init__(self, name: str, given: str | None, stack: ExitStack, stop: threading.Event):
         self._name, self._given, self._stack, self._stop = name, given, stack, stop
         self.named = parse_name(name)
+        self.files: list[str | Path] = [name]
 
     def _stream(self, path: Path) -> Stream:
         # A pipe is read unbuffered: a thread that waits in a buffered read blocks Python's exit.
         if self._name == "-":
             return Stream(Pipe(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer), self._stop))
+        self.files.append(path)
         if not path.is_file():
             return Stream(Pipe(self._stack.enter_context(path.open("rb", 0)), self._stop))
         return Stream(self._stack.enter_context(path.open("rb")), path.stat().st_size)
@@ -36,7 +38,9 @@ class _Opener:
     def open(self) -> Recording:
         path, kind = Path(self._name), self._given or self.named.kind
         if meta := self._sigmf_pair(path):
-            return sigmf.open_sigmf(meta, self._stream, path)
+            recording = sigmf.open_sigmf(meta, self._stream, path)
+            recording.is_plain = True
+            return recording
         if kind is None and self._name != "-" and not path.exists():
             raise ValueError(f"No such file, and {unknown_type(self._name)}")
         stream = self._stream(path)
@@ -87,6 +91,11 @@ class _Opener:
         self.named = Named(*(own or outer for own, outer in zip(inner, self.named, strict=True)))  # type: ignore[arg-type]
         return self._samples_in(open_member(path))
 
+    def _is_on_disk(self, stream: Stream) -> bool:
+        """Whether these are the bytes of the file itself, and not unpacked from it."""
+        path = Path(self._name)
+        return self._name != "-" and path.is_file() and path.stat().st_size == stream.size
+
     def _samples_in(self, stream: Stream) -> Recording:
         start, name = stream.peek(32), self._name
         found = [kind for kind, magic in _MAGICS.items() if re.match(magic, start, re.DOTALL)]
@@ -95,21 +104,21 @@ class _Opener:
         if kind is None:
             raise unknown_type(name)
         if kind in RAW:
-            raw = Recording(stream, Encoding(RAW[kind]))
-            path = Path(str(name))
-            if path.is_file() and path.stat().st_size == stream.size:  # not packed
-                raw.dataset = path.name
-            return raw
+            recording = Recording(stream, Encoding(RAW[kind]))
+            recording.is_plain = self._is_on_disk(stream)
+            return recording
         readers: dict[str, Any] = {
             "wav": wav.open_wav,
             "meta": file_meta.open_file_meta,
             "sdriq": sdriq.open_sdriq,
             "ziq": ziq.open_ziq,
         }
-        recording: Recording | None = readers[kind](stream, name) if kind in readers else None
-        if recording is None and self._given in RAW:
+        found_in: Recording | None = readers[kind](stream, name) if kind in readers else None
+        if found_in and found_in.around:
+            found_in.is_plain = self._is_on_disk(stream)
+        if found_in is None and self._given in RAW:
             raise ValueError(f"{name} is compressed sound, not raw {self._given}; drop --type")
-        return recording or audio.open_audio(stream, name, self._stack)
+        return found_in or audio.open_audio(stream, name, self._stack)
 
 
 def open_recording(
@@ -125,5 +134,6 @@ def open_recording(
     if given in RAW and (stated := recording.encoding.name) != Encoding(RAW[given]).name:
         recording.encoding = Encoding(RAW[given], channels=recording.encoding.channels)
         recording.notes.append(f"its header states {stated}, but it was read as --type {given}")
+    recording.files = opener.files
     recording.timeline.assume(named.rate, named.frequency, named.clock)
     return recording

@@ -23,7 +23,9 @@ class Recording:
         size: about how many bytes of samples there are, if known.
         first_index: the first sample's index in the stream that was recorded, if stated.
         sigmf, origin: its SigMF metadata, and the index that this gives the first sample.
-        dataset: the name of a file that holds its samples as SigMF would.
+        is_plain: whether the last of `files` holds its samples as SigMF can describe.
+        around: the bytes before and after the samples in that file, if it has a header.
+        files: the paths of all that it is read from, or "-".
         notes: what was found wrong with the file, or left unread.
     """
 
@@ -34,9 +36,11 @@ class Recording:
         self.pieces: Iterable[bytes | memoryview] = stream.pieces()
         self.size, self.dated = stream.size, True
         self.first_index: int | None = None
+        self.files: list[Any] = []
         self.notes: list[str] = []
         self.sigmf: dict[str, Any] | None = None
-        self.dataset, self.origin = "", 0
+        self.is_plain, self.origin = False, 0
+        self.around: tuple[int, int] | None = None
 
     @property
     def rate(self) -> float | None:

@@ -111,11 +111,7 @@ def open_sigmf(meta: PurePath, open_file: Callable[[Any], Stream], name: object)
     except (OSError, ValueError) as error:
         raise ValueError(f"{name}: its dataset cannot be opened: {error}") from None
     recording = Recording(stream, encoding, rate=rate if rate and rate > 1e-3 else None)
-    recording.sigmf, recording.dataset, recording.origin = (
-        document,
-        dataset,
-        _count(overall, "core:offset"),
-    )
+    recording.sigmf, recording.origin = document, _count(overall, "core:offset")
     headers = _mark_captures(recording, captures, recording.origin)
     size, trailing = stream.size, _count(overall, "core:trailing_bytes")
     if size is not None and trailing + sum(skip for _, skip in headers) > size:

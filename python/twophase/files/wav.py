@@ -124,7 +124,12 @@ def open_wav(stream: Stream, name: object) -> Recording | None:
         return None
     encoding = Encoding(f"{'rc'[form.channels - 1]}{_TYPES[form.code, form.bits]}_le")
     recording = Recording(stream, encoding, rate=form.rate, frequency=frequency)
-    recording.pieces = _samples(recording, form, long_size or int.from_bytes(head[4:], "little"))
+    stated = long_size or int.from_bytes(head[4:], "little")
+    recording.pieces = _samples(recording, form, stated)
+    # More than a few tags after the samples are probably further chunks of them.
+    after = max((stream.size or 0) - stream.position - stated, 0)
+    if form.bits != 24 and after < min(stated, 1 << 16):
+        recording.around = stream.position, after
     return recording
 
 

@@ -29,6 +29,14 @@ def _create_sigmf(path: Path, metadata: bytes, size: int, stack: ExitStack) -> A
     return create_file(path.with_suffix(sigmf.DATA), stack)
 
 
+def written_files(name: str, given_type: str | None) -> list[str | Path]:
+    """Those that `create_recording` would write."""
+    path, kind = Path(name), checked_type(given_type, name) or parse_name(name).kind
+    if kind != "sigmf" or re.fullmatch(_SIGMF_ARCHIVE, path.name):
+        return [name]
+    return [path.with_suffix(sigmf.META), path.with_suffix(sigmf.DATA)]
+
+
 def create_recording(
     name: str,
     given_type: str | None,

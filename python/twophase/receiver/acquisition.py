@@ -26,6 +26,7 @@ class Peak(NamedTuple):
     score: float  #: minus the log of the chance that noise fits as well
     cfo: float
     without_tones: bool  #: whether it shows best once the input's steady tones are cancelled
+    power: float = 1.0  #: of its rows
 
 
 class Acquisition:
@@ -79,7 +80,10 @@ class Acquisition:
         scan, step, offsets = self._scan, self._step, self._offsets
         plain = self._filter(source, first, end, without_tones=False)
         found, best = scan.native(plain)
-        hits = [Peak(first + n, score, offsets[k], False) for n, score, k, _ in found.tolist()]
+        hits = [
+            Peak(first + n, score, offsets[k], False, power)
+            for n, score, k, power in found.tolist()
+        ]
         margin, done = self._context + math.ceil(self._matched.reach / step) + 1, first
         read = (first + scan.first - margin) * step, (end + scan.first + scan.reach + margin) * step
         for low, high in source.tone_spans(*read):
@@ -90,7 +94,7 @@ class Acquisition:
             best = max(best, highest)
             # Cancelling a tone that has ended puts one in. A faint one is left to the model.
             hits += [
-                Peak(start + n, score, offsets[k], True)
+                Peak(start + n, score, offsets[k], True, power)
                 for n, score, k, power in found.tolist()
                 if power < (1 - thresholds.TONE_SHARE) * scan.native.power(plain, start + n - first)
             ]

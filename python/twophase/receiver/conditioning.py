@@ -10,8 +10,9 @@ import numpy as np
 from .. import _native
 from ..burst_format import BurstFormat
 from ..checks import Array
+from ..options import Options
 from . import thresholds
-from .matched_filter import MatchedFilter
+from .matched_filter import MatchedFilter, reach_of
 
 # The interpolator takes this many samples on each side, and allows for noise 15 dB down.
 _NEIGHBOURS, _NOISE_FLOOR = 8, 0.03
@@ -56,9 +57,9 @@ class Conditioner:
         loudest: the frame with the most energy so far, for a diagnosis.
     """
 
-    def __init__(self, fmt: BurstFormat, matched: MatchedFilter, conjugate: bool) -> None:
-        self.conjugate, self._clicks = conjugate, _click_filter(fmt, matched)
-        width = matched.pulse.bandwidth / matched.sps
+    def __init__(self, fmt: BurstFormat, matched: MatchedFilter, options: Options) -> None:
+        self.conjugate, self._clicks = options.conjugate, _click_filter(fmt, matched)
+        width = (matched.pulse.bandwidth + 2 * reach_of(options.max_cfo)) / matched.sps
         self._tones_in = _native.ToneSearch(matched.carrier, width, thresholds.TONE_HEIGHT)
         self._samples: Array = np.empty(0, np.complex64)
         self._origin = self._needed = 0  # the first sample that is held, and that must be

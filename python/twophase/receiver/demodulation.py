@@ -19,7 +19,7 @@ from .acquisition import Peak
 from .clipping import declip, is_clipped
 from .front_end import FrontEnd
 from .known import KnownSymbols
-from .matched_filter import MatchedFilter
+from .matched_filter import MatchedFilter, reach_of
 from .scan import Scan
 
 _WEAK_PEAK, _STRONG_PEAK, _SLOT = (
@@ -78,6 +78,7 @@ class Demodulation:
         self.fmt, self.known, self.matched, self.sps = fmt, known, matched, matched.sps
         header, word = fmt.header, known.sync_word
         beside = max(thresholds.OPENING_SYMBOLS, 4 * fmt.num_taps)
+        self.is_wide = reach_of(options.max_cfo) > 0
         self.has_code = isinstance(fmt, PacketFormat)
         lead_in = min(known.lead_in, thresholds.OPENING_SYMBOLS)
         first = (word.start - lead_in) * (header.data_positions[0] > word.start)
@@ -88,7 +89,7 @@ class Demodulation:
         self._given = {
             "sps": matched.sps,
             "carrier": matched.carrier * matched.sps,
-            "passes_dc": matched.passes_dc,
+            "passes_dc": matched.passes_dc(options.max_cfo),
             "faintest_path": matched.faintest_path(),
             "to_slope": matched.from_rows(0, slope=True),
             "to_between": matched.from_rows(0.5, slope=False),
@@ -158,10 +159,12 @@ class Job:
         shared, peak = self._shared, self._peak
         first = peak.position - shared.lead - shared.matched.reach
         samples, origin = self._source.read(first, end, peak.without_tones and not self._clipped)
-        return [declip(samples[0], shared.matched)] if self._clipped else samples, origin
+        if self._clipped:
+            samples = [declip(samples[0], shared.matched.tuned_by(shared.is_wide * peak.cfo))]
+        return samples, origin
 
     def _open(self, due: float) -> Step:
-        shared, (position, scanned, cfo, _) = self._shared, self._peak
+        shared, (position, scanned, cfo, *_) = self._shared, self._peak
         fmt, anchor, sps = shared.fmt, shared.known.anchor, shared.sps
         raw, _ = self._source.read(
             position + anchor.start * sps, position + anchor.stop * sps, False

@@ -5,6 +5,7 @@ import math
 
 from ..burst_format import BurstFormat
 from ..checks import Array
+from ..options import Options
 from .conditioning import Conditioner
 from .matched_filter import MatchedFilter
 
@@ -12,10 +13,8 @@ from .matched_filter import MatchedFilter
 class FrontEnd:
     """A `Conditioner` for each antenna, as one whose samples have a row per antenna."""
 
-    def __init__(
-        self, count: int, fmt: BurstFormat, matched: MatchedFilter, conjugate: bool
-    ) -> None:
-        self._each = [Conditioner(fmt, matched, conjugate) for _ in range(count)]
+    def __init__(self, fmt: BurstFormat, matched: MatchedFilter, options: Options) -> None:
+        self._each = [Conditioner(fmt, matched, options) for _ in range(options.antennas)]
         self.received = self.ready = 0
 
     @property

@@ -1,14 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The matched filter, and all else that the receiver knows of the pulse."""
 
+import copy
 import math
 
 import numpy as np
 
 from .. import _native, checks
 from ..checks import Array
+from ..options import MAX_CFO
 from ..waveform.pulse import MAX_SPS, MIN_SPS, PHASES_PER_SYMBOL, Pulse
 from . import thresholds
+
+
+def reach_of(max_cfo: float) -> float:
+    """How far the filter is tuned from the carrier, in cycles per symbol. One band needs none."""
+    return max_cfo if max_cfo > MAX_CFO else 0.0
 
 
 class MatchedFilter:
@@ -22,11 +29,20 @@ class MatchedFilter:
     def __init__(self, sps: float, pulse: Pulse, carrier: float = 0.0) -> None:
         self.sps, self.carrier = checks.number("sps", sps, MIN_SPS, MAX_SPS), carrier
         self.pulse, self.reach = pulse, math.ceil(pulse.half_span * self.sps / 4) * 4
-        self.passes_dc = abs(carrier) * self.sps < pulse.bandwidth / 2
         phases = math.ceil(PHASES_PER_SYMBOL / self.sps)
         times = np.arange(-self.reach, self.reach) - np.arange(phases)[:, None] / phases
         bank = pulse.filter(times / self.sps)
         self.bank = (bank / bank.sum(axis=1, keepdims=True)).astype(np.float32)
+
+    def tuned_by(self, cfo: float) -> "MatchedFilter":
+        """The same filter, so many cycles per symbol higher."""
+        tuned = copy.copy(self)
+        tuned.carrier += cfo / self.sps
+        return tuned
+
+    def passes_dc(self, max_cfo: float) -> bool:
+        """Whether it does at its carrier, or where a wide search may tune it."""
+        return abs(self.carrier) * self.sps < self.pulse.bandwidth / 2 + reach_of(max_cfo)
 
     def __call__(self, samples: Array, start: float, count: int, spacing: float) -> Array:
         """`count` outputs from `start` on, `spacing` samples apart, with the carrier removed."""

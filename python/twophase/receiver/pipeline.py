@@ -9,13 +9,12 @@ from ..checks import Array
 from ..options import Options
 from ..packet import PacketFormat
 from ..waveform.transmitter import pulse_of
-from .acquisition import Acquisition
+from .bands import Bands
 from .demodulation import Demodulation, Step
 from .front_end import FrontEnd
 from .grid import Grid
 from .known import KnownSymbols
 from .matched_filter import MatchedFilter
-from .scan import Scan
 from .schedule import Schedule
 from .workers import Workers
 
@@ -29,9 +28,9 @@ class Pipeline:
         self.options, opening = options, fmt.opening(fmt.guard)
         self.matched = MatchedFilter(sps, pulse_of(opening, options.rolloff), options.carrier)
         known, sps, grid = KnownSymbols(opening), self.matched.sps, None
-        self.scan = Scan(known, sps, options)
-        self.front_end = FrontEnd(options.antennas, opening, self.matched, options.conjugate)
-        self.acquisition = Acquisition(self.scan, self.matched, opening, len(known.parts[0]))
+        self.acquisition = Bands(opening, known, self.matched, options)
+        self.scan = self.acquisition.scan
+        self.front_end = FrontEnd(opening, self.matched, options)
         self.demodulation = Demodulation(fmt, known, self.matched, self.scan, options)
         if options.period is not None:
             checks.number("period", options.period, len(known.parts[0]) + fmt.num_taps, 1e9)

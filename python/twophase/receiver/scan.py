@@ -31,22 +31,25 @@ def _weakest_useful_share(fmt: BurstFormat, rows: int) -> float:
 
 
 class Scan:
-    """The test for a format.
+    """The test for a format, in one of so many `bands` that share `options.max_cfo`.
 
     Attributes:
         density: positions per symbol.
         first, reach: the test at position j reads filter outputs j + first to j + first + reach.
         offsets: the grid of carrier offsets.
-        tests: how many hypotheses it tries per symbol.
+        tests: how many hypotheses all bands try per symbol.
         threshold: the score, in nats, that noise passes at half of the false-alarm rate.
         threshold_share: the normalized correlation that gives that score with all taps.
         native: takes the filter's output to the positions that are worth a look.
     """
 
-    def __init__(self, known: KnownSymbols, sps: float, options: Options) -> None:
+    def __init__(
+        self, known: KnownSymbols, sps: float, options: Options, carrier: float, bands: int
+    ) -> None:
         from scipy.special import betaincinv  # slow to import
 
         fmt, parts, antennas = known.fmt, known.parts, options.antennas
+        max_cfo = options.max_cfo / bands
         count = sum(map(len, parts)) - len(parts)  # each loses its mean
         correlated = count - len(parts) * fmt.num_taps >= 2 * antennas
         # Wilks's lambda to the power 1 / antennas has nearly the distribution of one antenna's
@@ -59,8 +62,8 @@ class Scan:
             return np.asarray(1 - betaincinv(samples - fitted, fitted, min(chance, 0.5)))
 
         for self.density, cycles in thresholds.COARSE_GRID, thresholds.FINE_GRID:
-            offsets = max(math.ceil(2 * options.max_cfo * len(parts[0]) / cycles), 1)
-            self.tests = self.density * offsets * fmt.num_taps
+            offsets = max(math.ceil(2 * max_cfo * len(parts[0]) / cycles), 1)
+            self.tests = self.density * bands * offsets * fmt.num_taps
             chance = options.false_alarm_rate * sps / (2 * self.tests)
             affordable = max(thresholds.CANDIDATES_IN_NOISE, 0.5 / fmt.num_symbols) / self.tests
             floors = np.minimum(np.maximum(shares(affordable), useful), shares(chance))
@@ -74,14 +77,14 @@ class Scan:
                 "missed; use more known symbols or a smaller max_cfo",
                 stacklevel=2,
             )
-        self.offsets = 2 * options.max_cfo / offsets * (np.arange(offsets) - (offsets - 1) / 2)
+        self.offsets = 2 * max_cfo / offsets * (np.arange(offsets) - (offsets - 1) / 2)
 
         rows, symbols = fmt.training()
         own = [symbols[np.searchsorted(rows, part)] for part in parts]
         used = np.concatenate(parts)
         self.first, self.reach = self.density * int(used.min()), self.density * int(np.ptp(used))
         patterns = [
-            (self.density * part - self.first, self._bases(part, matrix, options.carrier * sps))
+            (self.density * part - self.first, self._bases(part, matrix, carrier * sps))
             for part, matrix in zip(parts, own, strict=True)
         ]
         # With symbols whose shifts are nearly orthogonal, P taps explain about what one tap does at

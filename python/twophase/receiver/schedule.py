@@ -50,6 +50,8 @@ class Candidate:
         """Whether this scores higher by more than noise and the scan's grid account for."""
         if self.score is None or other.score is None:
             return False
+        if selection.are_apart(self.reading, other.reading):
+            return False
         margin = max(thresholds.SIDELOBE_NATS, thresholds.SIDELOBE_SHARE * self.score)
         return self.score - other.score > margin
 
@@ -150,7 +152,13 @@ class Schedule:
             None if prior else peak.score,
             Job(shared, self._source, peak, prior),
             Reading(
-                *self._intervals(position, shared.fmt.header), self._highest, math.inf, None, False
+                *self._intervals(position, shared.fmt.header),
+                self._highest,
+                math.inf,
+                None,
+                False,
+                cfo=peak.cfo,
+                power=peak.power,
             ),
             shared.opening_due(position),
         )
@@ -200,6 +208,8 @@ class Schedule:
                 findings is not None,
                 score.is_steady,
                 findings.bits.tobytes() if findings and findings.intact else None,
+                candidate.reading.cfo,
+                candidate.reading.power,
             )
         return step
 

@@ -26,6 +26,8 @@ class Reading(NamedTuple):
     is_whole: bool = True  #: otherwise the best is assumed of what has not been seen
     is_steady: bool = True  #: whether one channel and one noise hold throughout
     message: bytes | None = None  #: of a packet whose CRC holds
+    cfo: float = 0.0
+    power: float = 1.0
 
 
 def _overlap(one: Interval, other: Interval) -> Interval:
@@ -40,14 +42,22 @@ def _is_before(one: Reading, other: Reading) -> bool:
     return max(one.sync[1], one.data[1]) <= min(other.sync[0], other.data[0])
 
 
+def are_apart(one: Reading, other: Reading) -> bool:
+    """Whether their frequencies are so far apart that neither can be a misreading of the other."""
+    return abs(one.cfo - other.cfo) > thresholds.APART and min(
+        one.power, other.power
+    ) > thresholds.LEAKAGE * max(one.power, other.power)
+
+
 def share_a_sync_word(one: Reading, other: Reading) -> bool:
     """Whether their sync words overlap, so that at most one of them is a burst."""
-    return _meet(one.sync, other.sync)
+    return _meet(one.sync, other.sync) and not are_apart(one, other)
 
 
 def holds(outer: Reading, inner: Reading) -> bool:
     """Whether the sync word of `inner` lies in the data of `outer`."""
-    return outer.data[0] <= (inner.sync[0] + inner.sync[1]) / 2 < outer.data[1]
+    middle = (inner.sync[0] + inner.sync[1]) / 2
+    return outer.data[0] <= middle < outer.data[1] and not are_apart(outer, inner)
 
 
 def _explains(outer: Reading, inner: Reading) -> bool:
@@ -70,7 +80,7 @@ def _share_data(one: Reading, other: Reading) -> bool:
 
 def conflict(one: Reading, other: Reading) -> bool:
     """Whether at most one of them is a burst."""
-    if _is_before(one, other) or _is_before(other, one):
+    if _is_before(one, other) or _is_before(other, one) or are_apart(one, other):
         return False
     if one.message is not None and other.message is not None:
         return one.message == other.message and _meet(one.data, other.data)

@@ -50,6 +50,14 @@ CANDIDATES_IN_NOISE = 1 / 256
 #: Share of the threshold at which a one-tap correlation screens positions, and the least
 #: eigenvalue and the rows from which that approximates the whole test within this share.
 SCREEN_SHARE, SCREEN_EIGENVALUE, SCREEN_ROWS = 0.75, 0.6, 24
+#: Cycles per symbol that each matched filter covers in a wide search. Its edges lose 0.05 dB, and
+#: wider bands would cost the screen as much as they save.
+BAND_WIDTH = 0.125
+#: Cycles per symbol from which two candidates are different senders. A signal also shows a whole
+#: cycle off, through the roll-off.
+APART = 1.1
+#: Unless one has less than this share of the other's power. The pulse's far sidelobes have less.
+LEAKAGE = 1e-3
 #: A candidate is a sidelobe if a peak beside it scores higher by so many nats, and by the share
 #: that the coarse grid can cost.
 SIDELOBE_NATS, SIDELOBE_SHARE = 6.0, 0.2

@@ -23,6 +23,13 @@ def pulse_of(fmt: BurstFormat, rolloff: float) -> Pulse:
     return _gmsk(fmt.bt) if fmt.bt else linear
 
 
+def _lead_in_symbols(fmt: BurstFormat, count: int) -> Array:
+    """Bits that alternate, which any receiver passes over. They have the data's mean power."""
+    if fmt.bt:  # the phase turns to and fro
+        return np.resize(np.array([1, 1j], np.complex64), count)
+    return np.resize(np.array([1, -1], np.complex64), count) * np.float32(fmt.point_energy**0.5)
+
+
 class Transmitter:
     """Shapes bursts. The arguments are those of `transmit`.
 
@@ -31,27 +38,39 @@ class Transmitter:
         gain: keeps any burst's peak under 1.
     """
 
-    def __init__(self, fmt: AirFormat, sps: float, rolloff: float, gap: int) -> None:
+    def __init__(
+        self, fmt: AirFormat, sps: float, rolloff: float, gap: int, lead_in: int = 0
+    ) -> None:
         self.fmt, self.sps = check_air_format(fmt), checks.number("sps", sps, MIN_SPS, MAX_SPS)
         self._opening = fmt.opening(fmt.guard)
         self._pulse, self._gap = (
             pulse_of(self._opening, rolloff),
             checks.whole("gap", gap, 0, 1e7 / self.sps),
         )
-        self.lead = self._pulse.half_span * self.sps
+        count = checks.whole("lead_in", lead_in, 0, 1e7 / self.sps)
+        self._lead_in = _lead_in_symbols(self._opening, count)
+        # The lead-in's echoes die away before the burst.
+        self._early = count and count + self._opening.num_taps
+        self.lead = (self._pulse.half_span + self._early) * self.sps
         self.gain = _PEAK / self._pulse.peak() / fmt.peak
 
     def length(self, num_symbols: int) -> int:
-        """The samples of a burst, with its tails and the gap after it."""
-        return math.ceil((num_symbols + 2 * self._pulse.half_span + self._gap) * self.sps)
+        """The samples of a burst, with its lead-in, its tails and the gap after it."""
+        return math.ceil(
+            (self._early + num_symbols + 2 * self._pulse.half_span + self._gap) * self.sps
+        )
 
     def waveform(self, symbols: Array, part: range, delay: float = 0) -> Array:
         """These samples of a burst that is `delay` symbols late, at the symbols' own power."""
-        fmt = self._opening
+        fmt, early = self._opening, delay
+        delay += self._early
         if fmt.bt and fmt.steps and not fmt.guard:  # the first bit turns the phase from somewhere
             before = fmt.points[:1] * np.exp(-2j * np.pi * fmt.rotation)
             symbols, delay = np.concatenate([before, symbols]), delay - 1
-        return self._pulse.shape(symbols, self.sps, delay * self.sps, part)
+        samples = self._pulse.shape(symbols, self.sps, delay * self.sps, part)
+        if self._early:
+            samples += self._pulse.shape(self._lead_in, self.sps, early * self.sps, part)
+        return samples
 
     def __call__(self, payload: Any) -> Array:
         """The samples of one burst."""
@@ -65,7 +84,12 @@ def mean_power(fmt: AirFormat, sps: float, rolloff: float) -> float:
 
 
 def transmit(
-    payloads: Any, fmt: AirFormat, sps: float, rolloff: float = 0.35, gap: int = 16
+    payloads: Any,
+    fmt: AirFormat,
+    sps: float,
+    rolloff: float = 0.35,
+    gap: int = 16,
+    lead_in: int = 0,
 ) -> Array:
     """The samples of a burst for each payload, one after another, with a peak under 1.
 
@@ -75,13 +99,15 @@ def transmit(
         sps: samples per symbol, from 1.8 up; need not be whole.
         rolloff: of the root-raised-cosine pulse. GMSK and MSK have a constant envelope instead.
         gap: symbols of silence after each burst, besides the whole tails of its pulse.
+        lead_in: symbols before each burst, for an amplifier or a VOX to come on. The receiver needs
+            no word of them.
 
     >>> from gnuradio.twophase import receive
     >>> fmt = BurstFormat.from_bits("0x1ACFFC1D", 16, 3, "gmsk")
     >>> [burst.data for burst in receive(transmit([b"Hi", b"ya"], fmt, 2.5), fmt, 2.5)]
     [b'Hi', b'ya']
     """
-    transmitter = Transmitter(fmt, sps, rolloff, gap)
+    transmitter = Transmitter(fmt, sps, rolloff, gap, lead_in)
     if not hasattr(payloads, "__iter__"):
         raise checks.refusal("payloads", payloads, "rows of bits, or bytes")
     rows = [payloads] if isinstance(payloads, (str, *BYTES)) else list(payloads)

@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: twophase_file_transmitter
+label: File Transmitter
+category: '[Two-Phase]'
+flags:
+- python
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+- id: fmt
+  label: Format
+  dtype: raw
+  default: twophase.PacketFormat()
+- id: sps
+  label: Samples/Symbol
+  dtype: real
+  default: '4'
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.35'
+  hide: part
+- id: gap
+  label: Gap (symbols)
+  dtype: int
+  default: '16'
+  hide: part
+- id: packet_bytes
+  label: Packet Bytes
+  dtype: int
+  default: '1000'
+- id: redundancy
+  label: Redundancy
+  dtype: real
+  default: '0.25'
+- id: repeat
+  label: Repeat
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: lead_in
+  label: Lead-in (symbols)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if lead_in else 'part' }
+- id: continuous
+  label: Continuous
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: tag_key
+  label: Tag Key
+  dtype: string
+  default: burst_start
+  hide: part
+- id: length_tag_key
+  label: Length Tag Key
+  dtype: string
+  default: packet_len
+  hide: part
+outputs:
+- domain: stream
+  dtype: complex
+asserts:
+- ${ hasattr(fmt, 'max_bytes') and 40 <= packet_bytes <= fmt.max_bytes }
+- ${ 1.8 <= sps <= 10000 }
+- ${ 0.05 <= rolloff <= 1 }
+- ${ gap >= 0 and lead_in >= 0 }
+- ${ 0 <= redundancy <= 100 }
+- ${ len(path) > 0 }
+templates:
+  imports: from gnuradio import twophase
+  make: twophase.file_transmitter(${path}, ${fmt}, ${sps}, rolloff=${rolloff}, gap=${gap},
+    packet_bytes=${packet_bytes}, redundancy=${redundancy}, repeat=${repeat},
+    lead_in=${lead_in}, continuous=${continuous}, tag_key=${tag_key}, length_tag_key=${length_tag_key})
+documentation: |
+  Sends a file of up to 256 MiB with its name, its hash and an erasure code. Burst Receiver and File Writer take it, and need no return channel.
+
+  Redundancy: the packets that are added, as a share of those that the file needs. At 0.25 it arrives although a tenth are lost.
+  Repeat: sends it again and again, which fills in what a receiver has missed.
+  Format: a Packet Format. The other fields are Burst Transmitter's.
+  Continuous: Yes for any sink but a USRP's.
+file_format: 1
