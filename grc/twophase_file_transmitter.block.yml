@@ -74,7 +74,7 @@ outputs:
 - domain: stream
   dtype: complex
 asserts:
-- ${ hasattr(fmt, 'max_bytes') and 40 <= packet_bytes <= fmt.max_bytes }
+- ${ hasattr(fmt, 'max_bytes') and min(packet_bytes, fmt.max_bytes) >= 40 }
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
 - ${ gap >= 0 and lead_in >= 0 }

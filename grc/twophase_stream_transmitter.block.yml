@@ -59,7 +59,7 @@ outputs:
 - domain: stream
   dtype: complex
 asserts:
-- ${ hasattr(fmt, 'max_bytes') and 1 <= packet_bytes <= fmt.max_bytes }
+- ${ hasattr(fmt, 'max_bytes') and packet_bytes >= 1 }
 - ${ 1.8 <= sps <= 10000 }
 - ${ 0.05 <= rolloff <= 1 }
 - ${ gap >= 0 and lead_in >= 0 }

@@ -7,7 +7,7 @@ import pytest
 from flowgraphs import wait_until
 from gnuradio import blocks, gr, twophase
 
-FORMAT = twophase.PacketFormat()
+FORMAT, BURSTS = twophase.PacketFormat(), twophase.BurstFormat("mseq31", 100, 3)
 DATA = np.random.default_rng(0).bytes(3677)
 
 
@@ -54,8 +54,8 @@ def test_what_is_refused_or_left_at_the_stop_is_counted():
     wait_until(lambda: sender.dropped() >= 15)
     assert 0 < sender.queued() <= 10_000
     stop(graph)
-    begun = -(-sender.nitems_written(0) // len(twophase.transmit(bytes(1000), FORMAT, 4)))
-    assert sender.dropped() == 30 - begun
+    whole = sender.nitems_written(0) // len(twophase.transmit(bytes(1000), FORMAT, 4))
+    assert sender.dropped() == 30 - whole
 
 
 def test_a_backlog_is_told_with_the_links_capacity(monkeypatch):
@@ -104,6 +104,46 @@ def test_a_file_is_stored_and_the_flowgraph_ends(tmp_path, continuous):
     assert writer.last_file().read_bytes() == DATA
 
 
+def test_a_writer_waits_for_all_its_senders(tmp_path):
+    graph, writer = gr.top_block(), twophase.file_writer(tmp_path / "in")
+    for name, data in ("short", b""), ("long", 5 * DATA):
+        (tmp_path / name).write_bytes(data)
+        receiver = twophase.burst_receiver(FORMAT, 4)
+        graph.connect(twophase.file_transmitter(tmp_path / name, FORMAT, 4), receiver)
+        graph.msg_connect(receiver, "pdus", writer, "pdus")
+    graph.run()
+    assert writer.counts()["files"] == 2
+
+
+def test_a_transmitter_outlives_the_first_of_its_senders():
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    sender, source = twophase.burst_transmitter(BURSTS, 4), twophase.burst_source(BURSTS, 1)
+    text = pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(BURSTS.payload_bits, 0))
+    graph.connect(source, blocks.null_sink(8))
+    graph.connect(sender, sink)
+    graph.msg_connect(source, "pdus", sender, "pdus")
+    graph.msg_connect(blocks.message_strobe(text, 50), "strobe", sender, "pdus")
+    graph.start()
+    wait_until(lambda: len(sink.tags()) > 10)
+    stop(graph)
+    assert sender.senders_done
+
+
+def test_a_file_that_the_disk_refused_may_come_again(tmp_path):
+    graph, writer = gr.top_block(), twophase.file_writer(folder := tmp_path / "in")
+    graph.msg_connect(blocks.message_strobe(pmt.PMT_T, 10), "strobe", writer, "pdus")
+    packet = twophase.file_packets(b"Hello", "a")[0]
+    folder.rmdir()
+    graph.start()
+    post(writer, packet)
+    wait_until(lambda: writer.counts()["unwritten"])
+    folder.mkdir()
+    post(writer, packet)
+    wait_until(writer.last_file)
+    stop(graph)
+    assert (folder / "a").read_bytes() == b"Hello"
+
+
 def test_a_repeated_file_is_stored_once_though_its_start_was_missed(tmp_path):
     (tmp_path / "a.bin").write_bytes(DATA)
     graph, writer = gr.top_block(), twophase.file_writer(tmp_path / "in")
@@ -122,7 +162,7 @@ def test_a_repeated_file_is_stored_once_though_its_start_was_missed(tmp_path):
     [
         (lambda: twophase.burst_transmitter(FORMAT, 4, max_queue=0), "max_queue"),
         (lambda: twophase.burst_transmitter(FORMAT, 4, lead_in=-1), "lead_in"),
-        (lambda: twophase.stream_transmitter(FORMAT, 4, packet_bytes=1501), "packet_bytes"),
+        (lambda: twophase.stream_transmitter(FORMAT, 4, packet_bytes=0), "packet_bytes"),
         (lambda: twophase.stream_transmitter(FORMAT.header, 4), "fmt"),
         (lambda: twophase.file_transmitter("missing", FORMAT, 4), "path"),
         (lambda: twophase.file_writer(__file__), "folder"),

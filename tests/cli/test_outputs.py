@@ -34,6 +34,7 @@ def silence(name, start, stop):
         "decode a.sigmf-meta --plot picture.png",
         "decode a.sigmf-meta --save-format a.sigmf-meta",
         "decode a.sigmf-meta -o same.png --plot same.png",
+        "decode a.sigmf-meta -o b.sigmf-meta --annotate b",
         "generate a.sigmf-meta --send hard",
         "generate a.sigmf-meta --send-file soft",
         "generate hard --type cf32 --send a.sigmf-data",
@@ -57,7 +58,7 @@ def test_nor_does_a_redirection(run, monkeypatch):
         assert run(f"decode - --type cf32 {LINK} -o a.cf32")[0] == 2
         with monkeypatch.context() as patch:
             patch.setattr("sys.stdout", sink)
-            assert run(f"decode a.cf32 {LINK}")[0] == 2
+            assert run(f"decode a.cf32 {LINK}")[0] == run(f"generate a.cf32 {LINK}")[0] == 2
     assert contents() == before
 
 

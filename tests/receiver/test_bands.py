@@ -36,6 +36,15 @@ def test_senders_are_heard_at_the_same_time():
     assert sorted(burst.data for burst in bursts) == sorted(itertools.chain(*sent))
 
 
+@pytest.mark.parametrize(("weaker_db", "heard"), [(22, 2), (32, 1)])
+def test_a_weak_sender_never_displaces_a_strong_one(weaker_db, heard):
+    link = RadioLink(PACKETS, 8, snr_db=55)
+    samples, sent = zip(*(packets(link, [cfo] * 4) for cfo in (0, 1.5)), strict=True)
+    both = link.noisy(samples[0] + samples[1] * 10 ** (-weaker_db / 20))
+    arrived = {burst.data for burst in link.receive(both, max_cfo=2)}
+    assert arrived >= set(itertools.chain(*sent[:heard]))
+
+
 def test_bursts_without_a_crc_have_no_images():
     link = RadioLink(twophase.BurstFormat("mseq31", 200, 3), 8, snr_db=40)
     samples, bits = link.send(5, cfo=1.3)

@@ -64,7 +64,7 @@ def test_a_tone_that_has_ended_is_not_put_back_in(without):
         receiver.push(samples[:4097])
         pipeline = receiver.pipeline
         pipeline.front_end.push(samples[None, 4097:], False)
-        hits, _ = pipeline.acquisition._hits_in(pipeline.front_end, 2048, 3500)
+        hits, _ = pipeline.acquisition._each[0][1]._hits_in(pipeline.front_end, 2048, 3500)
         return sum(hit.without_tones for hit in hits)
 
     checked, unchecked = without(cancelled, "TONE_SHARE", -1e9)
@@ -124,7 +124,7 @@ def test_bursts_in_doubt_get_more_states(without):
 
 def test_a_packet_that_makes_no_progress_is_given_up(without):
     link = RadioLink(PacketFormat("16qam"), 2, snr_db=4)
-    samples = packets(link, 10, 100)
+    samples = packets(link, 10, 1000)
 
     def rounds():
         return np.mean(

@@ -111,7 +111,7 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if not input_items:  # bursts from PDUs have no place in a stream
             self.idle()
-            return WORK_DONE if self.senders_done else 0
+            return WORK_DONE if self.all_senders_done() else 0
         if len(input_items) < self._detector.antennas:  # an input that is not connected is dead
             input_items = [
                 *input_items,

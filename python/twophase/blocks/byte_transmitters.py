@@ -19,8 +19,7 @@ from .senders import Outgoing, Sender
 def _check_packet_bytes(fmt: Any, packet_bytes: int) -> int:
     if not isinstance(fmt, PacketFormat):
         raise checks.refusal("fmt", fmt, "a PacketFormat")
-    label = f"with max_bytes={fmt.max_bytes}, packet_bytes"
-    return checks.whole(label, packet_bytes, 1, fmt.max_bytes)
+    return min(checks.whole("packet_bytes", packet_bytes, 1), fmt.max_bytes)
 
 
 class stream_transmitter(Sender):
@@ -93,6 +92,11 @@ class file_transmitter(Sender):
     def progress(self) -> float:
         """How many times the file has been sent: 0.5 is half of it."""
         return self._sent / self._count
+
+    def stop(self) -> bool:
+        if self._sent < self._count:
+            self.warn(f"stopped after {self.progress():.0%} of the file", always=True)
+        return super().stop()
 
     def _bursts(self, room: int, inputs: list[Array]) -> list[Outgoing] | None:
         if (packet := next(self._packets, None)) is None:

@@ -44,7 +44,8 @@ class file_writer(MessageBlock, gr.basic_block):
         return self._assembler.counts() | {"unwritten": self._unwritten}
 
     def sender_finished(self, reminded: bool) -> None:
-        self.finish()
+        if self.all_senders_done():
+            self.finish()
 
     def stop(self) -> bool:
         self.drain()
@@ -60,6 +61,7 @@ class file_writer(MessageBlock, gr.basic_block):
                 self.inform(f"wrote {self._last}, {len(file.data)} bytes")
             except OSError as error:
                 self._unwritten += 1
+                self._assembler.forget_last()
                 self.warn(f"could not write {file.name}: {error}", always=True)
         elif (now := time.monotonic()) > self._report_due:
             self._report_due = now + _SECONDS_BETWEEN_REPORTS

@@ -5,6 +5,7 @@ import inspect
 import math
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -45,6 +46,7 @@ class Block:
 
     gateway: Any
     _last_warning = -math.inf
+    _graph: weakref.ref[Any] | None = None
 
     def to_basic_block(self) -> Any:
         """Makes the flowgraph that is connecting this block hold it.
@@ -56,6 +58,7 @@ class Block:
             owner = frame.f_locals.get("self")
             if isinstance(owner, (gr.top_block, gr.hier_block2)):
                 vars(owner).setdefault("_twophase_blocks", set()).add(self)
+                self._graph = weakref.ref(owner)
                 break
         return self.gateway.to_basic_block()
 
@@ -153,7 +156,7 @@ class MessageBlock(Block):
         senders_done: how many senders have finished.
     """
 
-    senders_done, _draining = 0, False
+    senders_done, _senders, _draining = 0, 1, False
     _timer: threading.Timer | None = None
 
     def open_inputs(self, handlers: dict[Any, Callable[[Any], None]]) -> None:
@@ -178,6 +181,10 @@ class MessageBlock(Block):
                 getattr(self, name)(self.gateway.delete_head_nowait(port))
         self._draining = False
 
+    def all_senders_done(self) -> bool:
+        """Only a top block tells how many there are, so in a hierarchical one the first counts."""
+        return self.senders_done >= self._senders
+
     def sender_finished(self, reminded: bool) -> None:
         """Called when a sender has finished, or with `reminded` when `remind` is due."""
 
@@ -191,7 +198,9 @@ class MessageBlock(Block):
         self.gateway.system_handler(pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def start(self) -> bool:
-        self.senders_done = 0
+        graph = self._graph and self._graph()
+        edges = graph.msg_edge_list() if isinstance(graph, gr.top_block) else ""
+        self.senders_done, self._senders = 0, edges.count(f"->{self.gateway.alias()}:") or 1
         return super().start()
 
     def stop(self) -> bool:

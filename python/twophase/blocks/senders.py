@@ -51,6 +51,7 @@ class Sender(Block, gr.basic_block):
             self._length_key = pmt.intern(checks.text("length_tag_key", length_tag_key))
         self._continuous = checks.flag("continuous", continuous)
         self._unsent: Array = np.empty(0, np.complex64)
+        self._lengths: list[int] = []  # of the bursts that `_unsent` is the end of
         self._zeros_due = _FLUSH * self._continuous
         self._largest_room = 0
 
@@ -65,6 +66,7 @@ class Sender(Block, gr.basic_block):
             if not (bursts := self._bursts(len(out), input_items)):
                 return self._pause(out, bursts is None)
             self._tag(bursts)
+            self._lengths = [len(burst.samples) for burst in bursts]
             self._unsent = np.concatenate([self._unsent, *(burst.samples for burst in bursts)])
         count = min(len(out), len(self._unsent))
         out[:count], self._unsent = self._unsent[:count], self._unsent[count:]
@@ -125,8 +127,14 @@ class PduSender(MessageBlock, Sender):
         raise NotImplementedError
 
     def dropped(self) -> int:
-        """How many messages were no payload, found the queue full, or were in it at the stop."""
-        return self._dropped + self._is_stopped * len(self._queue)
+        """How many messages were no payload, found the queue full, or were unsent at the stop."""
+        return self._dropped + self._is_stopped * self._num_unsent()
+
+    def _num_unsent(self) -> int:
+        """The payloads that have not left the block, or only in part."""
+        after_each = np.cumsum([0, *self._lengths[:0:-1]])
+        begun = int(np.count_nonzero(after_each < len(self._unsent)))
+        return int(self.gateway.nmsgs(PDUS)) + len(self._queue) + begun
 
     def queued(self) -> int:
         """The bytes of the payloads that wait."""
@@ -147,8 +155,8 @@ class PduSender(MessageBlock, Sender):
     def stop(self) -> bool:
         self.drain()
         self._is_stopped = True
-        if self._queue:
-            self.warn(f"stopped with {len(self._queue)} payloads unsent", always=True)
+        if count := self._num_unsent():
+            self.warn(f"stopped with {count} payloads unsent; they wait for a restart", always=True)
         return super().stop()
 
     def _take(self, message: Any) -> None:
@@ -156,16 +164,18 @@ class PduSender(MessageBlock, Sender):
             if not (pdu := read_pdu(message, np.uint8) or read_text(message)):
                 raise ValueError("it is neither a byte PDU nor text")
             payload = self._fmt.payload_of(pdu[1], self._packed)
+            tags = sink_tags(pdu[0])
             size = len(payload) if isinstance(payload, bytes) else math.ceil(len(payload) / 8)
             if self._queued + size > self._max_queue or len(self._queue) >= _MOST_QUEUED:
                 raise ValueError(
-                    f"the queue is full (max_queue={self._max_queue}){self._capacity()}"
+                    f"with max_queue={self._max_queue}, the queue has no room for its {size} bytes"
+                    + self._capacity()
                 )
         except ValueError as error:
             self._dropped += 1
             self.warn(f"dropped a message: {error} ({self._dropped} so far)")
         else:
-            self._queue.append(_Waiting(payload, sink_tags(pdu[0]), size, time.monotonic()))
+            self._queue.append(_Waiting(payload, tags, size, time.monotonic()))
             self._queued += size
         self.drain()
 
@@ -179,7 +189,7 @@ class PduSender(MessageBlock, Sender):
     def _bursts(self, room: int, inputs: list[Array]) -> list[Outgoing] | None:
         if not self._queue:
             self._busy_since, self._wait_told = math.inf, _LONG_WAIT
-            return None if self.senders_done else []
+            return None if self.all_senders_done() else []
         bursts, now = [], time.monotonic()
         self._waited = now - self._queue[0].since
         if self._waited > self._wait_told:

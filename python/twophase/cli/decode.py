@@ -153,10 +153,10 @@ def run(args: argparse.Namespace) -> int:
         check_plot_path(args.plot)
     with ExitStack() as stack:
         recording = open_recording(args.file, args.type, stack, interrupt.requested)
-        refuse_overwriting(args, recording.files)
         metadata = None
         if args.annotate is not None:
             metadata = new_metadata_path(args.annotate, args.file, recording)
+        refuse_overwriting(args, recording.files, filter(None, [metadata]))
         fmt, wave = format_from(args, {}), Waveform.of(args, recording.rate)
         if recording.encoding.real and not wave.carrier:
             raise ValueError(f"{args.file} holds real (mono) samples; give the signal's --carrier")

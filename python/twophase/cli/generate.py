@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="or this file with its name and an erasure code, for decode --files",
     )
-    add("--redundancy", type=number, default=0.25, help="the share of packets that adds (0.25)")
+    add("--redundancy", type=number, default=0.25, help="the packets that --send-file adds (0.25)")
     add("--lead-in", type=count, default=0, help="symbols before a burst, for an amplifier (0)")
     add("--gap", type=count, default=32, help="symbols of silence, besides the pulse's tails (32)")
     add("--level", type=number, default=0.2, help="a burst's RMS, with full scale at 1 (0.2)")
@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
     drawn = _payloads(args, fmt, rng)
     bursts = len(drawn) or checks.whole("--bursts", args.bursts, 1, 1e15)
     level = checks.positive("--level", args.level, 1e30)
-    cfo = checks.number("--cfo", args.cfo, -0.5, 0.5)
+    cfo = checks.number("--cfo", args.cfo, -wave.sps / 2, wave.sps / 2)
     layout = fmt.frame(0) if isinstance(fmt, PacketFormat) else fmt
     power = 0 if args.ebn0 is None else wave.sps * noise_variance(args.ebn0, layout.bits_per_symbol)
     transmitter = Transmitter(fmt, wave.sps, args.rolloff, args.gap, args.lead_in)

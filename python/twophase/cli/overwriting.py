@@ -25,18 +25,22 @@ def refuse_overwriting(
     args: argparse.Namespace, inputs: Iterable[Any] = (), outputs: Iterable[Any] = ()
 ) -> None:
     """Checks these, and those that the flags name. It must come before anything is written."""
-    read = {_identity(name, sys.stdin): name for name in (*inputs, args.format) if name}
+    read: dict[Any, str] = {
+        identity: "standard input" if str(name) == "-" else f"{name}, which is an input"
+        for name in (*inputs, args.format)
+        if name and (identity := _identity(name, sys.stdin))
+    }
     flags = {"--" + key.replace("_", "-"): getattr(args, key, None) for key in _OUTPUT_FLAGS}
     written = [(flag, name) for flag, name in flags.items() if name and str(name) != "-"]
-    written += [("the recording", name) for name in outputs if name != "-"]
+    written += [("the file", name) for name in outputs if name != "-"]
     places: dict[Any, str] = {}
-    for label, name in [*written, ("standard output", "-")]:
-        identity = _identity(name, sys.stdout)
-        own = label if name == "-" else f"{label} {name}"
-        if identity and identity in read:
-            source = "standard input" if str(read[identity]) == "-" else read[identity]
-            raise ValueError(f"{own} must be another file than {source}, which is an input")
-        if name == "-" or (not identity and os.path.exists(name)):  # as /dev/null, it takes many
-            continue
-        if (other := places.setdefault(identity or Path(name).resolve(), own)) != own:
-            raise ValueError(f"{own} must be another file than {other}")
+    for label, name in written:
+        identity = _identity(name, None)
+        # What exists and is no plain file, such as /dev/null, may take several outputs.
+        place = identity or (label if os.path.exists(name) else Path(name).resolve())
+        if other := read.get(identity) or places.get(place):
+            raise ValueError(f"{label} {name} must be another file than {other}")
+        places[place] = f"{label} {name}"
+    identity = _identity("-", sys.stdout)
+    if other := read.get(identity) or places.get(identity):
+        raise ValueError(f"standard output must be another file than {other}")

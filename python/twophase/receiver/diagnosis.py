@@ -118,6 +118,8 @@ class Diagnosis:
         return [*lines, "Check the preamble, rotation, sps, carrier and max_cfo, and conjugate."]
 
     def _is_at_symbol_rate(self, pipeline: Pipeline) -> bool:
+        if (band := _occupied_band(pipeline.front_end.loudest)) and band[1] < 0.25:
+            return False  # such a signal fills the whole spectrum
         scan, antennas = pipeline.scan, pipeline.options.antennas
         rows = np.tile(np.repeat(pipeline.front_end.loudest, scan.density), (antennas, 1))
         return scan.native(rows)[1] > scan.threshold_share
@@ -146,7 +148,7 @@ class Diagnosis:
             hertz = f" ({centre * rate:.0f} Hz)" if rate else ""
             lines.append(
                 f"The strongest signal is centred at {centre:.4f} cycles per sample{hertz}, beyond "
-                f"max_cfo={options.max_cfo:g}: set carrier to that."
+                f"max_cfo={options.max_cfo:g}: set carrier to that, or raise max_cfo."
             )
         if self._misfits >= self._weak and not 0.75 < width * sps < 1.33:
             lines.append(

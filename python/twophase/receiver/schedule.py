@@ -50,8 +50,8 @@ class Candidate:
         """Whether this scores higher by more than noise and the scan's grid account for."""
         if self.score is None or other.score is None:
             return False
-        if selection.are_apart(self.reading, other.reading):
-            return False
+        if selection.differ_in_frequency(self.reading, other.reading):
+            return selection.leaks_into(self.reading, other.reading)
         margin = max(thresholds.SIDELOBE_NATS, thresholds.SIDELOBE_SHARE * self.score)
         return self.score - other.score > margin
 
@@ -167,8 +167,15 @@ class Schedule:
         self._wait(candidate, max(candidate.due, position + self._lag, seen))
 
     def _seen_around(self, candidate: Candidate) -> float:
-        """From when all peaks are known that share a sync word with it."""
-        return min(candidate.position + self._sync[1] - self._sync[0] + self._lag, self._end)
+        """From when all peaks are known that share a sync word with it.
+
+        Taps that fade can pass off silence as data. So it may then also be a chance match in the
+        data that comes before a later burst's sync word.
+        """
+        reading, reach = candidate.reading, self._sync[1] - self._sync[0]
+        if not reading.is_steady:
+            reach = max(reach, reading.sync[1] - reading.data[0])
+        return min(candidate.position + reach + self._lag, self._end)
 
     def _intervals(self, start: float, layout: BurstFormat) -> tuple[Interval, Interval]:
         first, end = (start + (row + self._middle) * self._shared.sps for row in layout.data_range)

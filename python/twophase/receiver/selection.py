@@ -42,11 +42,20 @@ def _is_before(one: Reading, other: Reading) -> bool:
     return max(one.sync[1], one.data[1]) <= min(other.sync[0], other.data[0])
 
 
+def differ_in_frequency(one: Reading, other: Reading) -> bool:
+    """Whether they are further apart than a signal shows through its own roll-off."""
+    return abs(one.cfo - other.cfo) > thresholds.APART
+
+
+def leaks_into(strong: Reading, weak: Reading) -> bool:
+    """Whether `weak` may be no more than the far sidelobes of `strong`."""
+    return weak.power <= thresholds.LEAKAGE * strong.power
+
+
 def are_apart(one: Reading, other: Reading) -> bool:
-    """Whether their frequencies are so far apart that neither can be a misreading of the other."""
-    return abs(one.cfo - other.cfo) > thresholds.APART and min(
-        one.power, other.power
-    ) > thresholds.LEAKAGE * max(one.power, other.power)
+    """Whether neither can be a misreading of the other, by their frequencies."""
+    leaks = leaks_into(one, other) or leaks_into(other, one)
+    return differ_in_frequency(one, other) and not leaks
 
 
 def share_a_sync_word(one: Reading, other: Reading) -> bool:

@@ -88,6 +88,11 @@ class FileAssembler:
         lacking = [f"{progress}; sending it again fills them in" for progress in self.unfinished()]
         return lacking + [text.format(n) for key, text in texts.items() if (n := self._counts[key])]
 
+    def forget_last(self) -> None:
+        """Lets the file that has just come out come again, as when it could not be stored."""
+        if self._finished:
+            self._finished.popitem()
+
     def add(self, packet: bytes) -> File | None:
         """The file that this packet completes, if it does."""
         if not isinstance(packet, BYTES):
