@@ -2,43 +2,51 @@
 """burst_transmitter(continuous=True) before a sink that is paced like a radio, or not at all."""
 
 import argparse
+import fcntl
+import multiprocessing
+import os
 import resource
 import time
+from multiprocessing.connection import Connection
+from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, twophase
-from gnuradio.twophase.checks import Array
 
 FORMAT, SPS = twophase.PacketFormat(), 4
 FIFO_SECONDS = 0.04  # a Pluto holds 131 ms at 1 MS/s, and GNU Radio's ALSA sink 320 ms
+_SPAWN = multiprocessing.get_context("spawn")
 
 
-class Converter(gr.sync_block):
-    """A digital-to-analogue converter behind a FIFO, which counts how often that runs empty."""
+def convert(pipe: Connection, rate: float, underruns: Any) -> None:
+    """Plays samples through a FIFO, as a radio does, and counts how often that runs empty."""
+    empty_at = 0.0
+    while data := os.read(pipe.fileno(), 1 << 12):
+        if (now := time.monotonic()) > empty_at:
+            underruns.value, empty_at = underruns.value + bool(empty_at), now
+        empty_at += len(data) / gr.sizeof_gr_complex / rate
+        if empty_at - now > FIFO_SECONDS:
+            time.sleep(FIFO_SECONDS / 8)
 
-    def __init__(self, rate: float) -> None:
-        gr.sync_block.__init__(self, "converter", [np.complex64], [np.complex64])
-        self._rate, self._empty_at, self.underruns = rate, 0.0, 0
 
-    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        time.sleep(max(self._empty_at - time.monotonic() - 0.75 * FIFO_SECONDS, 0))
-        if (now := time.monotonic()) > self._empty_at:
-            self.underruns, self._empty_at = self.underruns + bool(self._empty_at), now
-        count = min(len(input_items[0]), round(FIFO_SECONDS / 4 * self._rate))
-        self._empty_at += count / self._rate
-        output_items[0][:count] = input_items[0][:count]
-        return count
+def radio(rate: float) -> tuple[gr.basic_block, Any]:
+    """A sink that a process of its own plays, and its count of underruns."""
+    (theirs, ours), underruns = _SPAWN.Pipe(duplex=False), _SPAWN.Value("i")
+    fcntl.fcntl(ours.fileno(), fcntl.F_SETPIPE_SZ, 1 << 12)
+    _SPAWN.Process(target=convert, args=(theirs, rate, underruns), daemon=True).start()
+    return blocks.file_descriptor_sink(gr.sizeof_gr_complex, os.dup(ours.fileno())), underruns
 
 
 class Link(gr.top_block):
-    """Random packets through a block, to the receiver."""
+    """Random packets to a receiver in the same process, as in a transceiver."""
 
-    def __init__(self, sps: float, between: gr.basic_block) -> None:
+    def __init__(self, sps: float) -> None:
         gr.top_block.__init__(self)
         self.sender = twophase.burst_transmitter(FORMAT, sps, continuous=True)
-        self._between, self._receiver = between, twophase.burst_receiver(FORMAT, sps)
-        self.connect(self.sender, between, self._receiver)
+        self._receiver = twophase.burst_receiver(FORMAT, sps)
+        # A receiver enlarges the buffer before it, which must not be the transmitter's.
+        self.connect(self.sender, blocks.copy(gr.sizeof_gr_complex), self._receiver)
         self._rng, self._sent = np.random.default_rng(0), 0
 
     def send(self) -> int:
@@ -58,24 +66,27 @@ class Link(gr.top_block):
 
 
 def paced(rate: float, seconds: float) -> None:
-    """With packets for half of the time."""
-    converter, delays = Converter(rate), []
-    link, end = Link(SPS, converter), time.monotonic() + seconds
+    """With packets for half of the time. A stock source shows what the machine itself causes."""
+    (sink, ours), (stock_sink, stock) = radio(rate), radio(rate)
+    link, delays = Link(SPS), []
+    link.connect(link.sender, sink)
+    link.connect(blocks.null_source(gr.sizeof_gr_complex), stock_sink)
+    time.sleep(3)  # for the processes to start
     link.start()
-    started, used = time.monotonic(), time.process_time()
+    end = time.monotonic() + seconds
     while time.monotonic() < end:
         time.sleep(2 * link.send() * SPS / rate)
         delays.append(link.sender.delay())
-    load = (time.process_time() - used) / (time.monotonic() - started)
+    underruns = f"{ours.value} underruns (Null Source: {stock.value})"
     print(
-        f"{rate:.0f} S/s for {seconds:g} s: {link.finish()}, {converter.underruns} underruns, "
-        f"median delay {1e3 * np.median(delays):.0f} ms, {load:.0%} of a core with the receiver"
+        f"{rate:.0f} S/s for {seconds:g} s: {link.finish()}, {underruns}, "
+        f"median delay {1e3 * np.median(delays):.0f} ms"
     )
 
 
 def unpaced(samples: float) -> None:
     """With the peak memory after each quarter."""
-    link, peaks = Link(4 * SPS, blocks.copy(gr.sizeof_gr_complex)), []
+    link, peaks = Link(4 * SPS), []
     link.start()
     for quarter in range(1, 5):
         while link.sender.nitems_written(0) < samples * quarter / 4:

@@ -133,7 +133,7 @@ class burst_transmitter(PduSender):
 
     def set_waveform(self, sps: float, rolloff: float, gap: int) -> None:
         """Changes these, from the next burst on."""
-        self._transmitter = Transmitter(self._fmt, sps, rolloff, gap, self._lead_in)
+        self._transmitter = Transmitter(self._fmt, sps, rolloff, gap, self._lead_in).warmed_up()
 
     def _samples(self, payload: Any) -> Array:
         return self._transmitter(payload)
