@@ -234,8 +234,9 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
     const thresholds& limits = b.limits();
     if (!b.moves() && !b.settles && !shows_fading(b))
         return;
-    // A gain that the envelope has shown to settle is first followed through the opening.
-    if (b.settles && !b.fades() && b.segment.end < b.receiver->opening.end)
+    // Few rows cannot tell a gain that settles from a fade, so it is first followed further.
+    if (b.settles && !b.fades() && b.segment.end < b.receiver->opening.end &&
+        b.segment.size() < 2 * limits.opening_symbols)
         return;
     if (b.fades())
         centre_spectrum(b, blocks);
