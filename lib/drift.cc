@@ -25,7 +25,7 @@ constexpr double shortest_fade = 128;
 constexpr double largest_step = 0.5; // in symbols; the timing error is linear no further than this
 // A tap is taken for absent while it explains under this many nats, about ln(samples), so that the
 // timing prefers the place where the channel is shortest.
-constexpr double price_of_a_tap = 5;
+constexpr double penalty_of_a_tap = 5;
 
 /// An error in a block, whose variance is noise_var / (2 weight).
 struct measurement {
@@ -104,15 +104,15 @@ void timing_error(const decided_stretch& stretch, const std::vector<float>& puls
             slope[n - lag] -= weight * fit.signal[n];
     }
     std::vector<measurement> blocks;
-    double pull = 0, stiffness = 0, noise_var = found.noise_var;
+    double gradient = 0, curvature = 0, noise_var = found.noise_var;
     for (size_t first = 0; first < count; first += block) {
         const size_t length = std::min(block, count - first);
         const double lateness = -inner(&slope[first], fit.error + first, length).real();
         const double weight = inner(&slope[first], &slope[first], length).real();
         blocks.push_back(
             {middle_of(first, length, count), finite_or_zero(lateness / weight), weight});
-        pull += lateness;
-        stiffness += weight;
+        gradient += lateness;
+        curvature += weight;
     }
     const double most = 2 * largest_step / double(count);
     found.stretching =
@@ -122,18 +122,18 @@ void timing_error(const decided_stretch& stretch, const std::vector<float>& puls
     const size_t taps = stretch.num_taps;
     std::vector<wide> sparse = gram(stretch), shrinkage(taps);
     for (size_t p = 0; p < taps; ++p) {
-        const double ridge = price_of_a_tap * found.noise_var / (std::norm(fit.taps[p]) + 1e-20);
+        const double ridge = penalty_of_a_tap * found.noise_var / (std::norm(fit.taps[p]) + 1e-20);
         sparse[p * taps + p] += ridge;
         shrinkage[p] = ridge * wide(fit.taps[p]);
     }
     const std::vector<wide> shared = correlate(stretch, slope.data()),
                             absorbed = solve(sparse, shared);
     for (size_t p = 0; p < taps; ++p) {
-        pull -= (std::conj(absorbed[p]) * shrinkage[p]).real();
-        stiffness -= (std::conj(absorbed[p]) * shared[p]).real();
+        gradient -= (std::conj(absorbed[p]) * shrinkage[p]).real();
+        curvature -= (std::conj(absorbed[p]) * shared[p]).real();
     }
-    stiffness += noise_var / (2 * std::pow(largest_step / 2, 2)); // a prior of half a step
-    found.delay = std::clamp(finite_or_zero(pull / stiffness), -largest_step, largest_step);
+    curvature += noise_var / (2 * std::pow(largest_step / 2, 2)); // a prior of half a step
+    found.delay = std::clamp(finite_or_zero(gradient / curvature), -largest_step, largest_step);
 }
 
 } // namespace

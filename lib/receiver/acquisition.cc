@@ -95,7 +95,7 @@ void find_own_offsets(burst& b) {
             best = lines[(line + size) % size] > lines[(best + size) % size] ? line : best;
         const double gain = count * std::log((1 - share(0)) / (1 - share(best)));
         // The scan's own offset errs by up to a quarter of a cycle over the rows.
-        if (gain > b.limits().tone_price + std::log(count) + b.format->taps &&
+        if (gain > b.limits().tone_penalty + std::log(count) + b.format->taps &&
             4 * std::abs(best) * count > size)
             at.offset.slope = double(best) / size, b.has_offsets = true;
     }
@@ -116,7 +116,7 @@ public:
     }
 
     struct outcome {
-        double share;    ///< of the rows that is left, with the price of the taps
+        double share;    ///< of the rows that is left, with the penalty of the taps
         double centroid; ///< of the taps' power
     };
 
@@ -140,16 +140,16 @@ public:
             all.add(a, a, floor), left.add(a, a, floor);
         }
         const int spare = std::max(d_rows - d_unknowns, 1);
-        double price = 0, moment = 0, power = 1e-9;
+        double penalty = 0, moment = 0, power = 1e-9;
         for (int k = 0; k < d_unknowns; ++k) {
             double worth = 0;
             for (int a = 0; a < count && d_inverse.includes(k); ++a)
                 worth += std::norm(fitted[a][k]) / d_inverse.inverse(k, k).real() /
                          std::max(left.residual(a), 1e-9) * spare;
-            price += std::min(worth, d_burst.limits().tap_price * count);
+            penalty += std::min(worth, d_burst.limits().tap_penalty * count);
             moment += k < d_taps ? k * worth : 0, power += k < d_taps ? worth : 0;
         }
-        double share = 1 + price / spare;
+        double share = 1 + penalty / spare;
         for (int a = 0; a < count; ++a) {
             share *= std::max(left.residual(a), 1e-9) / all.residual(a);
             if (spare >= 2 * count)

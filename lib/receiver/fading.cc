@@ -28,19 +28,19 @@ double mean_power(const measurements& values) {
 
 /// How the taps of all antennas fade, by their measurements.
 struct fading_fit {
-    std::vector<double> powers; ///< 0 for a tap that does not pay its price
+    std::vector<double> powers; ///< 0 for a tap that does not outweigh its penalty
     double omega = 0;
     double likelihood = -INFINITY;
 };
 
-fading_fit fit_at(const std::vector<measurements>& taps, double omega, double price) {
+fading_fit fit_at(const std::vector<measurements>& taps, double omega, double penalty) {
     fading_fit found{{}, omega, 0};
     for (const measurements& values : taps) {
         double without = 0;
         for (const measurement& one : values)
             without -= one.precision * std::norm(one.value) / 2;
         const double power = mean_power(values);
-        const double with = likelihood(values, process::fading(power / 2, omega)) - price;
+        const double with = likelihood(values, process::fading(power / 2, omega)) - penalty;
         found.powers.push_back(with > without ? power : 0);
         found.likelihood += std::max(with, without);
     }
@@ -48,17 +48,17 @@ fading_fit fit_at(const std::vector<measurements>& taps, double omega, double pr
 }
 
 /// Climbs from the present spread, or from one that turns the taps by a radian over the segment.
-fading_fit likeliest_fading(const burst& b, const std::vector<measurements>& taps, double price) {
+fading_fit likeliest_fading(const burst& b, const std::vector<measurements>& taps, double penalty) {
     const double rows = b.rows().size(), fastest = 2 * M_PI * b.limits().widest_spread;
     const double first = std::min(b.fades() ? b.omega : 1 / rows, fastest / spread_step);
-    fading_fit best = fit_at(taps, first, price);
+    fading_fit best = fit_at(taps, first, penalty);
     double beside[2] = {-INFINITY, -INFINITY};
     for (int upwards : {1, 0}) {
         while (beside[upwards] == -INFINITY) {
             const double omega = best.omega * (upwards ? spread_step : 1 / spread_step);
             if (omega > fastest || omega * rows < 1e-3)
                 break;
-            fading_fit next = fit_at(taps, omega, price);
+            fading_fit next = fit_at(taps, omega, penalty);
             if (next.likelihood > best.likelihood)
                 beside[!upwards] = best.likelihood, best = std::move(next);
             else
@@ -136,7 +136,7 @@ void centre_spectrum(burst& b, const std::vector<span>& blocks) {
     });
 }
 
-/// Fading that could pay its price shows this much, and a still channel does in one burst of 200.
+/// Fading that could outweigh its penalty shows this much, and a still channel does once in 200.
 bool shows_fading(const burst& b) {
     // The test's power lies in the slowest changes, so a few long blocks do.
     const int size = std::clamp(b.rows().size() / 6, block_rows, 4 * block_rows);
@@ -244,22 +244,22 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
     const std::vector<span>& fine = meter.blocks();
     for (int round = 0; round < most_sweeps; ++round) {
         const std::vector<measurements> taps = meter.all();
-        const double price = limits.fading_tap_price;
-        fading_fit best = likeliest_fading(b, taps, price);
-        double still = fit_at(taps, 0, price).likelihood;
+        const double penalty = limits.fading_tap_penalty;
+        fading_fit best = likeliest_fading(b, taps, penalty);
+        double still = fit_at(taps, 0, penalty).likelihood;
         // One path that fades looks like a gain that wanders, so the two compete.
         bool takes_gain = false;
         if ((b.wanders() || b.settles) && round == 0) {
             const std::vector<measurements> steady = with_steady_gain(b, fine, taps);
-            fading_fit alone = likeliest_fading(b, steady, price);
+            fading_fit alone = likeliest_fading(b, steady, penalty);
             const double relief =
                 b.penalties.phase + b.penalties.size + gain_of_steady_noise(b, blocks);
             if ((takes_gain = alone.likelihood + relief > best.likelihood)) {
                 best = std::move(alone);
-                still = std::max(still - relief, fit_at(steady, 0, price).likelihood);
+                still = std::max(still - relief, fit_at(steady, 0, penalty).likelihood);
             }
         }
-        const double evidence = best.likelihood - still - limits.walk_price;
+        const double evidence = best.likelihood - still - limits.walk_penalty;
         const bool has_taps = *std::max_element(best.powers.begin(), best.powers.end()) > 0;
         // The share of the signal by which the taps stray from their mean.
         const double stray = std::pow(best.omega * b.rows().size(), 2) / 12;
@@ -287,7 +287,7 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
             for (size_t n = 0; n < fine.size() && best.powers[k] == 0; ++n)
                 dropped += taps[k][n].precision * std::norm(taps[k][n].value) / 2;
         b.penalties.fading =
-            limits.walk_price + std::max(-best.likelihood - dropped - misfit, b.freedom.fading);
+            limits.walk_penalty + std::max(-best.likelihood - dropped - misfit, b.freedom.fading);
         fit_noise(b, blocks);
         if (before - noise_of(b) < limits.sweep_gain)
             return;

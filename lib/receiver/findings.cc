@@ -40,7 +40,7 @@ span reported_taps(const burst& b) {
         double worth = 0;
         for (const antenna& at : b.antennas)
             worth += b.mean_power(at, l) * b.format->energy * b.rows().size() / at.noise;
-        if (worth > b.limits().reported_tap_price * double(b.antennas.size()))
+        if (worth > b.limits().reported_tap_penalty * double(b.antennas.size()))
             used = {std::min(used.first, l), std::max(used.end, l + 1)};
     }
     return used;

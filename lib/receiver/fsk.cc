@@ -92,7 +92,7 @@ void fsk_detector::operator()(const input& in, const layout& format, findings& f
         const auto richer =
             with_echoes(x, best, model, std::clamp(format.taps - 1, 1, latest_echo));
         fsk_decisions own = richer ? search(x, known, *richer) : fsk_decisions();
-        if (!(own.cost < best.cost - d_limits.price))
+        if (!(own.cost < best.cost - d_limits.penalty))
             break;
         best = std::move(own);
     }

@@ -125,7 +125,7 @@ fsk_model fsk_detector::first_fit(const input& in, double& start, double length,
         tried.modulator = &modulator;
         fit(x, signs, tried);
         const double cost = double(x.size()) * std::log(tried.noise) +
-                            (&modulator != d_modulators.data()) * d_limits.price;
+                            (&modulator != d_modulators.data()) * d_limits.penalty;
         if (cost < least)
             least = cost, best = tried;
     }
@@ -164,7 +164,7 @@ std::optional<fsk_model> fsk_detector::with_echoes(const std::vector<sample>& x,
         for (int n = 1; n < target; ++n)
             best = paths.would_explain(n, target) > paths.would_explain(best, target) ? n : best;
         const double gain = paths.would_explain(best, target) / before;
-        if (!(gain > d_limits.price + d_limits.echo_price_per_symbol * fitted.size()))
+        if (!(gain > d_limits.penalty + d_limits.echo_penalty_per_symbol * fitted.size()))
             break;
         paths.include(best);
     }

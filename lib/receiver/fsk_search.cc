@@ -63,8 +63,8 @@ struct survivor {
 struct branch {
     int from, to; ///< among the survivors of their steps; `to` is negative if it was dropped
     uint64_t signs;
-    float cost;  ///< of its path; after the step, over that of the path which it has lost to
-    sample pull; ///< the parameter of the Tikhonov density of the phase's error
+    float cost;       ///< of its path; after the step, over that of the path which it has lost to
+    sample posterior; ///< the parameter of the Tikhonov density of the phase's error
     sample correlation;
     float energy;
 };
@@ -175,11 +175,11 @@ fsk_decisions fsk_detector::search(const std::vector<sample>& x, const std::vect
                 const sample correlation = inner(signal, &x[k * d_rate], d_rate);
                 double shared[fsk_state::count];
                 const float firmness = float(1 / own.filter.spread(shape_of(signs), shared));
-                const sample pull = 2 * weight * correlation + firmness;
+                const sample posterior = 2 * weight * correlation + firmness;
                 const float power = energy(signal, d_rate);
                 const float cost = own.cost + weight * power + log_bessel(firmness) -
-                                   log_bessel(std::sqrt(std::norm(pull)));
-                all.branches.push_back({from, -1, signs, cost, pull, correlation, power});
+                                   log_bessel(std::sqrt(std::norm(posterior)));
+                all.branches.push_back({from, -1, signs, cost, posterior, correlation, power});
                 least = std::min(least, cost);
             }
         }
@@ -204,7 +204,7 @@ fsk_decisions fsk_detector::search(const std::vector<sample>& x, const std::vect
         }
         for (const branch* one : winners) {
             survivor& own = next.emplace_back(paths[one->from]);
-            const float shift = std::arg(one->pull);
+            const float shift = std::arg(one->posterior);
             own.filter.advance(shape_of(one->signs), shift, 2 * weight * one->energy, loop,
                                d_limits.delay_walk);
             own.signs = one->signs, own.cost = one->cost;

@@ -74,15 +74,15 @@ followed follow(const burst& b, matched_filter& filter, span symbols, int direct
                     : b.swings() ? swing(from.symbol, unturned.real() * from.unturned.real() > 0)
                                  : unturned;
                 const sample signal = echo + symbol;
-                const sample pull = 2 * pivot * std::conj(signal) * z + firmness;
-                const float size = std::sqrt(std::norm(pull)) + 1e-9f;
+                const sample posterior = 2 * pivot * std::conj(signal) * z + firmness;
+                const float size = std::sqrt(std::norm(posterior)) + 1e-9f;
                 const float cost = from.cost - before + firmness - size +
                                    pivot * (std::norm(z) + std::norm(signal)) -
                                    filter.loading() * std::norm(symbol);
                 if (cost > least + beam)
                     continue;
                 least = std::min(least, cost);
-                const float change = pull.imag() / size;
+                const float change = posterior.imag() / size;
                 const survivor next{{phase + change, from.phase.slope + lead * change},
                                     symbol,
                                     unturned,

@@ -54,7 +54,7 @@ void choose_timing(burst& b) {
         b.resample();
         const series<double> paths = evidence_of_paths(b);
         if (clock == held.clock) {
-            most = paths.sum({0, taps}) + b.limits().walk_price;
+            most = paths.sum({0, taps}) + b.limits().walk_penalty;
             shares.assign(paths.at(0), paths.at(taps));
         }
         for (int shift = -reach; shift <= reach; ++shift) {
@@ -94,7 +94,7 @@ bool shows_a_channel(const burst& b, const tap_meter& meter) {
                 others += likelihood({one}, fading);
         }
     }
-    return channel + b.limits().change_price > std::max(silence, others);
+    return channel + b.limits().change_penalty > std::max(silence, others);
 }
 
 } // namespace

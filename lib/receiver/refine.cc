@@ -37,7 +37,7 @@ void retime(burst& b, const timing& better, const std::vector<span>& blocks) {
         resample(b, blocks);
     }
     if (was_whitened)
-        fit_covariance(b, b.limits().covariance_price);
+        fit_covariance(b, b.limits().covariance_penalty);
 }
 
 /// Fits the clock, and takes the rows anew while that moves them.
@@ -53,7 +53,7 @@ void follow_clock(burst& b, const std::vector<span>& blocks) {
 }
 
 double evidence_with_clock(const burst& b) {
-    return evidence_of(b) - price_of_clock(b, b.time.clock) * b.rows().size();
+    return evidence_of(b) - penalty_of_clock(b, b.time.clock) * b.rows().size();
 }
 
 /// Fading mimics a clock error, and taps that may fade hide one. So where they seem to fade, a
@@ -77,7 +77,7 @@ void fit_motion(burst& b, const std::vector<span>& blocks) {
     if (const std::vector<timing> timings = better_timings(rigid); !timings.empty())
         retime(rigid, timings[0], blocks);
     fit_fading(rigid, blocks);
-    const double margin = rigid.fades() * b.limits().change_price;
+    const double margin = rigid.fades() * b.limits().change_penalty;
     if (!(evidence_with_clock(rigid) > evidence_with_clock(b) + margin))
         return;
     // And then that phase must not be all that it has won by.
@@ -109,7 +109,7 @@ double step_from(burst& b, double before) {
     const bool is_clean =
         b.snr() > b.limits().clean_snr * b.format->snr_gap && b.penalties.levels == 0;
     if (b.receiver->adapts && !is_clean && (was_whitened || shows_structure(b)))
-        fit_covariance(b, b.limits().covariance_price);
+        fit_covariance(b, b.limits().covariance_penalty);
     for (size_t a = 0; a < noise.size(); ++a)
         before -= b.misfit(b.antennas[a], b.rows()) / noise[a];
     return before / signal;
@@ -138,7 +138,7 @@ bool compete(burst& b, burst repaired) {
     const double gain = evidence_of(repaired) - evidence_of(b);
     if (gain > 0)
         b = std::move(repaired), b.futile_repairs = 0;
-    b.futile_repairs += gain < -b.limits().change_price;
+    b.futile_repairs += gain < -b.limits().change_penalty;
     return gain > 0;
 }
 

@@ -10,11 +10,12 @@ namespace {
 
 /// How the log-likelihood of a block changes with the factor on its known symbols.
 struct known_part {
-    wide pull;
+    wide gradient;
     double curvature = 0;
 
     double gain(wide factor) const {
-        return 2 * std::real(std::conj(factor - 1.0) * pull) - std::norm(factor - 1.0) * curvature;
+        return 2 * std::real(std::conj(factor - 1.0) * gradient) -
+               std::norm(factor - 1.0) * curvature;
     }
 };
 
@@ -30,7 +31,7 @@ std::vector<known_part> known_parts(const burst& b, const std::vector<span>& blo
             // A slipped block has a high level of noise because of its known symbols.
             const double noise = at.noise * (1 + (b.fades() ? b.tap_error[first] : 0)) +
                                  b.uncertainty(at, blocks[n]) / (end - first);
-            parts[n].pull +=
+            parts[n].gradient +=
                 wide(inner(signal.at(first), at.residual.at(first), end - first)) / noise;
             parts[n].curvature += energy(signal.at(first), end - first) / noise;
         }
@@ -49,13 +50,13 @@ std::vector<int> likeliest_turns(const burst& b, const std::vector<span>& blocks
         double snr = 0;
         for (const antenna& at : b.antennas)
             snr += b.tap_power(at, int(blocks[n].middle())) * b.format->energy / at.noise;
-        const double price = b.limits().slip_price + 2 * std::log1p(snr / b.format->snr_gap);
+        const double penalty = b.limits().slip_penalty + 2 * std::log1p(snr / b.format->snr_gap);
         const int best = int(std::min_element(costs.begin(), costs.end()) - costs.begin());
-        const double slipped = costs[best] + price;
+        const double slipped = costs[best] + penalty;
         for (int turn = 0; turn < order; ++turn) {
             before[n * order + turn] = uint8_t(slipped < costs[turn] ? best : turn);
             const double gain = parts[n].gain(std::polar(1.0, 2 * M_PI * turn / order));
-            const double most = b.limits().slip_price + 2; // one block may be damaged
+            const double most = b.limits().slip_penalty + 2; // one block may be damaged
             costs[turn] = std::min(costs[turn], slipped) - std::clamp(gain, -most, most);
             if (turn && b.receiver->anchor.holds(blocks[n].first)) // which is the reference
                 costs[turn] = INFINITY;

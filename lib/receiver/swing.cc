@@ -70,10 +70,10 @@ void fit_index(burst& b) {
     const double variance = 1 / (M_PI * M_PI * fit.information);
     const double prior = limits.index_deviation * limits.index_deviation;
     double error = fit.moment / fit.information / M_PI * prior / (prior + variance);
-    const bool pays = error * error / (2 * variance) > limits.index_price &&
+    const bool pays = error * error / (2 * variance) > limits.index_penalty &&
                       std::abs(error) > limits.least_index_error;
     error = pays ? std::clamp(error, -2 * limits.index_deviation, 2 * limits.index_deviation) : 0;
-    b.index_variance = pays * variance, b.penalties.index = pays * limits.index_price;
+    b.index_variance = pays * variance, b.penalties.index = pays * limits.index_penalty;
     const double change = (error - b.index_error) / 2;
     if (change == 0)
         return;

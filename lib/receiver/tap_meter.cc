@@ -47,8 +47,9 @@ measurement tap_meter::by_detection(const antenna& at, int l, span block) const 
     const double worth = std::max(sure, b.limits().least_information * (sure + unsure));
     const double noise = at.noise * b.colour / b.weight[int(block.middle())];
     const wide held = at.fading[l].empty() ? at.taps[l] : at.fading[l].mean(block);
-    const wide pull = b.pull(at, l, block) + b.fades() * b.limits().doubt_by_taps * unsure * held;
-    return {0, held + pull / worth, 2 * worth / noise, 0};
+    const wide gradient =
+        b.gradient(at, l, block) + b.fades() * b.limits().doubt_by_taps * unsure * held;
+    return {0, held + gradient / worth, 2 * worth / noise, 0};
 }
 
 measurement tap_meter::beforehand(const antenna& at, int l, span block) const {

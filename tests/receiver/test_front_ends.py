@@ -126,5 +126,5 @@ def test_coloured_noise_is_whitened(monkeypatch):
         return np.sum([burst.bits for burst in link.receive(samples)] != bits)
 
     whitened = errors()
-    monkeypatch.setitem(thresholds.LOOP, "covariance_price", np.inf)
+    monkeypatch.setitem(thresholds.LOOP, "covariance_penalty", np.inf)
     assert whitened < 0.7 * errors()

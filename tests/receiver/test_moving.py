@@ -126,7 +126,7 @@ def test_pilots_undo_cycle_slips(monkeypatch):
         return np.mean([np.mean(got != row, axis=1).min() for row in bits])
 
     mended = errors()
-    monkeypatch.setitem(thresholds.LOOP, "slip_price", 1e9)
+    monkeypatch.setitem(thresholds.LOOP, "slip_penalty", 1e9)
     assert mended < 0.01 and errors() > 2 * mended
 
 

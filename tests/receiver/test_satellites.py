@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The satellites that docs/radio.md quotes, from Daniel Estévez's satellite-recordings."""
+"""The satellites that the docs quote, from Daniel Estévez's satellite-recordings."""
 
 import numpy as np
 import pytest

@@ -15,7 +15,7 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// The energy that a log-likelihood ratio of 1 stands for: the noise variance, widened. Plain
 /// max-log values promise too much, the more so the weaker and shorter the burst: wrong decisions
 /// absorb noise, which flatters both the noise estimate and the taps. The weights come from
-/// simulated error rates (docs/method.md).
+/// simulated error rates (python/twophase/reference/soft.py).
 inline Real energy_per_nat(const Batch& batch, Real noise_var, Real signal_power) {
     const trellis& t = batch.format;
     const Real noise_per_signal =

@@ -16,7 +16,8 @@ namespace gr::twophase::HWY_NAMESPACE {
 /// head has the shares of the symbols before its state's step; a tail has its state's newest too.
 ///
 /// Scores are as large as the burst's energy, and float32 rounds them accordingly. JointFit's are
-/// only as large as its noise.
+/// only as large as its noise. That can tip a near tie: of 20000 bursts at 4 and 10 dB, at most
+/// 0.4% changed at the longest lengths that this takes, and all of those had errors already.
 template <class Shape>
 struct Projection : FirstEstimate<Projection<Shape>, Shape> {
     using Base = FirstEstimate<Projection, Shape>;

@@ -5,7 +5,7 @@ Soft MLSE comes first, and settles each burst whose every bit it is sure of. The
 two-phase detection with all taps. That shows which windows of fewer taps may do, and whether the
 taps seem to move; each such model is then detected too. A burst takes the model with the lowest
 
-    samples * ln(residual / samples) + a price for the taps,
+    samples * ln(residual / samples) + a penalty for the taps,
 
 which is minus its log-likelihood. With no spare tap left, there is none for a path to slip to.
 """
@@ -21,12 +21,12 @@ from ..checks import Array
 from .kernel import Kernel
 from .priors import prior_cost, rows_of
 from .result import CHOICES, Result
-from .signs import PRICE_OF_A_TAP, keep_significant_taps, may_have_errors, motion
+from .signs import PENALTY_OF_A_TAP, keep_significant_taps, may_have_errors, motion
 
-# A burst is usually tagged at its first path, so a window that opens later has a price too. That
+# A burst is usually tagged at its first path, so a window that opens later has a penalty too. That
 # keeps weak bursts from slipping. It halves by the second figure, an SNR at which BPSK no longer
 # does, since a spare tap must not come cheaper than the delay.
-_PRICE_OF_A_DELAY, _FIRM_SNR_DB = 6.5, 9.0
+_PENALTY_OF_A_DELAY, _FIRM_SNR_DB = 6.5, 9.0
 # Tracking takes ten times as long, so it is tried only this many standard deviations above the
 # mean of Nyblom's statistic. One still channel in four gets there.
 _SIGN_OF_MOTION = 0.5
@@ -52,7 +52,7 @@ class _Contest:
         self.best, self._priors = kernel(stream, starts, cfo, priors=priors), priors
         self.best.choices = self.choices = np.zeros(len(starts), CHOICES)
         self.choices["num_taps"] = self.fmt.num_taps
-        self.delay_price = _PRICE_OF_A_DELAY / (
+        self.delay_penalty = _PENALTY_OF_A_DELAY / (
             1 + 10 ** ((self.best.snr_db - _FIRM_SNR_DB) / 10) / self.fmt.snr_gap
         )
         self._costs = self._cost(self.best, self.fmt.num_taps, False) + prior_cost(
@@ -61,10 +61,10 @@ class _Contest:
 
     def _cost(self, result: Result, num_taps: int, moving: bool) -> Array:
         rows = self.fmt.num_rows
-        price = PRICE_OF_A_TAP
-        if moving:  # tracking's residual holds the price that its prior puts on a tap
-            price -= np.log1p(rows * 10 ** (result.snr_db / 10))
-        return np.asarray(rows * np.log(result.residual / rows) + price * num_taps)
+        penalty = PENALTY_OF_A_TAP
+        if moving:  # tracking's residual holds the penalty that its prior puts on a tap
+            penalty -= np.log1p(rows * 10 ** (result.snr_db / 10))
+        return np.asarray(rows * np.log(result.residual / rows) + penalty * num_taps)
 
     def enter(self, kernel: Kernel, bursts: Array, first_taps: Array, again: bool = False) -> Array:
         """Detects `bursts` with the window of taps from `first_taps` on, and keeps what is better.
@@ -96,7 +96,7 @@ class _Contest:
         if again:
             found.choices["refinements"] = self.choices["refinements"][bursts] + changed
 
-        costs = self._cost(found, count, moving) + self.delay_price[bursts] * (first_taps > 0)
+        costs = self._cost(found, count, moving) + self.delay_penalty[bursts] * (first_taps > 0)
         costs += prior_cost(found.bits, priors)
         better = costs < self._costs[bursts]
         self.best[bursts[better]], self._costs[bursts[better]] = found[better], costs[better]
@@ -157,7 +157,7 @@ class Auto:
         if not len(starts):
             return best
         trained, training_noise = self._train(stream, starts, best.cfo)
-        windows = self._windows(best, trained, contest.delay_price)
+        windows = self._windows(best, trained, contest.delay_penalty)
         if fmt.steps and priors is not None:  # a state must hold the symbol before
             windows = [window for window in windows if window[0] > 1]
         for count, first_taps, wanted in windows:
@@ -194,7 +194,7 @@ class Auto:
         return taps, np.sum(np.abs(errors) ** 2, axis=1) / max(len(rows) - self._fmt.num_taps, 1)
 
     def _windows(
-        self, full: Result, trained: Array, delay_price: Array
+        self, full: Result, trained: Array, delay_penalty: Array
     ) -> list[tuple[int, Array, Array]]:
         """Windows of fewer taps: the length, each burst's first tap, and the bursts to try it.
 
@@ -208,10 +208,10 @@ class Auto:
         windows = []
         for count in range(fmt.num_taps - 1, 0, -1):
             left_out = sums[..., -1:] - (sums[..., count:] - sums[..., :-count])
-            left_out[..., 1:] += (delay_price / samples)[..., None]
+            left_out[..., 1:] += (delay_penalty / samples)[..., None]
             delays = left_out.argmin(axis=2)
-            # Taps that together are stronger than the noise, and than their price, are needed.
-            spare = left_out.min(axis=2) < 1 + PRICE_OF_A_TAP * (fmt.num_taps - count) / samples
+            # Taps that together are stronger than the noise, and than their penalty, are needed.
+            spare = left_out.min(axis=2) < 1 + PENALTY_OF_A_TAP * (fmt.num_taps - count) / samples
             windows.append((count, delays[0], spare[0]))
             windows.append((count, delays[1], spare[1] & ~(spare[0] & (delays[0] == delays[1]))))
         return windows

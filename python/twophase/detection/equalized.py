@@ -22,16 +22,16 @@ def equalized(fmt: BurstFormat, samples: Array, symbols: Array, cfo: float, movi
     )
     rows /= np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
     padded, places = np.pad(burst, taps - 1), np.arange(fmt.num_samples)[fmt.rows]
-    pull, weight = np.zeros(len(padded), complex), np.zeros(len(padded))
+    gradient, weight = np.zeros(len(padded), complex), np.zeros(len(padded))
     for block in np.array_split(
         places, max(len(places) // (_BLOCK_PER_TAP * taps), 1) if moving else 1
     ):
         reaching = np.tile(padded[block[0] : block[-1] + taps], (len(rows), 1))
         fitted, _, error, noise_var = _native.fit_channels(reaching, rows[:, block])
         for delay, tap in enumerate(fitted.T):
-            pull[block + taps - 1 - delay] += (tap.conj() / noise_var) @ error
+            gradient[block + taps - 1 - delay] += (tap.conj() / noise_var) @ error
             weight[block + taps - 1 - delay] += np.sum(np.abs(tap) ** 2 / noise_var)
     data = fmt.data_positions
     turn = fmt.around(np.ones(len(data)))[data]
-    points = burst[data] + pull[data + taps - 1] / np.maximum(weight[data + taps - 1], 1e-30)
+    points = burst[data] + gradient[data + taps - 1] / np.maximum(weight[data + taps - 1], 1e-30)
     return np.asarray(points / turn, np.complex64)

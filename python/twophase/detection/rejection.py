@@ -25,9 +25,9 @@ from .signs import may_have_errors
 Between = Callable[[Array], Array]
 
 # In nats. White noise gains half a nat from each real parameter; this asks for twice that.
-_PRICE, _PRICE_OF_A_PARAMETER = 6.0, 1.0
+_PENALTY, _PENALTY_OF_A_PARAMETER = 6.0, 1.0
 # Wrong decisions absorb the noise along the signal, which at -3 dB looks like 0.03 nats a sample.
-_PRICE_OF_A_SAMPLE = 0.05
+_PENALTY_OF_A_SAMPLE = 0.05
 _WORTH_A_LOOK = 8.0  # nats; white noise shows as many in one burst of 50
 _ROUNDS = 3
 _ROWS_PER_UNKNOWN = 1.5  # fewer leave nothing to estimate a covariance from
@@ -44,7 +44,7 @@ class _Fit(NamedTuple):
 
     prediction: Array  #: of a sample from the one before
     covariance: Array  #: of what is left
-    cost: Array  #: with the price of those two
+    cost: Array  #: with the penalty of those two
     white_cost: Array  #: of white noise instead
     unexplained: Array  #: the share of each antenna's power that the symbols alone leave
     evidence: Array  #: for the symbols, against none
@@ -206,20 +206,20 @@ class Rejection:
         without = _left_by(gram[:, unsent][:, :, unsent], 0, size)[1]
         nats, parameters = self._nats * len(rows), 2 * self._nats * size
         cost = nats * np.linalg.slogdet(covariance)[1]
-        price = (
-            _PRICE
-            + _PRICE_OF_A_PARAMETER * 1.5 * parameters * size
-            + _PRICE_OF_A_SAMPLE * len(rows)
+        penalty = (
+            _PENALTY
+            + _PENALTY_OF_A_PARAMETER * 1.5 * parameters * size
+            + _PENALTY_OF_A_SAMPLE * len(rows)
         )
         evidence = (
             nats * np.linalg.slogdet(without)[1]
             - cost
-            - _PRICE_OF_A_PARAMETER * parameters * fmt.num_taps
+            - _PENALTY_OF_A_PARAMETER * parameters * fmt.num_taps
         )
         return _Fit(
             weights[:, :size],
             covariance,
-            cost + price,
+            cost + penalty,
             len(rows) * np.log(white * self._nats).sum(axis=1),
             white,
             evidence,

@@ -3,6 +3,10 @@
 
 The first round knows the taps and each antenna's noise only from the known symbols. Each later one
 takes them from the decisions before.
+
+A long channel gets a whitened matched filter, whose response has minimum phase. The two passes then
+keep 16 states, and each path feeds its older symbols back. A burst that stays in doubt gets 256 and
+then 1024. Errors are about twice as frequent as these LLRs predict.
 """
 
 import contextlib

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The search for a burst's start and carrier offset.
 
-A beam search in stages. The first stage judges a coarse grid of offsets on a short stretch around
-the known symbols. Each later one takes a longer stretch, and a finer grid around the hypotheses
+A beam search in stages. The first stage tests a coarse grid of offsets on a short segment around
+the known symbols. Each later one takes a longer segment, and a finer grid around the hypotheses
 that were nearly as good as the best. The last takes the whole burst. Plain MLSE does this sifting,
 and two-phase decides among what is left. Hypotheses are lanes of the kernel like any other bursts,
 so even a lone burst fills the vectors.
@@ -18,12 +18,12 @@ from ..burst_format import BurstFormat
 from ..checks import Array
 from .kernel import Kernel
 
-# Phase drift over a stretch, in cycles, between neighbours on its grid; this is for BPSK. The
-# nearest point is then at most 15 degrees off at the stretch's ends, which costs 0.3 dB there.
+# Phase drift over a segment, in cycles, between neighbours on its grid; this is for BPSK. The
+# nearest point is then at most 15 degrees off at the segment's ends, which costs 0.3 dB there.
 _DRIFT = 0.16
 # Each stage then splits a hypothesis into 4, and all stages together cost 4/3 of the last.
 _GROWTH = 4
-_FIRST_STRETCH = 64
+_FIRST_SEGMENT = 64
 # A hypothesis stays while its log-likelihood is within the margin of the best, up to a number.
 # In simulations of seven formats a margin of 16 cost at most 3% more bit errors than no sifting.
 # The numbers bound the work on noise: three vectors of 8 lanes, and one for the finalists.
@@ -36,23 +36,23 @@ _HYPOTHESES_AT_ONCE = 1 << 14
 @dataclass(frozen=True)
 class _Stage:
     kernel: Kernel
-    first: int  # the stretch's first sample in the burst
+    first: int  # the segment's first sample in the burst
     spacing: float
     beam: int
 
 
-def _stretches(fmt: BurstFormat) -> list[tuple[int, int]]:
+def _segments(fmt: BurstFormat) -> list[tuple[int, int]]:
     """Ranges of symbols that grow outwards from the longest run of known ones."""
     bounds = np.concatenate([[-1], fmt.data_positions, [fmt.num_symbols]])
     longest = int(np.argmax(np.diff(bounds)))
     start, run = int(bounds[longest]) + 1, int(np.diff(bounds)[longest]) - 1
-    length = max(min(max(run + 1, 8 * fmt.num_taps), _FIRST_STRETCH), 3 * fmt.num_taps)
-    stretches = []
+    length = max(min(max(run + 1, 8 * fmt.num_taps), _FIRST_SEGMENT), 3 * fmt.num_taps)
+    segments = []
     while length * 1.5 <= fmt.num_symbols:
         first = min(max(start - max(length - run, 0) // 2, 0), fmt.num_symbols - length)
-        stretches.append((first, first + length))
+        segments.append((first, first + length))
         length *= _GROWTH
-    return stretches
+    return segments
 
 
 class OffsetSearch:
@@ -63,9 +63,9 @@ class OffsetSearch:
         self._threads = threads
         # On a moving channel MLSE would sift out too many right hypotheses.
         self._sifter = "two_phase" if algorithm == "tracking" else "mlse"
-        self._judge = "mlse" if algorithm in ("mlse", "mlse_lms") else "two_phase"
+        self._decider = "mlse" if algorithm in ("mlse", "mlse_lms") else "two_phase"
         if algorithm == "auto" and fmt.is_large:
-            self._sifter = self._judge = "reduced_state"
+            self._sifter = self._decider = "reduced_state"
 
     @functools.cached_property
     def _stages(self) -> list[_Stage]:
@@ -73,13 +73,13 @@ class OffsetSearch:
         gaps = np.abs(fmt.points[:, None] - fmt.points)
         drift = _DRIFT * float(gaps[gaps > 0].min() / (2 * np.abs(fmt.points).max()))
         stages = []
-        for first, end in _stretches(fmt):
+        for first, end in _segments(fmt):
             if part := fmt.stretch(first, end):
                 spacing = (_DRIFT if part.payload_len < 2 else drift) / (end - first)
                 stages.append(self._stage(part, self._sifter, first, spacing, _BEAM))
-        if self._sifter != self._judge:
+        if self._sifter != self._decider:
             stages.append(self._stage(fmt, self._sifter, 0, drift / fmt.num_symbols, _FINALISTS))
-        return [*stages, self._stage(fmt, self._judge, 0, drift / fmt.num_symbols, 1)]
+        return [*stages, self._stage(fmt, self._decider, 0, drift / fmt.num_symbols, 1)]
 
     def _stage(
         self, fmt: BurstFormat, algorithm: str, first: int, spacing: float, beam: int
@@ -113,7 +113,7 @@ class OffsetSearch:
         return starts[best], cfo[best]
 
     def _score(self, stage: _Stage, stream: Array, starts: Array, cfo: Array) -> Array:
-        # The share left unexplained compares fairly between stretches that hold different samples.
+        # The share left unexplained compares fairly between segments that hold different samples.
         share = stage.kernel.unexplained(stream, starts + stage.first, cfo)
         return np.asarray(stage.kernel.fmt.num_rows * np.log(np.maximum(share, 1e-12)))
 

@@ -11,9 +11,9 @@ from ..checks import Array
 from .result import CHOICES, Result
 
 # In nats. The Bayesian information criterion gives ln(samples), about 5; wrong decisions let a
-# spare tap fit more noise than that. With 1 to 5 true taps of 6 and Barker-13 + 87, prices from 5
-# to 7 err alike, and 9 loses weak paths.
-PRICE_OF_A_TAP = 7.0
+# spare tap fit more noise than that. With 1 to 5 true taps of 6 and Barker-13 + 87, penalties from
+# 5 to 7 err alike, and 9 loses weak paths.
+PENALTY_OF_A_TAP = 7.0
 _CLEAN_SNR_DB = 12.0  # BPSK errs once in 10^8
 
 
@@ -31,15 +31,15 @@ def motion(
 
 
 def keep_significant_taps(fmt: BurstFormat, result: Result) -> None:
-    """Sets the choices of bursts that were detected with all taps, by those worth their price.
+    """Sets the choices of bursts that were detected with all taps, by those worth their penalty.
 
     The taps before the first of those and after the last become zero.
     """
     powers = np.abs(result.taps.T).astype(float) ** 2
     if powers.ndim == 3:
         powers = powers.mean(axis=1)
-    price = PRICE_OF_A_TAP / (fmt.num_rows * fmt.point_energy) * result.noise_var
-    worth = ~(powers < np.minimum(price, powers.max(axis=0)))
+    penalty = PENALTY_OF_A_TAP / (fmt.num_rows * fmt.point_energy) * result.noise_var
+    worth = ~(powers < np.minimum(penalty, powers.max(axis=0)))
     begun, unfinished = np.logical_or.accumulate(worth), np.logical_or.accumulate(worth[::-1])[::-1]
     kept = begun & unfinished
     result.taps *= kept.T if result.taps.ndim == 2 else kept.T[:, None]

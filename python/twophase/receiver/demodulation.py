@@ -24,14 +24,14 @@ class Verdict(enum.Enum):
     MERGED = enum.auto()  # a sidelobe, a match in another burst's data, or another reading of it
     CUT_OFF = enum.auto()  # by the input's end
     NOISE = enum.auto()
-    FOREIGN = enum.auto()  # symbols other than the known ones
+    MISMATCH = enum.auto()  # symbols other than the known ones
     FALSE_START = enum.auto()  # the known symbols, and no data
     BAD_HEADER = enum.auto()  # it tells no length that the format allows
     GIVEN_UP = enum.auto()  # one of a run of headers
     BAD_CRC = enum.auto()
 
 
-REJECTED = Verdict.NOISE, Verdict.FOREIGN, Verdict.FALSE_START
+REJECTED = Verdict.NOISE, Verdict.MISMATCH, Verdict.FALSE_START
 
 
 class Step(NamedTuple):
@@ -135,9 +135,9 @@ class Demodulation:
         """None if a burst is likelier than each of the other hypotheses by enough."""
         if not evidence >= needed:
             return Verdict.NOISE
-        if score.over_false_start < -thresholds.LOOP["change_price"]:
+        if score.over_false_start < -thresholds.LOOP["change_penalty"]:
             return Verdict.FALSE_START
         usual = max(score.usual, self._least_usual)
         if not score.over_others >= min(thresholds.SHARE_OF_USUAL * usual, thresholds.DISTINCT):
-            return Verdict.FOREIGN
+            return Verdict.MISMATCH
         return None

@@ -268,7 +268,7 @@ class Schedule:
             return is_beaten and not self._has_crc(candidate)
         length = self._sync[1] - self._sync[0]
         near = self._known(candidate.position - length, candidate.position + length)
-        near = [other for other in near if other.verdict is not Verdict.FOREIGN]
+        near = [other for other in near if other.verdict is not Verdict.MISMATCH]
         return any(other.outscores(candidate) for other in near) or any(
             other.outscores(candidate) and self._is_data_of(other, candidate) for other in bursts
         )

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Every threshold of the receiver, with its unit and its source.
 
-Log-likelihoods are in nats. A price is what a term must gain to enter the model: noise gives one
+Log-likelihoods are in nats. A penalty is what a term must gain to enter the model: noise gives one
 complex parameter a gain of p or more with the chance exp(-p). An SNR is Es/N0 as a ratio, for BPSK;
 other constellations need `snr_gap` times as much. "Curves" are those of tests/receiver/curves.py.
 """
@@ -62,8 +62,8 @@ FSK = {
     "echo_symbols": 256,
     # Nats for an echo or for another BT: ln(choices), and odds of 1 in 100. And nats a symbol for
     # an echo, since under 0.2 dB is not worth another search.
-    "price": 8.0,
-    "echo_price_per_symbol": 0.05,
+    "penalty": 8.0,
+    "echo_penalty_per_symbol": 0.05,
     # Two paths between samples take two taps each, and a radio's filter another two.
     "most_paths": 6,
     # Errors that a burst's LLRs may predict for it to count as sure.
@@ -129,24 +129,24 @@ LOOP = {
     "most_clock_error": MOST_CLOCK_ERROR,
     # Nats for a tap. Leaving out a real one costs its gain, and keeping a spare one costs 1, so
     # Akaike's criterion has 2; wrong decisions let a spare tap fit a little more.
-    "tap_price": 3.0,
+    "tap_penalty": 3.0,
     # Nats for a tap to be reported, and to count in the choice of the delay: about ln(rows).
-    "reported_tap_price": 7.0,
+    "reported_tap_penalty": 7.0,
     # Nats for DC or a tone, besides ln(rows) for its frequency: one clean burst in 1000 pays.
-    "tone_price": 7.0,
+    "tone_penalty": 7.0,
     # Nats for a block's own level of noise: one block in 10^4 pays by chance.
-    "level_price": 8.0,
+    "level_penalty": 8.0,
     # Nats for a random walk of the phase, the gain or a tap, beyond its marginal likelihood.
-    "walk_price": 6.0,
+    "walk_penalty": 6.0,
     # Nats for the noise's covariance, and nats a row: under 0.1 dB is not worth the time.
-    "covariance_price": 8.0,
-    "covariance_price_per_sample": 0.05,
+    "covariance_penalty": 8.0,
+    "covariance_penalty_per_sample": 0.05,
     # Nats a row that it must gain for the noise to count as an interferer: a third of its power.
     "interference": 0.3,
     # Nats that a new delay must gain. Noise offers that once in 20 times.
-    "delay_price": 2.0,
+    "delay_penalty": 2.0,
     # Nats for a change of hypothesis along a burst: ln(blocks) for its place, and odds of 1 in 100.
-    "change_price": 8.0,
+    "change_penalty": 8.0,
     # Nats by which each fitted complex parameter flatters the evidence. With this, noise passes at
     # no more than `false_alarm_rate` (test_false_alarms.py).
     "parameter_penalty": 2.0,
@@ -166,7 +166,7 @@ LOOP = {
     # The widest RMS Doppler spread in cycles per symbol: 16 rows then turn a tap by two radians.
     "widest_spread": 0.02,
     # Nats for a fading tap beyond its marginal likelihood, which already holds Occam's factor.
-    "fading_tap_price": 1.0,
+    "fading_tap_penalty": 1.0,
     # Share by which a sweep over the fading taps must lower the noise for another: 0.2 dB.
     "sweep_gain": 0.05,
     # Share of the noise that motion within a block may add before blocks are halved: 0.4 dB.
@@ -186,16 +186,16 @@ LOOP = {
     # There, values from 0.3 to 0.6 deliver alike, and 0 loses 4% at 2 dB.
     "doubt_by_taps": 0.5,
     # Nats for a cycle slip in a deep fade. At 3, noise on the pilots loses 5% of those packets.
-    "slip_price": 10.0,
+    "slip_penalty": 10.0,
     # Nats a row for a window of taps that has fading paths at its very edge: 0.2 dB.
-    "off_centre_price": 0.05,
+    "off_centre_penalty": 0.05,
     # Nats a row that a clock error must gain under fading, where following the stronger path
     # always gains a little: 0.35 dB. At 0.03, false clocks cost a tenth of weak HF packets.
-    "clock_price": 0.08,
+    "clock_penalty": 0.08,
     # Prior deviation of GMSK's index: Bluetooth LE allows 0.45 to 0.55. Twice that is the limit.
     "index_deviation": 0.05,
     # Nats for an index other than 1/2: one true GMSK burst in 600 pays.
-    "index_price": 5.0,
+    "index_penalty": 5.0,
     # An error of the index below this is left to the phase's walk: 0.9 degrees a symbol.
     "least_index_error": 0.005,
     # Power of a burst's first rows over its later ones, from which its gain is taken to fall.
@@ -208,6 +208,11 @@ LOOP = {
     "locked_snr": 5.0,
     # From this SNR on BPSK errs once in 10^8.
     "clean_snr": 16.0,
+    # From this SNR on no delay could gain a bit. What is left is the model's error, as GMSK's.
+    "flawless_snr": 1000.0,
+    # Share of the symbols' energy that each shift must add to the others for a delay to show.
+    # Random symbols add over a tenth, and those that repeat almost none.
+    "least_novelty": 0.01,
     # Nats of doubt about a whole payload that are left alone: one bit with an LLR of 6.
     "sure_entropy": 0.02,
     # Symbols by which one deviation of the clock may shift new rows. BPSK bears three times that.

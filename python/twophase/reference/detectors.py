@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The detectors for a channel that holds still, and MLSE with LMS."""
+"""The detectors for a channel that holds still, and MLSE with LMS.
+
+The paper's equations differ in details that matter beyond BPSK. Here r has the conjugate of the
+symbols and all lags from 0. G includes the terms at the preamble's edge, and is not assumed to
+start from a multiple of the identity. The trellis ends by shifting in silence.
+"""
 
 import itertools
 from collections.abc import Callable

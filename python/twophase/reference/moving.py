@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Tracking: detection on taps that walk at random, and the estimates that it needs."""
+"""Tracking: detection on taps that walk at random, and the estimates that it needs.
+
+Each path carries a Kalman filter, and the backward pass runs the same filter in reverse. Joining
+two paths adds the cost of reconciling their estimates, so each branch is judged from both sides.
+"""
 
 from typing import Any, NamedTuple
 

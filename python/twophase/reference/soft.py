@@ -1,5 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Log-likelihood ratios, as docs/method.md defines them."""
+"""Log-likelihood ratios.
+
+An LLR is the gap between the best scores with a bit at 0 and at 1, over the noise variance. Wrong
+decisions absorb noise, so that is overconfident in weak and short bursts. It is divided by
+1 + 0.38 / snr + 3 / samples, with snr the burst's Es/N0 scaled to BPSK's point spacing, or by
+1 + 0.25 / snr if the noise is given. The weights were fitted by simulation of Rayleigh block
+fading: BPSK and QPSK, 2 and 5 taps, 15 to 131 symbols, 0 to 14 dB. There, bits with an LLR of size
+1 to 5 were wrong 0.6 to 1.5 times as often as it predicts; with 16-QAM, up to twice as often.
+
+A bit that goes against its prior adds the prior's size to its path's cost, times the same widened
+noise variance. So the LLRs are the priors plus what the samples say.
+"""
 
 import numpy as np
 
