@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Throughput against offered load for senders that do not listen first: pure ALOHA."""
 
-import argparse
-
+import curves
 import numpy as np
 from gnuradio import twophase
 from matplotlib.figure import Figure
@@ -38,37 +37,31 @@ def delivered(payloads: set[bytes], samples: np.ndarray, cancels: bool) -> int:
     return len(payloads & {packet.data for packet in receiver.push(samples) + receiver.flush()})
 
 
-def plot(curves: dict[str, list[float]], path: str) -> None:
+def plot(results: dict[str, list[float]], path: str) -> None:
     figure = Figure(figsize=(6, 3.8), dpi=100, layout="constrained")
     panel, fine = figure.subplots(), np.linspace(0, LOADS[-1], 100)
-    for (name, throughput), marker in zip(curves.items(), "os", strict=True):
+    for (name, throughput), marker in zip(results.items(), "os", strict=True):
         panel.plot([0, *LOADS], [0, *throughput], marker=marker, markersize=4, label=name)
     panel.plot(
         fine, fine * np.exp(-2 * fine), "k--", linewidth=1, label="If a collision loses both"
     )
     panel.set(xlabel="Packets sent per packet time", ylabel="Packets delivered per packet time")
-    panel.grid(alpha=0.3)
-    panel.spines[["top", "right"]].set_visible(False)
+    curves.style(panel)
     panel.legend(fontsize=8)
     figure.savefig(path)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--packets", type=int, default=300, metavar="N", help="at each load")
-    parser.add_argument("--plot", metavar="FILE", help="also draw the results")
-    options = parser.parse_args()
-    if options.packets < 1:
-        parser.error("--packets must be at least 1")
-    curves: dict[str, list[float]] = {"With cancellation": [], "Without": []}
-    print("| Offered load |", *(f"{name} |" for name in curves), "\n|--:|--:|--:|")
+    options = curves.parser(__doc__, 300).parse_args()
+    results: dict[str, list[float]] = {"With cancellation": [], "Without": []}
+    print("| Offered load |", *(f"{name} |" for name in results), "\n|--:|--:|--:|")
     for load in LOADS:
         air = offered(load, options.packets, np.random.default_rng(round(100 * load)))
-        for curve, cancels in zip(curves.values(), (True, False), strict=True):
+        for curve, cancels in zip(results.values(), (True, False), strict=True):
             curve.append(load * delivered(*air, cancels) / options.packets)
-        print(f"| {load} |", *(f"{curve[-1]:.2f} |" for curve in curves.values()))
+        print(f"| {load} |", *(f"{curve[-1]:.2f} |" for curve in results.values()))
     if options.plot:
-        plot(curves, options.plot)
+        plot(results, options.plot)
 
 
 if __name__ == "__main__":

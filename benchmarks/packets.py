@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The share of packets that arrive intact, against liquid-dsp and GNU Radio's own blocks."""
 
-import argparse
 from collections.abc import Sequence
 from functools import partial
 from typing import Protocol
 
+import curves
 import numpy as np
 import psutil
 from gnuradio import twophase
@@ -109,8 +109,7 @@ def plot(systems: Sequence[System], shares: np.ndarray, path: str) -> None:
             best = bound(symbols, CHANNELS[channel], fine)
             panel.plot(fine, best, style, linewidth=1, label=f"The bound for {symbols} symbols")
         panel.set(title=channel, xlabel="Es/N0 (dB)", xticks=range(-4, 21, 2), ylim=(-3, 103))
-        panel.grid(alpha=0.3)
-        panel.spines[["top", "right"]].set_visible(False)
+        curves.style(panel)
     panels[0].set_ylabel(f"{SIZE}-byte packets delivered (%)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="lower center", ncols=3, fontsize=8)
     figure.savefig(path)
@@ -137,14 +136,9 @@ def print_speeds(systems: Sequence[System], payloads: Sequence[bytes]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--packets", type=int, default=500, metavar="N", help="at each point")
-    mode = parser.add_mutually_exclusive_group()
-    mode.add_argument("--plot", metavar="FILE", help="also draw the results")
-    mode.add_argument("--speed", action="store_true", help="measure throughput instead")
+    parser = curves.parser(__doc__, 300)
+    parser.add_argument("--speed", action="store_true", help="measure throughput instead")
     options = parser.parse_args()
-    if options.packets < 1:
-        parser.error("--packets must be at least 1")
 
     systems: list[System] = [Ours(SIZE, code) for code in ("1/2", "turbo-1/2", "turbo-1/3")]
     systems += [Flexframe(SIZE), Plain(SIZE), Equalized(SIZE)]

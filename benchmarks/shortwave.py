@@ -4,10 +4,10 @@
 Both sides send audio of the same mean power and airtime, through the same fades and noise.
 """
 
-import argparse
 import time
 from collections.abc import Sequence
 
+import curves
 import numpy as np
 from gnuradio import twophase
 from gnuradio.twophase.simulation.doppler import DopplerPaths
@@ -85,20 +85,14 @@ def plot(results: dict[str, dict[str, list[float]]], path: str) -> None:
             panel.plot(SNR_DB[mode], row, marker=marker, markersize=4, label=name)
         title = f"{Codec2(mode).size}-byte packets on the poor HF channel"
         panel.set(title=title, xlabel="SNR in 3 kHz (dB)", xticks=SNR_DB[mode], ylim=(-3, 103))
-        panel.grid(alpha=0.3)
-        panel.spines[["top", "right"]].set_visible(False)
+        curves.style(panel)
         panel.legend(loc="lower right", fontsize=8)
     panels[0].set_ylabel("Delivered (%)")
     figure.savefig(path)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--packets", type=int, default=100, metavar="N", help="at each point")
-    parser.add_argument("--plot", metavar="FILE", help="also draw the results")
-    options = parser.parse_args()
-    if options.packets < 1:
-        parser.error("--packets must be at least 1")
+    options = curves.parser(__doc__, 60).parse_args()
     results = {mode: measure(mode, options.packets) for mode in SNR_DB}
     if options.plot:
         plot(results, options.plot)

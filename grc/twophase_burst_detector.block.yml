@@ -85,7 +85,7 @@ parameters:
   default: '1'
   hide: part
 - id: max_cfo
-  label: Max Offset (cycles/symbol)
+  label: Max Offset (cyc/sym)
   dtype: real
   default: '0'
   hide: ${ 'none' if max_cfo else 'part' }
@@ -165,9 +165,12 @@ templates:
     packed=${packed} and not ${soft}, llr_scale=${llr_scale}, llr_clip=${llr_clip}, alpha=${alpha},
     step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads}, max_cfo=${max_cfo},
     timing_search=${timing_search}, antennas=${antennas})
+  # The keys are quoted, since GRC puts `self.` before any word that is also a variable's ID.
   callbacks:
-  - set_options(alpha=${alpha}, step=${step}, refine=${refine}, noise_var=${noise_var}, threads=${threads},
-    llr_scale=${llr_scale}, llr_clip=${llr_clip}, max_cfo=${max_cfo})
+  - >-
+    set_options(**{'alpha': ${alpha}, 'step': ${step}, 'refine': ${refine},
+    'noise_var': ${noise_var}, 'threads': ${threads}, 'llr_scale': ${llr_scale},
+    'llr_clip': ${llr_clip}, 'max_cfo': ${max_cfo}})
 documentation: |
   Detects tagged bursts on a multipath channel.
 

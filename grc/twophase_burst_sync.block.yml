@@ -13,26 +13,24 @@ parameters:
   label: Samples/Symbol
   dtype: real
   default: '4'
-- id: rolloff
-  label: Roll-off
-  dtype: real
-  default: '0.35'
-- id: max_cfo
-  label: Max Offset (cycles/symbol)
-  dtype: real
-  default: '0.05'
-- id: false_alarm_rate
-  label: False Alarms/Sample
-  dtype: real
-  default: 1e-7
-  hide: part
-- id: carrier
-  label: Carrier (cycles/sample)
-  dtype: real
-  default: '0'
-  hide: ${ 'none' if carrier else 'part' }
+- id: samp_rate
+  label: Sample Rate
+  dtype: raw
+  default: None
+  hide: ${ 'none' if samp_rate else 'part' }
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if carrier_hz is not None else 'part' }
+- id: max_cfo_hz
+  label: Max Offset (Hz)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if max_cfo_hz is not None else 'part' }
 - id: conjugate
   label: I and Q Swapped
+  category: Signal
   dtype: bool
   default: 'False'
   options:
@@ -42,26 +40,48 @@ parameters:
   - 'No'
   - 'Yes'
   hide: ${ 'none' if conjugate else 'part' }
+- id: rolloff
+  label: Roll-off
+  category: Signal
+  dtype: real
+  default: '0.35'
+  hide: ${ 'part' if rolloff == 0.35 else 'none' }
+- id: carrier
+  label: Carrier (cyc/sample)
+  category: Signal
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if carrier_hz is not None else 'none' if carrier else 'part' }
+- id: max_cfo
+  label: Max Offset (cyc/sym)
+  category: Signal
+  dtype: real
+  default: '0.05'
+  hide: ${ 'all' if max_cfo_hz is not None else 'part' if max_cfo == 0.05 else 'none' }
 - id: period
   label: Period (symbols)
+  category: Signal
   dtype: raw
   default: None
   hide: ${ 'none' if period else 'part' }
-- id: samp_rate
-  label: Sample Rate
-  dtype: raw
-  default: None
-  hide: part
-- id: tag_key
-  label: Tag Key
-  dtype: string
-  default: burst_start
-  hide: part
 - id: antennas
   label: Antennas
+  category: Signal
   dtype: int
   default: '1'
   hide: ${ 'none' if antennas > 1 else 'part' }
+- id: false_alarm_rate
+  label: False Alarms/Sample
+  category: Signal
+  dtype: real
+  default: 1e-7
+  hide: part
+- id: tag_key
+  label: Tag Key
+  category: Signal
+  dtype: string
+  default: burst_start
+  hide: part
 inputs:
 - domain: stream
   dtype: complex
@@ -76,6 +96,9 @@ asserts:
 - ${ 0.05 <= rolloff <= 1 }
 - ${ 0 <= max_cfo <= sps / 2 }
 - ${ -0.5 <= carrier <= 0.5 }
+- ${ samp_rate is None or samp_rate >= 0 }
+- ${ carrier_hz is None or bool(samp_rate) and abs(carrier_hz) <= samp_rate / 2 }
+- ${ max_cfo_hz is None or bool(samp_rate) and 0 <= max_cfo_hz <= samp_rate / 2 }
 - ${ period is None or period > 0 }
 - ${ 0 < false_alarm_rate <= 0.01 }
 - ${ 1 <= antennas <= 8 }
@@ -83,18 +106,17 @@ templates:
   imports: from gnuradio import twophase
   make: twophase.burst_sync(${fmt}, ${sps}, rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate},
     carrier=${carrier}, conjugate=${conjugate}, period=${period},
-    samp_rate=${samp_rate}, tag_key=${tag_key}, antennas=${antennas})
+    samp_rate=${samp_rate or None}, carrier_hz=${carrier_hz or None}, max_cfo_hz=${max_cfo_hz or None},
+    tag_key=${tag_key}, antennas=${antennas})
+  # The keys are quoted, since GRC puts `self.` before any word that is also a variable's ID.
   callbacks:
-  - set_options(rolloff=${rolloff}, max_cfo=${max_cfo}, false_alarm_rate=${false_alarm_rate}, carrier=${carrier},
-    conjugate=${conjugate}, period=${period})
+  - >-
+    set_options(**{'rolloff': ${rolloff}, 'max_cfo': ${max_cfo},
+    'false_alarm_rate': ${false_alarm_rate}, 'carrier': ${carrier}, 'conjugate': ${conjugate},
+    'period': ${period}, 'carrier_hz': ${carrier_hz or None}, 'max_cfo_hz': ${max_cfo_hz or None}, 'samp_rate': ${samp_rate or None}})
 documentation: |
-  Finds bursts, and readies them for Burst Detector.
+  Finds bursts, and readies them for Burst Detector. Its fields are those of Burst Receiver.
 
-  in: a radio's raw samples, at any level, with DC, clicks, steady tones, a drifting carrier and a symbol clock up to 5000 ppm off. The known symbols nominate a burst, and the whole burst confirms it.
-  Samples/Symbol need not be whole. Roll-off is the transmitter's root-raised-cosine pulse's.
-  Carrier: the signal's frequency in the input, over the sample rate. Max Offset is counted from there.
-  Period: for slotted and continuous signals, the symbols between the places where bursts may start. Weaker bursts are then found there.
-  Sample Rate: carries rx_time forward if the source sends no rx_rate tag.
+  in: a radio's raw samples, at any level.
   out: one sample per symbol, tagged, with zeros between bursts.
-  Antennas: an input for each, all with the same timing and tuning, as from one multi-channel radio. Tags are read from the first.
 file_format: 1

@@ -8,24 +8,22 @@ parameters:
 - id: fmt
   label: Format
   dtype: raw
-  default: twophase.BurstFormat('mseq31', 100, 3)
+  default: twophase.PacketFormat()
 - id: sps
   label: Samples/Symbol
   dtype: real
   default: '4'
-- id: rolloff
-  label: Roll-off
-  dtype: real
-  default: '0.35'
-- id: gap
-  label: Gap (symbols)
-  dtype: int
-  default: '16'
-- id: lead_in
-  label: Lead-in (symbols)
-  dtype: int
-  default: '0'
-  hide: ${ 'none' if lead_in else 'part' }
+- id: samp_rate
+  label: Sample Rate
+  dtype: raw
+  default: None
+  hide: ${ 'none' if samp_rate else 'part' }
+- id: bit_rate
+  label: ${ '%g kbit/s' % float('%.3g' % fmt.bit_rate(samp_rate / sps / 1000)) if samp_rate else '' }
+  dtype: enum
+  options: [shown]
+  option_labels: [net bit rate]
+  hide: ${ 'none' if samp_rate else 'all' }
 - id: continuous
   label: Continuous
   dtype: bool
@@ -36,13 +34,33 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: rolloff
+  label: Roll-off
+  category: Signal
+  dtype: real
+  default: '0.35'
+  hide: ${ 'part' if rolloff == 0.35 else 'none' }
+- id: gap
+  label: Gap (symbols)
+  category: Signal
+  dtype: int
+  default: '16'
+  hide: part
+- id: lead_in
+  label: Lead-in (symbols)
+  category: Signal
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if lead_in else 'part' }
 - id: max_queue
   label: Max Queue (bytes)
+  category: Signal
   dtype: int
   default: 64 << 20
   hide: part
 - id: packed
   label: Packed Bits
+  category: Signal
   dtype: raw
   default: None
   options:
@@ -56,11 +74,13 @@ parameters:
   hide: part
 - id: tag_key
   label: Tag Key
+  category: Signal
   dtype: string
   default: burst_start
   hide: part
 - id: length_tag_key
   label: Length Tag Key
+  category: Signal
   dtype: string
   default: packet_len
   hide: part
@@ -87,9 +107,10 @@ templates:
 documentation: |
   The whole transmitter: PDUs in, samples for a radio out.
 
-  pdus: one payload each, as bytes or as one bit per byte; or text from a Message Edit Box. Others, those over a Packet Format's most bytes, and those that find Max Queue full are counted and dropped, with a warning.
+  pdus: one payload each, as bytes or as one bit per byte; or text from a Text Log or a Message Edit Box. Others, those over a Packet Format's most bytes, and those that find Max Queue full are counted and dropped, with a warning.
   out: each burst with its pulse's whole tails and then Gap, with a peak under 1. Samples/Symbol need not be whole. GMSK and MSK have a constant envelope, and ignore Roll-off.
 
+  Sample Rate: only shows the bit rate. The sink sets the pace.
   Continuous: Yes fills the time between bursts with zeros, which a HackRF, Pluto, Lime, bladeRF, sound card or simulated channel needs. No sends nothing between bursts, for a USRP Sink whose TSB tag name is Length Tag Key.
   Lead-in: alternating symbols before each burst, for an amplifier or a VOX to come on. The receiver needs no word of them.
 

@@ -21,7 +21,7 @@ parameters:
   default: '1.0'
   hide: ${ 'part' if doppler else 'none' }
 - id: doppler
-  label: Doppler Spread (cycles/symbol)
+  label: Doppler (cyc/sym)
   dtype: raw
   default: '0'
   hide: ${ 'none' if doppler else 'part' }
@@ -130,7 +130,7 @@ documentation: |
   Power Profile: relative powers of paths a symbol apart, or 'gsm_tu', 'gsm_ht', 'hf_good', 'hf_moderate' or 'hf_poor'.
   Antennas: an output for each, with a channel and noise of its own.
   Alpha: 1 holds the taps for a burst (block fading); below 1 they follow a Gauss-Markov process.
-  Doppler Spread: the RMS width of the paths' spectrum, such as 5e-4; or 'profile' for an HF profile's own.
+  Doppler: the RMS width of the paths' spectrum in cycles per symbol, such as 5e-4; or 'profile' for an HF profile's own.
   Symbol Rate: for a named profile; by default GSM's, or 2400 for HF.
   Samples/Symbol: above 1 for the samples of a Burst Transmitter. Give its format too, so that the SNR is right.
   Es/N0: the mean SNR, in place of Eb/N0.

@@ -17,16 +17,17 @@ parameters:
   label: Samples/Symbol
   dtype: real
   default: '4'
-- id: rolloff
-  label: Roll-off
-  dtype: real
-  default: '0.35'
-  hide: part
-- id: gap
-  label: Gap (symbols)
-  dtype: int
-  default: '16'
-  hide: part
+- id: samp_rate
+  label: Sample Rate
+  dtype: raw
+  default: None
+  hide: ${ 'none' if samp_rate else 'part' }
+- id: bit_rate
+  label: ${ '%g kbit/s' % float('%.3g' % fmt.bit_rate(samp_rate / sps / 1000)) if samp_rate else '' }
+  dtype: enum
+  options: [shown]
+  option_labels: [net bit rate]
+  hide: ${ 'none' if samp_rate else 'all' }
 - id: packet_bytes
   label: Packet Bytes
   dtype: int
@@ -45,11 +46,6 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
-- id: lead_in
-  label: Lead-in (symbols)
-  dtype: int
-  default: '0'
-  hide: ${ 'none' if lead_in else 'part' }
 - id: continuous
   label: Continuous
   dtype: bool
@@ -60,13 +56,33 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: rolloff
+  label: Roll-off
+  category: Signal
+  dtype: real
+  default: '0.35'
+  hide: ${ 'part' if rolloff == 0.35 else 'none' }
+- id: gap
+  label: Gap (symbols)
+  category: Signal
+  dtype: int
+  default: '16'
+  hide: part
+- id: lead_in
+  label: Lead-in (symbols)
+  category: Signal
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if lead_in else 'part' }
 - id: tag_key
   label: Tag Key
+  category: Signal
   dtype: string
   default: burst_start
   hide: part
 - id: length_tag_key
   label: Length Tag Key
+  category: Signal
   dtype: string
   default: packet_len
   hide: part

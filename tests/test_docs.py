@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "python/twophase"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -14,28 +15,20 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_examples_run_and_links_lead_somewhere(page):
     text = page.read_text()
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
-    for target in re.findall(r"\]\(([\w/.-]+)[#)]", text):
-        assert (page.parent / target).exists()
+    for target, anchor in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", text):
+        place = page.parent / target if target else page
+        assert place.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", place.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
 
 
 @pytest.mark.parametrize(
     "name",
     [
-        "burst_format.crc",
-        "burst_format.whitening",
-        "burst_format.layout",
-        "burst_format.sequences",
-        "burst_format.lengths",
-        "detection.detector",
-        "files.format_file",
-        "waveform.transmitter",
-        "files.names",
-        "packet.formats",
-        "receiver.receiver",
-        "simulation.doppler",
-        "transfer.assembler",
-        "transfer.layout",
-        "transfer.names",
+        ".".join(path.relative_to(SOURCE).with_suffix("").parts)
+        for path in sorted(SOURCE.rglob("*.py"))
+        if ">>> " in path.read_text()
     ],
 )
 def test_docstring_examples(name):

@@ -31,6 +31,7 @@ from .blocks.byte_transmitters import file_transmitter, stream_transmitter
 from .blocks.error_counter import error_counter
 from .blocks.fading_channel import fading_channel
 from .blocks.file_writer import file_writer
+from .blocks.text_log import text_log
 from .blocks.transmitters import burst_modulator, burst_source, burst_transmitter
 from .burst_format import BurstFormat, Crc, LengthField, Whitening
 from .burst_format.sequences import parse_symbols
@@ -73,5 +74,6 @@ __all__ = [
     "receive",
     "save_format",
     "stream_transmitter",
+    "text_log",
     "transmit",
 ]

@@ -4,7 +4,7 @@ import pmt
 import pytest
 from flowgraphs import collect, wait_until
 from gnuradio import blocks, gr, twophase
-from gnuradio.twophase.blocks import raw_input
+from gnuradio.twophase.blocks import adviser
 from radio_link import RadioLink
 from signals import RADIO, on_air, receive
 
@@ -62,6 +62,35 @@ def test_tags_that_come_again_mean_an_overflow_unless_the_clock_runs_on(raw, tim
     pdus = collect(graph, block)
     graph.run()
     assert [metadata["discontinuity"] for metadata, _ in pdus()] == [False, flagged, False]
+
+
+def test_filtered_noise_gives_no_warning_and_leaves_the_advice_for_a_signal(monkeypatch):
+    monkeypatch.setattr(adviser, "_SECONDS_BETWEEN_LOOKS", 0)
+    receiver, notes, warnings = twophase.burst_receiver(RADIO, 4, samp_rate=48000), [], []
+    receiver.inform, receiver.warn = notes.append, lambda message, always: warnings.append(message)
+    hiss = np.convolve(RadioLink(RADIO).noisy(np.zeros(100000)), [0.5, 0.5], "same")
+    graph, source = gr.top_block(), blocks.vector_source_c(hiss, repeat=True)
+    graph.connect(source, blocks.throttle(8, 1e6), gate := blocks.add_cc(), receiver)
+    signal = RadioLink(RADIO).send(20)[0]
+    signal = signal * np.exp(2j * np.pi * 0.25 * np.arange(len(signal)))
+    graph.connect(
+        blocks.vector_source_c(signal, True), level := blocks.multiply_const_cc(0), (gate, 1)
+    )
+    graph.start()
+    wait_until(lambda: notes)
+    assert not warnings
+    level.set_k(1)
+    wait_until(lambda: any("Set Carrier (Hz) to 1" in text for text in warnings))
+    graph.stop()
+    graph.wait()
+
+
+def test_the_stop_does_not_wait_for_all_trials(monkeypatch):
+    monkeypatch.setattr(adviser, "_SECONDS_AT_THE_STOP", -1)
+    receiver, warnings = twophase.burst_receiver(RADIO, 9), []
+    receiver.warn = lambda message, always: warnings.append(message)
+    run(np.pad(RadioLink(RADIO).send(50)[0], (80000, 0)), receiver)
+    assert "strongest signal" in warnings[0]
 
 
 @pytest.mark.parametrize("connected", [False, True])
@@ -142,9 +171,34 @@ def test_it_speaks_up_when_it_finds_nothing(sps, said):
     assert warnings == said
 
 
+@pytest.mark.parametrize("block", [twophase.burst_receiver, twophase.burst_sync])
+@pytest.mark.parametrize("is_set_later", [False, True])
+def test_frequencies_may_be_in_hertz(block, is_set_later):
+    hertz = {"carrier_hz": -9000, "max_cfo_hz": 2400, "samp_rate": 48000}
+    receiver = block(RADIO, 4, carrier=0.3, **({} if is_set_later else hertz))
+    receiver.set_options(**hertz if is_set_later else {})
+    samples, graph = RadioLink(RADIO).send(10)[0], gr.top_block()
+    samples = samples * np.exp(-2j * np.pi * 10500 / 48000 * np.arange(len(samples)))
+    graph.connect(blocks.vector_source_c(samples), receiver, blocks.null_sink(8))
+    graph.run()
+    assert receiver.counts().get("found", receiver.counts().get("detected")) == 10
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"carrier_hz": 5}, "carrier_hz=5 must be None unless samp_rate"),
+        ({"max_cfo_hz": 600, "samp_rate": 1000}, "max_cfo_hz=600 must be .* from 0 to 500"),
+    ],
+)
+def test_hertz_must_fit_a_sample_rate(options, said):
+    with pytest.raises(ValueError, match=said):
+        twophase.burst_receiver(RADIO, 4, **options)
+
+
 @pytest.mark.parametrize("level", [0, 1])
 def test_it_says_nothing_before_there_is_a_signal(monkeypatch, level):
-    monkeypatch.setattr(raw_input, "_SECONDS_BEFORE_ADVICE", 0)
+    monkeypatch.setattr(adviser, "_SECONDS_BETWEEN_LOOKS", 0)
     receiver, warnings = twophase.burst_receiver(RADIO, 4), []
     receiver.warn = lambda message, always: warnings.append(message)
     run(level * RadioLink(RADIO).noisy(np.zeros(200000)), receiver)

@@ -139,10 +139,11 @@ def test_decode_says_what_to_try_and_that_works(run):
     np.fromfile("a.cf32", np.complex64).conj().tofile("a.cf32")
     status, _, messages = run(f"decode {wave}")
     assert status == 1
-    assert int(re.search(r"(-?\d+) Hz", messages)[1]) == pytest.approx(-9000, abs=300)
+    carrier = re.search(r"Set --carrier (\S+)\.", messages)[1]  # real known symbols hide the mirror
+    assert int(carrier) == pytest.approx(-9000, abs=300)
     status, output, messages = run(f"decode {wave} --carrier 9k --conjugate")
     assert (status, payloads(output)) == (0, payloads(sent))
-    assert "Check" not in messages
+    assert "Set" not in messages
     status, _, messages = run(f"decode {wave} --carrier 9k --conjugate --constellation bpsk")
     assert "probably wrong" in messages
 

@@ -2,6 +2,8 @@
 """Runs a compiled example until it has decoded enough, and writes what it saw beside it.
 
 usage: run_example.py SCRIPT PDUS BLOCK:PORT
+
+It types a line into each text log.
 """
 
 import json
@@ -19,6 +21,10 @@ application = Qt.QApplication([])
 graph, store = runpy.run_path(str(script))[script.stem](), blocks.message_debug()
 graph.msg_connect(getattr(graph, block), port, store, "store")
 graph.start()
+for entry in graph.findChildren(Qt.QLineEdit) if isinstance(graph, Qt.QWidget) else ():
+    if entry.placeholderText():
+        entry.setText("Hello, world")
+        entry.returnPressed.emit()
 deadline = time.monotonic() + 30
 while store.num_messages() < wanted and time.monotonic() < deadline:
     application.processEvents()

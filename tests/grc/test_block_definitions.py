@@ -5,9 +5,11 @@ import inspect
 import re
 from pathlib import Path
 
+import pmt
 import pytest
 import yaml
-from gnuradio import twophase
+from flowgraphs import collect, wait_until
+from gnuradio import gr, twophase
 from mako.template import Template
 
 ROOT = Path(__file__).parents[2]
@@ -17,8 +19,34 @@ FORWARDED = {
     "burst_detector": [twophase.Detector],
     "burst_receiver": [twophase.Detector, twophase.Receiver],
 }
+LINK = "burst_transmitter", "burst_receiver"
 TEXTS = "string", "file_open", "dir_select"
+ON_THE_CANVAS = {"show_link", "bit_rate", "gui_hint"}
+DOCUMENTED_WITH = {
+    "burst_sync": "burst_receiver",
+    "burst_modulator": "burst_transmitter",
+    "file_transmitter": "stream_transmitter",
+}
 INTERNAL = {"burst_receiver": {"tag_key", "timing_search"}}
+
+
+def definition_of(name):
+    return yaml.safe_load((ROOT / f"grc/twophase_{name}.block.yml").read_text())
+
+
+def as_dropped(name):
+    """The code of each field that reaches the constructor."""
+    shown_only = ON_THE_CANVAS | ({"samp_rate"} if "transmitter" in name else set())
+    return {
+        field["id"]: repr(field["default"]) if field["dtype"] in TEXTS else field["default"]
+        for field in definition_of(name)["parameters"]
+        if field["id"] not in shown_only
+    }
+
+
+def make(name, code):
+    first, _, _ = definition_of(name)["templates"]["make"].partition("\nself.")  # not its widget
+    return eval(Template(first).render(**code), {"twophase": twophase})
 
 
 def test_every_block_has_a_definition():
@@ -31,27 +59,52 @@ def test_every_block_has_a_definition():
 @pytest.mark.parametrize("name", BLOCKS)
 def test_parameters_agree_and_defaults_work(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    definition = yaml.safe_load((ROOT / f"grc/twophase_{name}.block.yml").read_text())
-    code = {
-        field["id"]: repr(field["default"]) if field["dtype"] in TEXTS else field["default"]
-        for field in definition["parameters"]
-    }
+    definition, code = definition_of(name), as_dropped(name)
     defaults = {}
     for function in *FORWARDED.get(name, []), getattr(twophase, name):
         defaults |= {k: p.default for k, p in inspect.signature(function).parameters.items()}
     code |= {"path": repr(__file__)} if "path" in code else {}
-    code.pop("show_link", None)  # only on the canvas
     assert set(code) == set(defaults) - {"options"} - INTERNAL.get(name, set())
 
     section = (ROOT / "docs/blocks.md").read_text().split(f"## {name}\n")[1].split("\n## ")[0]
-    assert set(code) <= set(re.findall(r"`(\w+)`", section))
+    inherited = as_dropped(DOCUMENTED_WITH[name]) if name in DOCUMENTED_WITH else {}
+    assert set(code) <= {*re.findall(r"`(\w+)`", section), *inherited, "tag_key"}
 
     names = {"twophase": twophase} | {word: word for word in ("two_phase", "auto", "gaussian")}
     values = {key: eval(text, names) for key, text in code.items()}
     for key, value in values.items():
         expected = list(defaults[key]) if isinstance(value, list) else defaults[key]
         assert expected is inspect.Parameter.empty or value == expected
-    assert all(eval(check[2:-1].strip(), values) for check in definition["asserts"])
-    block = eval(Template(definition["templates"]["make"]).render(**code), names)
+    assert all(eval(check[2:-1].strip(), values) for check in definition.get("asserts", []))
+    block = make(name, code)
     for callback in definition["templates"].get("callbacks", []):
-        eval("block." + Template(callback).render(**code), {"block": block})
+        call = Template(callback).render(**code)
+        assert not re.search(r"\w=", call), "GRC would spoil it beside a variable of that name"
+        eval("block." + call, {"block": block})
+
+
+def test_an_emptied_field_counts_as_none():
+    empty = dict.fromkeys(["samp_rate", "carrier_hz", "max_cfo_hz"], "")
+    assert make("burst_receiver", as_dropped("burst_receiver") | empty).counts()["detected"] == 0
+
+
+def test_as_dropped_they_carry_hello():
+    sender, receiver = (make(name, as_dropped(name)) for name in LINK)
+    graph = gr.top_block()
+    graph.connect(sender, receiver)
+    pdus = collect(graph, receiver)
+    sender.to_basic_block()._post(pmt.intern("pdus"), pmt.intern("hello"))
+    graph.start()
+    wait_until(pdus)
+    graph.stop()
+    graph.wait()
+    assert bytes(pdus()[0][1]) == b"hello"
+
+
+@pytest.mark.parametrize("name", [*LINK, "stream_transmitter", "file_transmitter"])
+def test_the_bit_rate_is_shown(name):
+    [field] = (field for field in definition_of(name)["parameters"] if field["id"] == "bit_rate")
+    fmt = twophase.PacketFormat("16qam", "3/4")
+    on_air = len(twophase.transmit(bytes(1500), fmt, 4, gap=0)) / 1e6
+    number, unit = Template(field["label"]).render(fmt=fmt, sps=4, samp_rate=1e6).split()
+    assert (float(number), unit) == (pytest.approx(12 / on_air, rel=0.01), "kbit/s")

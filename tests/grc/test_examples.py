@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Every example is compiled by grcc and run. No radio block is ever constructed."""
+"""Every example is compiled by grcc and run. No radio or sound card is ever opened."""
 
 import json
 import os
@@ -14,7 +14,7 @@ import yaml
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "apps/examples"
-RADIOS = "usrp_receiver", "rtlsdr_receiver"
+RELEASED = list(Path(__file__).with_name("released").glob("*.grc"))
 
 
 def python(folder, *arguments):
@@ -33,30 +33,63 @@ def python(folder, *arguments):
     return finished.stdout + finished.stderr
 
 
-def variant(name, new_name, folder, change):
+def example(name):
+    """Its document, and its blocks by name."""
     graph = yaml.safe_load((EXAMPLES / f"{name}.grc").read_text())
-    graph["options"]["parameters"]["id"] = new_name
-    change(next(block for block in graph["blocks"] if block["name"] == "radio"))
-    (folder / f"{new_name}.grc").write_text(yaml.safe_dump(graph))
+    return graph, {block["name"]: block for block in graph["blocks"]}
+
+
+def save(graph, name, folder):
+    graph["options"]["parameters"]["id"] = name
+    (folder / f"{name}.grc").write_text(yaml.safe_dump(graph))
+
+
+def with_each_radio(name, stand_ins, folder):
+    """As the example's note says to enable one."""
+    for radio in [key for key, block in example(name)[1].items() if is_radio(block)]:
+        graph, blocks = example(name)
+        blocks[radio]["states"]["state"] = "enabled"
+        for key in stand_ins:
+            blocks[key]["states"]["state"] = "disabled"
+        save(graph, f"{name}_{radio}", folder)
+
+
+def is_radio(block):
+    return block["id"].startswith(("soapy_", "uhd_"))
+
+
+def with_a_cable(folder):
+    graph, blocks = example("sound_card")
+    pace = {"type": "float", "samples_per_second": "samp_rate"}
+    blocks["speaker"] |= {"id": "blocks_throttle", "parameters": pace}
+    blocks["microphone"] |= {"id": "blocks_delay", "parameters": {"type": "float", "delay": "77"}}
+    graph["connections"].append(["speaker", "0", "microphone", "0"])
+    save(graph, "cable", folder)
 
 
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
-    file = {"id": "blocks_file_source", "parameters": {"file": "packets.cf32", "repeat": "False"}}
-    for name in RADIOS:
-        variant(name, f"{name}_on_file", folder, lambda block: block.update(file))
-    grcc = shutil.which("grcc"), "-o", folder
-    assert "Warning" not in python(folder, *grcc, *EXAMPLES.glob("*.grc"))
-    variant("transmitter", "to_usrp", folder, lambda block: block["states"].update(state="enabled"))
-    python(folder, *grcc, *folder.glob("*.grc"))
-    for source in *EXAMPLES.glob("*.grc"), *folder.glob("*.grc"):
+    with_each_radio("transmitter", ["throttle", "air", "one_second", "file"], folder)
+    with_each_radio("receiver", ["throttle", "file"], folder)
+    with_a_cable(folder)
+    sources = *EXAMPLES.glob("*.grc"), *folder.glob("*.grc"), *RELEASED
+    assert "Warning" not in python(folder, shutil.which("grcc"), "-o", folder, *sources)
+    for source in sources:
         compile((folder / f"{source.stem}.py").read_text(), source.stem, "exec")
     return folder
 
 
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.grc")), ids=lambda path: path.stem)
+def test_an_example_opens_no_radio_and_needs_no_lambda_or_probe(path):
+    for block in example(path.stem)[1].values():
+        assert not (is_radio(block) and block["states"]["state"] == "enabled")
+        assert "lambda" not in str(block) and "probe" not in block["id"]
+
+
 def run(folder, name, count, output):
-    python(folder, Path(__file__).with_name("run_example.py"), f"{name}.py", count, output)
+    script = Path(__file__).with_name("run_example.py")
+    assert ":warn" not in python(folder, script, f"{name}.py", count, output)
     report = json.loads((folder / f"{name}.json").read_text())
     assert all(bursts > count / 4 for bursts in report["bursts"])
     return report
@@ -65,8 +98,7 @@ def run(folder, name, count, output):
 @pytest.mark.parametrize(
     ("name", "ranking"),
     [
-        ("block_fading", ["two_phase", "mlse"]),
-        ("gauss_markov", ["tracking", "two_phase", "mlse"]),
+        ("detectors", ["tracking", "two_phase", "mlse"]),
         ("two_antennas", ["two", "one"]),
     ],
 )
@@ -77,23 +109,32 @@ def test_the_better_detector_has_the_shorter_bar(compiled, name, ranking):
 
 
 @pytest.mark.parametrize(
-    ("name", "output", "most"),
-    [("stock_correlator", "detector:pdus", 0.01), ("loopback", "receiver:pdus", 0.05)],
+    ("name", "block"),
+    [("stock_correlator", "detector"), *((path.stem, "receiver") for path in RELEASED)],
 )
-def test_links_work(compiled, name, output, most):
-    assert run(compiled, name, 400, output)["wer"]["link_counter"] < most
+def test_links_work(compiled, name, block):
+    assert run(compiled, name, 400, f"{block}:pdus")["wer"]["link_counter"] < 0.01
 
 
-@pytest.mark.parametrize("name", ["packet_text", "stock_transmitter"])
-def test_text_arrives(compiled, name):
-    pdus = run(compiled, name, 5, "receiver:pdus")["pdus"]
-    assert set(map(bytes, pdus)) == {b"Hello, world"}
+def test_a_released_transmitter_and_receiver_keep_their_bursts(compiled):
+    assert run(compiled, "saved_054a9cd", 3, "second:pdus")["pdus"] == [[1] * 100] * 3
 
 
-@pytest.mark.parametrize("receiver", ["receiver", "from_audio"])
-def test_fsk_frames_arrive(compiled, receiver):
-    pdus = run(compiled, "fsk_frames", 2, f"{receiver}:pdus")["pdus"]
-    assert set(map(bytes, pdus)) == {b"Hello, world"}
+@pytest.mark.parametrize(
+    ("name", "block", "count"),
+    [
+        ("packet_text", "receiver", 5),
+        ("stock_transmitter", "receiver", 5),
+        ("fsk_frames", "receiver", 2),
+        ("fsk_frames", "from_audio", 2),
+        ("chat", "west_rx", 1),
+        ("chat", "east_rx", 1),
+        ("cable", "receiver", 1),
+    ],
+)
+def test_text_arrives(compiled, name, block, count):
+    [text] = set(map(bytes, run(compiled, name, count, f"{block}:pdus")["pdus"]))
+    assert text.startswith(b"Hello")
 
 
 def test_a_file_arrives(compiled):
@@ -123,12 +164,11 @@ def test_datagrams_arrive(compiled):
             graph.wait()
 
 
-@pytest.mark.parametrize("name", RADIOS)
-def test_receivers_decode_the_transmitter(compiled, name):
-    until_written = "while flow.file.nitems_read(0) < 100000: time.sleep(0.01)"
+def test_the_receiver_decodes_the_transmitter(compiled):
+    until_written = "while flow.file.nitems_read(0) < 1000000: time.sleep(0.01)"
     start = "import time, transmitter; flow = transmitter.transmitter(); flow.start()"
     python(compiled, "-c", f"{start}\n{until_written}\nflow.stop(); flow.wait()")
-    pdus = run(compiled, f"{name}_on_file", 20, "receiver:pdus")["pdus"]
+    pdus = run(compiled, "receiver", 5, "rx:pdus")["pdus"]
     assert set(map(bytes, pdus)) == {b"Hello, world"}
 
 
@@ -146,9 +186,9 @@ def test_scripts(tmp_path, name, last_line):
 
 @pytest.mark.parametrize(("typed", "known"), [("mseq31", 31), ("1,-1,1,1,1", 5)])
 def test_a_preamble_needs_no_quotes(tmp_path, typed, known):
-    graph = yaml.safe_load((EXAMPLES / "gauss_markov.grc").read_text())
-    graph["blocks"][0]["parameters"] |= {"preamble": typed, "constellation": "bpsk"}
-    (tmp_path / "typed.grc").write_text(yaml.safe_dump(graph))
+    graph, blocks = example("detectors")
+    blocks["fmt"]["parameters"] |= {"preamble": typed, "constellation": "bpsk"}
+    save(graph, "typed", tmp_path)
     python(tmp_path, shutil.which("grcc"), "-o", tmp_path, "typed.grc")
-    show = "import gauss_markov as g; app = g.Qt.QApplication([]); print(g.gauss_markov().fmt)"
+    show = "import typed as g; app = g.Qt.QApplication([]); print(g.typed().fmt)"
     assert f"{known}+60 BPSK" in python(tmp_path, "-c", show)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The turbo codes against their definition in docs/packets.md, and near their thresholds."""
+"""The turbo codes against their definition in packet/on_air.py, and near their thresholds."""
 
 import math
 

@@ -86,10 +86,29 @@ def test_an_index_is_named(fmt, index):
     assert named(text) == {"constellation": "fsk", "index": pytest.approx(index, rel=0.03)}
 
 
-def test_fm_audio_is_named():
+@pytest.mark.parametrize("fmt", [GMSK, FORMATS["fsk"]])
+@pytest.mark.parametrize("channels", [1, 1j, 1 + 1j])
+def test_fm_audio_is_named(fmt, channels):
     rng = np.random.default_rng(0)
     audio = fm_audio(noisy(rng, frames(rng, 12, 32, 8, 0.5, 0.5)[1], 8, 25), 8, 1.5)
-    assert named(advice(audio, GMSK, 8)) == {"fm_audio": True}
+    assert named(advice(channels * audio, fmt, 8)) == {"fm_audio": True}
+
+
+def test_a_stronger_tone_does_not_hide_the_carrier():
+    samples = on_air(FORMATS["packets"], 10, 0.2)
+    samples += 2 * np.exp(-2j * np.pi * 0.1234 * np.arange(len(samples)))
+    assert named(advice(samples, FORMATS["packets"], 10)) == {
+        "carrier": pytest.approx(0.2, abs=0.002)
+    }
+
+
+@pytest.mark.parametrize(("true", "told"), [(10, 5), (5, 10), (6.25, 4)])
+def test_the_symbol_rate_of_fm_audio_is_named(true, told):
+    rng = np.random.default_rng(0)
+    audio = fm_audio(noisy(rng, frames(rng, 12, 32, true, 0.5, 0.5)[1], true, 18), true, 1.5)
+    assert named(advice(audio, GMSK, told, fm_audio=True)) == {
+        "sps": pytest.approx(true, rel=0.002)
+    }
 
 
 def test_more_taps_are_named():

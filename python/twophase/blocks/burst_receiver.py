@@ -18,10 +18,8 @@ from .framing import Framer
 from .losses import report_invalid
 from .monitor import Monitor
 from .pdus import ResultPdus
-from .raw_input import RawInputBlock, sync_metadata
-from .runtime import PDUS, optional_last
-
-_FAILED = pmt.intern("failed")
+from .raw_input import RawInputBlock, in_cycles, sync_metadata
+from .runtime import FAILED, PDUS, optional_last
 
 
 class _Part:
@@ -42,7 +40,9 @@ class burst_receiver(RawInputBlock):
     The optional stream output is that of `burst_sync` followed by `burst_detector`.
 
     Args:
-        samp_rate: carries rx_time forward if the source sends no rx_rate tag.
+        samp_rate: in samples per second. Advice then comes in hertz, and rx_time is carried forward
+            even if the source sends no rx_rate tag.
+        carrier_hz, max_cfo_hz: with `samp_rate`, these replace `carrier` and `max_cfo`.
         packed, llr_scale, llr_clip, tag_key: as for `burst_detector`.
         byte_stream: the stream output has the payloads' bytes instead, one payload after another.
         timing_search: adds to `delay()` as it does there. The timing is searched in any case.
@@ -59,6 +59,8 @@ class burst_receiver(RawInputBlock):
         algorithm: str = DEFAULT.algorithm,
         *,
         samp_rate: float | None = None,
+        carrier_hz: float | None = None,
+        max_cfo_hz: float | None = None,
         packed: bool = False,
         llr_scale: float = LLR_SCALE,
         llr_clip: float = LLR_CLIP,
@@ -67,14 +69,16 @@ class burst_receiver(RawInputBlock):
         byte_stream: bool = False,
         **options: Any,
     ) -> None:
-        receiver = Receiver(fmt, sps, rolloff, max_cfo, algorithm, **options)
+        options |= dict(max_cfo=max_cfo, carrier_hz=carrier_hz, max_cfo_hz=max_cfo_hz)
+        options = in_cycles(options, sps, samp_rate)
+        receiver = Receiver(fmt, sps, rolloff, algorithm=algorithm, **options)
         delay = Framer(fmt.header if isinstance(fmt, PacketFormat) else fmt, timing_search).delay
         self._bytes = bytearray() if checks.flag("byte_stream", byte_stream) else None
         outputs = optional_last(np.uint8 if byte_stream else np.complex64)
         super().__init__("burst_receiver", outputs, receiver, samp_rate, tag_key, delay)
         self._pdus = ResultPdus(receiver.options.soft, packed, llr_scale, llr_clip)
         self.message_port_register_out(PDUS)
-        self.message_port_register_out(_FAILED)
+        self.message_port_register_out(FAILED)
         self._monitor = Monitor(self)
 
     @property
@@ -107,7 +111,7 @@ class burst_receiver(RawInputBlock):
         return self._delay
 
     def set_options(self, **changes: Any) -> None:
-        """As `Receiver.set_options`, and `llr_scale` and `llr_clip` too."""
+        """As `Receiver.set_options`, and the frequencies in hertz, `llr_scale` and `llr_clip`."""
         super().set_options(**self._pdus.take_options(changes))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -143,7 +147,7 @@ class burst_receiver(RawInputBlock):
             for kind, rows in (good, intact), (failed, ~intact):
                 kind += [(found.rows(rows), places[rows])] * bool(rows.any())
         self._publish(PDUS, good)
-        self._publish(_FAILED, failed)
+        self._publish(FAILED, failed)
 
     def _valid(self, found: Found) -> Found | None:
         """Reports the invalid bursts, and returns the others, if any."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..burst_format import BurstFormat, check_format
 from ..options import DEFAULT, OF_THE_SEARCH, refuse_others, takes_options
 from ..receiver import Found, Receiver
-from .raw_input import RawInputBlock
+from .raw_input import RawInputBlock, in_cycles
 
 _OPTIONS = *OF_THE_SEARCH, "antennas"
 
@@ -22,7 +22,7 @@ class burst_sync(RawInputBlock):
     Args:
         fmt, sps, rolloff, max_cfo, false_alarm_rate, carrier, conjugate, period: as for `Receiver`.
         antennas: the count of inputs, and of outputs.
-        samp_rate: carries rx_time forward if the source sends no rx_rate tag.
+        samp_rate, carrier_hz, max_cfo_hz: as for `burst_receiver`.
         tag_key: the tag for the detector.
     """
 
@@ -35,11 +35,14 @@ class burst_sync(RawInputBlock):
         max_cfo: float = DEFAULT.max_cfo,
         *,
         samp_rate: float | None = None,
+        carrier_hz: float | None = None,
+        max_cfo_hz: float | None = None,
         tag_key: str = "burst_start",
         **options: Any,
     ) -> None:
         refuse_others(options, _OPTIONS)
-        receiver = Receiver(check_format(fmt), sps, rolloff, max_cfo, **options)
+        options |= dict(max_cfo=max_cfo, carrier_hz=carrier_hz, max_cfo_hz=max_cfo_hz)
+        receiver = Receiver(check_format(fmt), sps, rolloff, **in_cycles(options, sps, samp_rate))
         outputs = [np.complex64] * receiver.options.antennas
         super().__init__("burst_sync", outputs, receiver, samp_rate, tag_key)
 

@@ -12,8 +12,7 @@ from .. import checks
 from ..checks import Array
 from ..packet import PacketFormat
 from ..transfer.layout import packets_of_file
-from ..waveform.transmitter import Transmitter
-from .senders import Outgoing, Sender
+from .senders import Outgoing, Sender, ready_transmitter
 
 
 def _check_packet_bytes(fmt: Any, packet_bytes: int) -> int:
@@ -45,7 +44,7 @@ class stream_transmitter(Sender):
     ) -> None:
         self._packet_bytes = _check_packet_bytes(fmt, packet_bytes)
         super().__init__("stream_transmitter", tag_key, length_tag_key, continuous, [np.uint8])
-        self._transmitter = Transmitter(fmt, sps, rolloff, gap, lead_in).warmed_up()
+        self._transmitter = ready_transmitter(fmt, sps, rolloff, gap, lead_in)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -85,7 +84,7 @@ class file_transmitter(Sender):
     ) -> None:
         packets = packets_of_file("path", path, _check_packet_bytes(fmt, packet_bytes), redundancy)
         super().__init__("file_transmitter", tag_key, length_tag_key, continuous)
-        self._transmitter = Transmitter(fmt, sps, rolloff, gap, lead_in).warmed_up()
+        self._transmitter = ready_transmitter(fmt, sps, rolloff, gap, lead_in)
         self._packets = itertools.cycle(packets) if checks.flag("repeat", repeat) else iter(packets)
         self._count, self._sent = len(packets), 0
 

@@ -5,9 +5,9 @@ from .runtime import Block
 
 
 def report_cut_off(block: Block, count: int) -> None:
-    """Logs the bursts that a stop left unfinished, however recent the last warning."""
+    """Logs the bursts that a stop left unfinished. On a busy link any stop does that."""
     if count:
-        block.warn(f"{count} burst(s) cut off by the stream's end", always=True)
+        block.inform(f"{count} burst(s) cut off by the stream's end")
 
 
 def report_invalid(block: Block, sample: int, count: int) -> None:

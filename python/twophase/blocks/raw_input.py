@@ -3,8 +3,6 @@
 
 import functools
 import math
-import threading
-import time
 from collections import deque
 from typing import Any
 
@@ -16,12 +14,11 @@ from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..receiver import Found, Receiver
+from .adviser import Adviser
 from .losses import report_cut_off
 from .pdus import joined, make_dicts
 from .radio_tags import BURST_INFO, RadioTags
 from .runtime import StreamBlock, by_antenna
-
-_SECONDS_BEFORE_ADVICE = 10.0
 
 
 def sync_metadata(batches: list[Found]) -> dict[str, Array]:
@@ -31,6 +28,20 @@ def sync_metadata(batches: list[Found]) -> dict[str, Array]:
     indices = joined(batches, "modulation_index")["modulation_index"]
     metadata |= {} if np.isnan(indices).all() else {"index": indices}
     return metadata | {"radio_offset": offsets}
+
+
+def in_cycles(options: dict[str, Any], sps: float, samp_rate: float | None) -> dict[str, Any]:
+    """The options, with `carrier_hz` and `max_cfo_hz` turned into those that they replace."""
+    options = dict(options)
+    for name in "carrier", "max_cfo":
+        if (hertz := options.pop(key := f"{name}_hz", None)) is None:
+            continue
+        if not samp_rate:
+            raise checks.refusal(key, hertz, "None unless samp_rate is given")
+        rate = checks.positive("samp_rate", samp_rate)
+        cycles = checks.number(key, hertz, -rate / 2 if name == "carrier" else 0, rate / 2) / rate
+        options[name] = cycles if name == "carrier" else cycles * checks.positive("sps", sps)
+    return options
 
 
 class RawInputBlock(StreamBlock, gr.basic_block):
@@ -57,14 +68,16 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         self._key = pmt.intern(checks.text("tag_key", tag_key))
         self._unsent: deque[tuple[int, Array, Any]] = deque()  # place, samples and tag of a burst
         self._sent = self._free = 0  # the stream's next sample, and its first that no burst has
-        self._restarted, self._advice_due = False, math.inf
-        self._adviser: threading.Thread | None = None
+        self._restarted, self._adviser = False, Adviser(receiver)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.ask_for_pieces(1 << 19)
 
     def set_options(self, **changes: Any) -> None:
-        """As `Receiver.set_options`."""
-        self._receiver.set_options(**changes)
+        """As `Receiver.set_options`; also `carrier_hz`, `max_cfo_hz` and a `samp_rate` for them."""
+        rate = changes.pop("samp_rate", self._samp_rate)
+        rate = checks.positive("samp_rate", rate) if rate else None
+        self._receiver.set_options(**in_cycles(changes, self._receiver.sps, rate))
+        self._samp_rate = rate
 
     def counts(self) -> dict[str, int]:
         """What became of the candidates so far. Once the flowgraph has stopped, each is in one."""
@@ -79,24 +92,14 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         if received := self._receiver.received:  # samples may be missing, or another source's
             self._radio.timeline.restart(received)
             self._restarted = True
-        self._advice_due, self._adviser = time.monotonic() + _SECONDS_BEFORE_ADVICE, None
+        self._adviser = Adviser(self._receiver)
         return super().start()
 
     def stop(self) -> bool:
         super().stop()
         report_cut_off(self, self.counts()["cut_off"])
-        self._advise()
-        if self._adviser:
-            self._adviser.join()
+        self._adviser.finish(self, self._samp_rate)
         return True
-
-    def _advise(self) -> None:
-        """Says what is wrong once in a run, if there is a signal. The trials take a thread."""
-        self._advice_due = time.monotonic() + _SECONDS_BEFORE_ADVICE
-        found = None if self._adviser else self._receiver.pending_diagnosis(self._samp_rate)
-        if found and found.has_signal:
-            self._adviser = threading.Thread(target=lambda: self.warn(str(found), always=True))
-            self._adviser.start()
 
     def _certain(self) -> int:
         """Up to where the stream is known."""
@@ -121,11 +124,7 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         self._deliver(self._receiver.push_batches(samples), streaming)
         self._radio.timeline.forget(self._receiver.settled)
         self.consume_each(samples.shape[-1])
-        if (
-            time.monotonic() > self._advice_due
-            and not self._receiver.pipeline.schedule.unfinished()
-        ):
-            self._advise()
+        self._adviser.watch(self, self._samp_rate)
 
     def _deliver(self, batches: list[Found], streaming: bool) -> None:
         raise NotImplementedError

@@ -15,7 +15,7 @@ from gnuradio import gr
 
 from ..checks import Array
 
-PDUS = pmt.intern("pdus")
+PDUS, FAILED = pmt.intern("pdus"), pmt.intern("failed")
 WORK_DONE = -1  # what work() returns to end its block
 _SYSTEM = pmt.intern("system")
 _SECONDS_BETWEEN_WARNINGS = 5.0

@@ -13,6 +13,7 @@ from gnuradio import gr
 from .. import checks
 from ..burst_format import AirFormat
 from ..checks import Array
+from ..waveform.transmitter import Transmitter
 from .pdus import read_pdu, read_text
 from .radio_tags import sink_tags
 from .runtime import PDUS, WORK_DONE, Block, MessageBlock
@@ -28,6 +29,15 @@ class Outgoing(NamedTuple):
 
     samples: Array  #: with the gap after it
     tags: tuple[tuple[Any, Any], ...] = ()  #: keys and values, besides those that every burst has
+
+
+def ready_transmitter(
+    fmt: AirFormat, sps: float, rolloff: float, gap: int, lead_in: int
+) -> Transmitter:
+    """One whose format has made its tables, which takes longer than a radio's sink can wait."""
+    transmitter = Transmitter(fmt, sps, rolloff, gap, lead_in)
+    fmt.symbols_of(fmt.random_payload(np.random.default_rng(0)))
+    return transmitter
 
 
 class Sender(Block, gr.basic_block):
@@ -155,7 +165,9 @@ class PduSender(MessageBlock, Sender):
     def stop(self) -> bool:
         self.drain()
         self._is_stopped = True
-        if count := self._num_unsent():
+        if (count := self._num_unsent()) == 1:  # on a busy link, any stop meets one
+            self.inform("stopped with a payload unsent; it waits for a restart")
+        elif count:
             self.warn(f"stopped with {count} payloads unsent; they wait for a restart", always=True)
         return super().stop()
 

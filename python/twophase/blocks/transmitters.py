@@ -8,10 +8,9 @@ import numpy as np
 from .. import checks
 from ..burst_format import AirFormat, BurstFormat, check_format
 from ..checks import Array
-from ..waveform.transmitter import Transmitter
 from .pdus import make_pdus
 from .runtime import PDUS
-from .senders import MAX_QUEUE, Outgoing, PduSender, Sender
+from .senders import MAX_QUEUE, Outgoing, PduSender, Sender, ready_transmitter
 
 
 def _check_gap(fmt: AirFormat, gap: int) -> int:
@@ -133,7 +132,7 @@ class burst_transmitter(PduSender):
 
     def set_waveform(self, sps: float, rolloff: float, gap: int) -> None:
         """Changes these, from the next burst on."""
-        self._transmitter = Transmitter(self._fmt, sps, rolloff, gap, self._lead_in).warmed_up()
+        self._transmitter = ready_transmitter(self._fmt, sps, rolloff, gap, self._lead_in)
 
     def _samples(self, payload: Any) -> Array:
         return self._transmitter(payload)

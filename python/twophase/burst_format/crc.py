@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A frame's CRC, which GNU Radio works out."""
+"""A frame's CRC, which GNU Radio works out.
+
+A frame that fails is tried again with its likeliest errors undone, in all combinations: none for a
+CRC of 8 bits, two for 16, and five for 24 or 32. So a damaged frame passes at most once in 128,
+8192, 260000 and 67 million.
+"""
 
 import functools
 from dataclasses import dataclass

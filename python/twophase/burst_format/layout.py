@@ -394,6 +394,10 @@ class BurstFormat:
             f" symbols, {len(self.points)} points, num_taps={self.num_taps}, guard={self.guard}>"
         )
 
+    def bit_rate(self, symbol_rate: float) -> float:
+        """Payload bits per second while the longest burst is on the air."""
+        return self.payload_bits * symbol_rate / self.num_symbols
+
     def modulate(self, bits: ArrayLike) -> Array:
         """The bursts that carry `bits`: one per byte, `payload_bits` to a row.
 

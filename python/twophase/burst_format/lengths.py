@@ -1,5 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A burst's length, as its header tells it."""
+"""A burst's length, as its header tells it.
+
+A header that wrongly tells of a long burst harms no later one, if the sync word has 18 bits or
+more. A shorter one cannot be told from a match in that burst's data.
+
+An HDLC payload runs from flag to flag, still stuffed and with its CRC, for PDU to Tagged Stream and
+HDLC Deframer. It comes out up to 16 symbols late, or a thirty-second of its length.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

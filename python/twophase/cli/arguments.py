@@ -51,16 +51,17 @@ def numbers(typed: str) -> list[float]:
     return values
 
 
-def check_output_path(path: Path) -> None:
+def check_output_path(flag: str, path: Path) -> None:
     """Refuses, before any work is done, a file that could not be written after it."""
     if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise checks.refusal("output", str(path), "a file in a folder that can be written")
+        raise checks.refusal(flag, str(path), "a file in a folder that can be written")
 
 
 def check_plot_path(path: Path) -> None:
     """The same for a plot. Also loads what that needs."""
-    check_output_path(path)
-    checks.choice("--plot ending", path.suffix, (".png", ".svg", ".pdf"))
+    check_output_path("--plot", path)
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise checks.refusal("--plot", str(path), "a name that ends in .png, .svg or .pdf")
     prepare_plots()
 
 

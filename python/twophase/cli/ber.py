@@ -67,7 +67,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=_RECEIVERS,
         metavar="NAME[:OPTION=VALUE]",
-        help=f"from {', '.join(NAMES)}; e.g. mlse two_phase:refine=3:soft "
+        help=f"from {', '.join(NAMES)}; e.g. mlse two_phase:refine=3:soft. The options are "
+        "detect's, turbo with --coded, and period with --sps "
         "(mlse two_phase; for packets auto)",
     )
     add("--burst-errors", type=count, default=1000, help="end a point at this many (1000)")
@@ -85,8 +86,9 @@ def run(args: argparse.Namespace) -> int:
     refuse_overwriting(args)
     fmt = format_from(args, {"preamble": "paper10", "payload_len": 60, "num_taps": 2})
     rate = checks.positive("--gain-at", args.gain_at, 1)
-    for path in filter(None, (args.csv, args.json)):
-        check_output_path(path)
+    for flag, path in ("--csv", args.csv), ("--json", args.json):
+        if path:
+            check_output_path(flag, path)
     if args.plot:
         check_plot_path(args.plot)
     if args.doppler and isinstance(fmt, PacketFormat) and args.sps is None:

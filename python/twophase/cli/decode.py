@@ -2,12 +2,12 @@
 """Find and detect the bursts in a recording, and print a line of JSON for each."""
 
 import argparse
+import functools
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
-from datetime import UTC, datetime
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, TextIO
 
 from tqdm import tqdm
 
@@ -20,6 +20,8 @@ from ..receiver import Burst, Found, Receiver
 from . import interrupt
 from .arguments import Default, check_plot_path, count, format_from, number
 from .arriving_files import ArrivingFiles
+from .burst_fields import annotation_of, line_of, place_of
+from .flag_names import setting_as_flag
 from .overwriting import refuse_overwriting
 from .plot import Plot
 from .waveform import Waveform, add_waveform_arguments
@@ -39,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         "-o",
         metavar="FILE",
-        help="write the payloads' bytes, one after another; - for a pipe",
+        help="write the payloads' bytes, one after another; - for a pipe. A terminal then gets "
+        "only the summary",
     )
     parser.add_argument(
         "--files", metavar="FOLDER", help="store the files that generate --send-file has sent"
@@ -85,68 +88,16 @@ def _batches(recording: Recording, receiver: Receiver, plot: Plot | None) -> Ite
     yield receiver.flush_batches()
 
 
-def _place(wave: Waveform, recording: Recording, start: float, length: float) -> dict[str, Any]:
-    """What the recording says of the burst on these samples."""
-    timeline = recording.timeline
-    segment = timeline.at(start)._replace(rate=wave.rate)
-    fields: dict[str, Any] = {"rx_freq": segment.frequency}
-    if wave.rate and segment.missing:
-        fields["time"] = round((start + segment.missing) / wave.rate, 9)
-    if recording.first_index is not None:
-        fields["global_index"] = recording.first_index + round(start + segment.missing)
-    if recording.dated and (time := segment.time(start)):
-        seconds, nanoseconds = divmod(time[0] * 10**9 + round(time[1] * 1e9), 10**9)
-        with suppress(ValueError, OverflowError, OSError):  # beyond the calendar
-            stamp = datetime.fromtimestamp(seconds, UTC)
-            fields["datetime"] = f"{stamp:%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z"
-    if timeline.is_broken(start, length):
-        fields["discontinuity"] = True
-    return fields
-
-
-def _line(wave: Waveform, burst: Burst, place: dict[str, Any]) -> str:
-    return wave.line(
-        burst.radio_offset,
-        burst.cfo,
-        burst.bits if burst.rounds is None else burst.data,
-        **place,
-        cfo_drift=float(f"{burst.cfo_drift:.3g}"),
-        clock_ppm=round(burst.clock_ppm, 1),
-        doppler_spread=float(f"{burst.doppler_spread:.3g}"),
-        index=burst.index and round(burst.index, 3),
-        snr_db=round(burst.snr_db, 2),
-        num_taps=burst.num_taps,
-        moving=burst.moving,
-        refinements=burst.refinements,
-        whitened=burst.whitened,
-        rounds=burst.rounds,
-        taps=[[float(f"{part:.5g}") for part in (tap.real, tap.imag)] for tap in burst.taps.flat],
-        llrs=None if burst.llrs is None else burst.llrs.astype(float).round(2).tolist(),
-    )
-
-
-def _annotation(
-    wave: Waveform, burst: Burst, place: dict[str, Any], args: argparse.Namespace
-) -> dict[str, Any]:
-    fields = {
-        "core:sample_start": max(round(burst.radio_offset - wave.sps / 2), 0),
-        "core:sample_count": round(burst.num_symbols * wave.sps),
-        "core:label": f"{burst.snr_db:.0f} dB",
-        "core:comment": burst.data.hex(),
-        "core:generator": "gr-twophase",
-    }
-    if wave.rate:
-        offset = wave.rate * (wave.carrier + burst.cfo / wave.sps)
-        centre = (place["rx_freq"] or 0) + (-offset if args.conjugate else offset)
-        half = (1 + (burst.index or args.rolloff)) / 2 * wave.rate / wave.sps
-        fields |= {"core:freq_lower_edge": centre - half, "core:freq_upper_edge": centre + half}
-    return fields
-
-
 def _open_output(args: argparse.Namespace, stack: ExitStack) -> BinaryIO | None:
     if args.output in (None, "-"):
         return args.output and sys.stdout.buffer
     return stack.enter_context(Path(args.output).open("wb"))
+
+
+def _log(args: argparse.Namespace) -> TextIO | None:
+    """Where the bursts' lines go. If their bytes are stored, a terminal gets only the summary."""
+    log = sys.stderr if args.output == "-" else sys.stdout
+    return None if (args.output or args.files) and log.isatty() else log
 
 
 def run(args: argparse.Namespace) -> int:
@@ -176,25 +127,27 @@ def run(args: argparse.Namespace) -> int:
             antennas=recording.encoding.channels,
             **options,
         )
-        output, log = _open_output(args, stack), sys.stderr if args.output == "-" else sys.stdout
-        plot, annotations = Plot(wave) if args.plot else None, []
+        output, log = _open_output(args, stack), _log(args)
+        plot, annotations, written = Plot(wave) if args.plot else None, [], 0
         for batches in _batches(recording, receiver, plot):
             if plot:
                 plot.take_bursts(batches)
             bursts = [burst for found in batches for burst in Burst.all_of(found)]
             for burst in bursts:
                 length = (burst.num_symbols + fmt.num_taps - 1) * wave.sps
-                place = _place(wave, recording, burst.radio_offset, length)
+                place = place_of(wave, recording, burst.radio_offset, length)
                 if args.frequency is not None:
                     place["rx_freq"] = args.frequency
-                print(_line(wave, burst, place), file=log)
+                if log:
+                    print(line_of(wave, burst, place), file=log)
                 if metadata:
-                    annotations.append(_annotation(wave, burst, place, args))
+                    annotations.append(annotation_of(wave, burst, place))
                 if files:
                     files.add(burst.data)
-            log.flush()
+            if log:
+                log.flush()
             if output:
-                output.writelines(burst.data for burst in bursts)
+                written += output.write(b"".join(burst.data for burst in bursts))
                 output.flush()
     counts, samples = receiver.counts(), receiver.received
     if not (samples or interrupt.requested.is_set()):
@@ -202,13 +155,13 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"{args.file} holds no samples: {cause}")
     if metadata:
         write_annotations(metadata, recording, annotations, wave.rate, args.frequency)
-    if plot:
-        plot.save(args.plot, f"{Path(args.file).name}: {counts['detected']} bursts")
     report = [_SUMMARY.format(samples=samples, **counts)]
     for key, what in _LOSSES.items():
         if key in counts and (counts[key] or key != "given_up"):
             report[0] += f"; {counts[key]} {what}"
     is_lacking = args.output and any(counts.get(key) for key in ("invalid", "cut_off", *_LOSSES))
+    if args.output:
+        report.append(f"Wrote {written} bytes" + f" to {args.output}" * (args.output != "-") + ".")
     if is_lacking:
         report.append(f"{args.output} lacks the bursts that were lost.")
     if args.output and isinstance(fmt, PacketFormat):
@@ -222,6 +175,9 @@ def run(args: argparse.Namespace) -> int:
     report += [f"Read as {recording.encoding.name}, at {rate}{wave.sps:g} samples per symbol."]
     report += [f"{args.file}: {note}" for note in recording.notes]
     print(*report, sep="\n", file=sys.stderr)
-    if samples and (advice := receiver.diagnosis(wave.rate)):
-        print(advice, file=sys.stderr)
+    if (diagnosis := receiver.pending_diagnosis(wave.rate)) and samples:
+        spell = functools.partial(setting_as_flag, args, wave)
+        print(diagnosis.report(spell, interrupt.requested.is_set)[1], file=sys.stderr)
+    if plot:
+        plot.save(args.plot, f"{Path(args.file).name}: {counts['detected']} bursts", diagnosis)
     return 0 if counts["detected"] and not is_lacking else 1

@@ -32,7 +32,7 @@ _PIECE = 1 << 16  # samples made at a time, however long a burst is
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_waveform_arguments(parser)
     add = parser.add_argument_group("signal").add_argument
-    add("--bursts", type=count, default=100, help="(100)")
+    add("--bursts", type=count, default=100, help="of random data (100)")
     add("--text", action="append", help="with --packet, send this instead; may be repeated")
     add("--hex", action="append", help="or this payload, in any format; may be repeated")
     add("--send", metavar="FILE", help="or this file, or - for a pipe, in packets of --max-bytes")
@@ -68,9 +68,7 @@ def _payloads(
         count = checks.whole("--bursts", args.bursts, 1, 1e5) if fmt.has_header else 0
         return given or [fmt.random_payload(rng) for _ in range(count)]
     if not isinstance(fmt, PacketFormat):
-        raise ValueError(
-            "--text, --send and --send-file need --packet, since bursts have no bytes of any length"
-        )
+        raise ValueError("--text, --send and --send-file need --packet; other formats take --hex")
     messages = [os.fsencode(text) for text in args.text or []]
     if args.send is not None:
         messages.append(
@@ -102,6 +100,7 @@ def run(args: argparse.Namespace) -> int:
     paths = len(args.profile or [])
     total = sum(transmitter.length(len(fmt.symbols_of(payload)) + paths) for payload in drawn)
     log = sys.stderr if args.file == "-" else sys.stdout
+    is_quiet = bool(args.send or args.send_file) and log.isatty()
     clipped = start = 0
     with ExitStack() as stack:
         write, encoding = create_recording(
@@ -129,11 +128,13 @@ def run(args: argparse.Namespace) -> int:
                 samples *= level * wave.tone(start + first, len(part))
                 clipped += encoding.count_clipped(samples)
                 write(encoding.encode(samples))
-                if part.stop == slot:
+                if part.stop == slot and not is_quiet:
                     print(wave.line(start + transmitter.lead, cfo, payload), file=log)
                 if interrupt.requested.is_set():
                     return 0
             start += slot
+    if is_quiet:
+        print(f"Wrote {bursts} packets in {start} samples to {args.file}.", file=log)
     if clipped:
         warnings.warn(f"{clipped} values were clipped at full scale; lower --level", stacklevel=2)
     return 0

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from .. import __version__, checks
 from ..files.format_file import PACKET_KINDS
 from . import ber, decode, demo, doctor, generate, interrupt, paper, soak
+from .flag_names import with_flags
 
 _COMMANDS = (demo, ber, paper, decode, generate, doctor, soak)
 
@@ -30,9 +31,12 @@ def _attach_values(words: Sequence[str]) -> list[str]:
 
 
 def _run(args: argparse.Namespace) -> int:
+    def say(kind: str, message: object) -> None:
+        print(f"{kind}: {with_flags(message, args)}", file=sys.stderr)
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_: print(f"warning: {text}", file=sys.stderr)  # type: ignore[assignment]
+            warnings.showwarning = lambda text, *_: say("warning", text)  # type: ignore[assignment]
             status = int(args.run(args))
         sys.stdout.flush()
         return status
@@ -41,9 +45,9 @@ def _run(args: argparse.Namespace) -> int:
         return 141
     except MemoryError as error:
         advice = "shorter bursts, fewer taps, samples per symbol or --threads need less"
-        print(f"gr_twophase: out of memory ({error}); {advice}", file=sys.stderr)
+        say("gr_twophase", f"out of memory ({error}); {advice}")
     except (ValueError, OSError) as error:
-        print(f"gr_twophase: {error}", file=sys.stderr)
+        say("gr_twophase", error)
     return 2
 
 

@@ -3,19 +3,33 @@
 
 from collections import deque
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..checks import Array
 from ..detection.equalized import equalized
 from ..receiver import Found
+from ..receiver.diagnosis import Diagnosis
+from . import search_plot
 from .waveform import Waveform
 
 # Of the spectrogram. Columns are merged in pairs whenever there are twice as many.
 _BINS, _COLUMNS = 256, 1024
 _POINTS, _MOST_BURSTS, _MOST_COURSES = 4000, 20000, 1000
+_FIRST_PATH = 0.1  # the share of the strongest tap's power from which one counts as a path
 _RANGE_DB, _STYLES = 40, ("-", "--", ":", "-.")
+
+
+class _Seen(NamedTuple):
+    """A burst, in samples and in cycles per sample."""
+
+    start: float
+    end: float
+    low: float
+    high: float
+    snr_db: float
+    is_good: bool
 
 
 class Plot:
@@ -25,7 +39,7 @@ class Plot:
         self._wave, self._rest = wave, np.empty(0, np.complex64)
         self._spectra: Array = np.zeros((2 * _COLUMNS, _BINS))
         self._frames, self._per_column = 0, 1
-        self._bursts: deque[tuple[float, float, float, float, bool]] = deque(maxlen=_MOST_BURSTS)
+        self._bursts: deque[_Seen] = deque(maxlen=_MOST_BURSTS)
         self._taps: deque[Array] = deque(maxlen=_MOST_BURSTS)
         self._points: Array = np.empty(0, np.complex64)
         # The taps' powers in dB along the latest bursts, and where those start and end.
@@ -53,12 +67,17 @@ class Plot:
         result, length = found.result, found.fmt.num_symbols * self._wave.sps
         for n in np.flatnonzero(result.valid):
             good = result.intact is None or bool(result.intact[n])
-            self._bursts.append((found.position[n], length, found.cfo[n], result.snr_db[n], good))
+            span = found.position[n], found.position[n] + length
+            band = self._wave.band(found.cfo[n], np.nan_to_num(found.modulation_index[n]))
+            self._bursts.append(_Seen(*span, *band, result.snr_db[n], good))
             taps = np.sum(np.abs(np.atleast_2d(result.taps[n]).astype(complex)) ** 2, axis=0)
-            self._taps.append(np.sqrt(taps / taps.sum()))
+            # The same path may fall on another tap in each burst.
+            first = int(np.argmax(taps >= _FIRST_PATH * taps.max()))
+            self._taps.append(np.pad(np.sqrt(taps / taps.sum())[first:], (0, first)))
             sizes = np.sqrt(taps) if found.course[n] is None else found.course[n]
-            levels = 20 * np.log10(sizes.reshape(-1, len(taps)) + 1e-30)
-            self._courses.append((found.position[n], found.position[n] + length, levels))
+            sizes = np.pad(sizes.reshape(-1, len(taps))[:, first:], ((0, 0), (0, first)))
+            levels = 20 * np.log10(sizes + 1e-30)
+            self._courses.append((*span, levels))
             if len(self._points) < _POINTS:
                 given = found.samples[n], result.symbols[n], result.cfo[n], result.alpha[n] < 1
                 points = equalized(found.fmt, *given)[:_POINTS]
@@ -91,46 +110,60 @@ class Plot:
             fontsize="small",
         )
 
-    def save(self, path: Path, title: str) -> None:
-        from matplotlib.figure import Figure  # slow to import
-
-        figure, wave = Figure((11, 8.5), layout="constrained"), self._wave
-        axes = figure.subplot_mosaic(
-            [["spectrogram"] * 3, ["course"] * 3, ["points", "taps", "snr"]]
-        )
-        axes["course"].sharex(axes["spectrogram"])
-        rate, time = wave.rate or 1, "Time (s)" if wave.rate else "Sample"
-        columns = -(-self._frames // self._per_column)
-        if columns:
-            levels = 10 * np.log10(np.fft.fftshift(self._spectra[:columns], axes=1).T + 1e-30)
-            extent = 0, columns * self._per_column * _BINS / rate, -rate / 2, rate / 2
+    def _draw_spectrogram(self, axes: Any, rate: float) -> tuple[Array, Array]:
+        """Returns the time and the mean power of each column."""
+        frames = np.diff(np.r_[: self._frames : self._per_column, self._frames])
+        spectra = self._spectra[: len(frames)] / frames[:, None]
+        if self._frames:
+            levels = 10 * np.log10(np.fft.fftshift(spectra, axes=1).T + 1e-30)
+            extent = 0, len(frames) * self._per_column * _BINS / rate, -rate / 2, rate / 2
             floor = max(np.quantile(levels, 0.2), levels.max() - 60)
-            axes["spectrogram"].imshow(
-                levels, extent=extent, origin="lower", aspect="auto", vmin=floor
-            )
-        axes["spectrogram"].set(
-            title=title.replace("$", r"\$"),
-            xlabel=time,
-            ylabel="Hz" if wave.rate else "Cycles per sample",
+            axes.imshow(levels, extent=extent, origin="lower", aspect="auto", vmin=floor)
+        return (np.cumsum(frames) - frames / 2) * _BINS / rate, spectra.mean(axis=1)
+
+    def _draw_bursts(self, axes: dict[str, Any], rate: float, time: str) -> None:
+        from matplotlib.collections import PolyCollection
+
+        start, end, low, high, snr_db, good = map(np.array, zip(*self._bursts, strict=True))
+        corners = np.array([[start, low], [end, low], [end, high], [start, high]]).transpose(
+            2, 0, 1
         )
-        if self._bursts:
-            start, length, cfo, snr_db, good = map(np.array, zip(*self._bursts, strict=True))
-            frequency = (wave.carrier + cfo / wave.sps) * rate
-            for rows, colour, mark in (good, "black", "tab:blue"), (~good, "red", "red"):
-                ends = start[rows] / rate, (start + length)[rows] / rate
-                axes["spectrogram"].hlines(frequency[rows], *ends, colour, linewidth=3)
-                axes["snr"].plot(ends[0], snr_db[rows], ".", color=mark)
-            taps = np.array(self._taps)
-            axes["taps"].bar(range(taps.shape[1]), np.sqrt(np.mean(taps**2, axis=0)))
-            axes["taps"].set_xticks(range(0, taps.shape[1], 1 + taps.shape[1] // 12))
-            self._draw_courses(axes["course"], rate)
+        colours = np.where(good, "white", "red")
+        outlines = PolyCollection(corners * (1 / rate, rate), facecolors="none", edgecolors=colours)
+        # So many outlines that they touch would hide the spectrogram.
+        outlines.set_linewidth(min(1.2, 100 / len(start)))
+        axes["spectrogram"].add_collection(outlines, autolim=False)
+        for rows, colour in (good, "tab:blue"), (~good, "red"):
+            axes["snr"].plot(start[rows] / rate, snr_db[rows], ".", color=colour)
+        axes["snr"].set(title="SNR of each burst", xlabel=time, ylabel="Es/N0 (dB)")
+        taps = np.array(self._taps)
+        axes["taps"].bar(range(taps.shape[1]), np.sqrt(np.mean(taps**2, axis=0)))
+        axes["taps"].set_xticks(range(0, taps.shape[1], 1 + taps.shape[1] // 12))
+        axes["taps"].set(
+            title="Channel", xlabel="Symbols after the first path", ylabel="RMS magnitude"
+        )
+        self._draw_courses(axes["over_time"], rate)
         last = f", in the last {_MOST_COURSES} bursts" * (len(self._bursts) > _MOST_COURSES)
-        axes["course"].set(
-            title="Channel over time" + last, xlabel=time, ylabel="Power of each tap (dB)"
-        )
+        axes["over_time"].set(title="Channel over time" + last, ylabel="Power of each tap (dB)")
         axes["points"].plot(self._points.real, self._points.imag, ".", markersize=2)
         axes["points"].set(title="Equalized symbols", xlabel="I", ylabel="Q")
         axes["points"].axis("equal")
-        axes["taps"].set(title="Channel", xlabel="Delay (symbols)", ylabel="RMS magnitude")
-        axes["snr"].set(title="SNR of each burst", xlabel=time, ylabel="Es/N0 (dB)")
+
+    def save(self, path: Path, title: str, diagnosis: Diagnosis | None) -> None:
+        """Without bursts, the receiver's `diagnosis` gives what is drawn in their place."""
+        from matplotlib.figure import Figure  # slow to import
+
+        figure, wave = Figure((11, 8.5), layout="constrained"), self._wave
+        row = ["points", "taps", "snr"] if self._bursts else ["spectrum", "lines"]
+        axes = figure.subplot_mosaic([["spectrogram"] * len(row), ["over_time"] * len(row), row])
+        axes["over_time"].sharex(axes["spectrogram"])
+        rate, time = wave.rate or 1, "Time (s)" if wave.rate else "Sample"
+        powers = self._draw_spectrogram(axes["spectrogram"], rate)
+        axes["spectrogram"].set(title=title.replace("$", r"\$"), xlabel=time, ylabel=wave.unit)
+        axes["over_time"].set(xlabel=time)
+        if self._bursts:
+            self._draw_bursts(axes, rate, time)
+        elif diagnosis:
+            search_plot.draw_power(axes["over_time"], *powers)
+            search_plot.draw_spectra(axes["spectrum"], axes["lines"], wave, diagnosis)
         figure.savefig(path, dpi=100)

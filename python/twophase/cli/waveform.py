@@ -40,11 +40,13 @@ def add_waveform_arguments(parser: argparse.ArgumentParser) -> None:
 
 @dataclass(frozen=True)
 class Waveform:
-    """Samples per symbol, the sample rate if known, and the carrier in cycles per sample."""
+    """The sample rate is None if it is not known, and the carrier is in cycles per sample."""
 
     sps: float
     rate: float | None
     carrier: float
+    rolloff: float
+    conjugate: bool
 
     @classmethod
     def of(cls, args: argparse.Namespace, file_rate: float | None = None) -> "Waveform":
@@ -64,13 +66,26 @@ class Waveform:
             raise ValueError(
                 "give --sps, or --symbol-rate and (if the file lacks it) --sample-rate"
             )
-        checks.number("samples per symbol", sps, MIN_SPS, MAX_SPS)
-        if not args.carrier:
-            return cls(sps, rate, 0.0)
-        if not rate:
-            raise ValueError(f"--carrier={args.carrier:g} is in Hz, so it needs --sample-rate")
-        carrier = checks.number("--carrier", args.carrier, -rate / 2, rate / 2) / rate
-        return cls(sps, rate, carrier)
+        checks.number(
+            "--sps" if args.sps is not None else "by the two rates, --sps", sps, MIN_SPS, MAX_SPS
+        )
+        carrier = 0.0
+        if args.carrier:
+            if not rate:
+                raise ValueError(f"--carrier={args.carrier:g} is in Hz, so it needs --sample-rate")
+            carrier = checks.number("--carrier", args.carrier, -rate / 2, rate / 2) / rate
+        return cls(sps, rate, carrier, args.rolloff, getattr(args, "conjugate", False))
+
+    @property
+    def unit(self) -> str:
+        """That of frequencies in a plot."""
+        return "Hz" if self.rate else "Cycles per sample"
+
+    def band(self, cfo: float, index: float | None = None) -> tuple[float, float]:
+        """A burst's lowest and highest frequency in the file, in cycles per sample."""
+        centre = (self.carrier + cfo / self.sps) * (-1 if self.conjugate else 1)
+        half = (1 + (index or self.rolloff)) / 2 / self.sps
+        return centre - half, centre + half
 
     def tone(self, first: int, count: int) -> Array:
         """The carrier at `count` samples from `first`."""

@@ -1,10 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A burst format as a small JSON file."""
+"""A burst format as a small JSON file.
+
+The ready formats take their facts from the specifications that they name, and from osmo-trx and
+gr-gsm (GSM), dumphfdl and gr-digitalhf (HF), and public drivers and decoders (CC1101, AIS).
+"""
 
 import itertools
 import json
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -94,10 +99,14 @@ def read_fields(path: Path) -> dict[str, Any]:
     return fields | {"is_ready": place.parent == _READY}
 
 
+def _listed(keys: Iterable[str]) -> str:
+    return ", ".join(f"`{key}`" for key in keys)
+
+
 def _packet_format(kind: str, fields: dict[str, Any]) -> PacketFormat:
     kind = checks.choice("packet", kind, PACKET_KINDS)
     for key in fields.keys() - set(PACKET_KINDS[kind]):
-        allowed = f"left out with packet={kind!r}, which takes {', '.join(PACKET_KINDS[kind])}"
+        allowed = f"left out with packet={kind!r}, which takes {_listed(PACKET_KINDS[kind])}"
         raise checks.refusal(key, fields[key], allowed)
     if kind == "twophase":
         return PacketFormat(**fields)
@@ -114,12 +123,12 @@ def format_of(fields: dict[str, Any]) -> BurstFormat | PacketFormat:
     if "packet" in fields:
         return _packet_format(fields.pop("packet"), fields)
     for key in {"code", "max_bytes"} & fields.keys():
-        raise checks.refusal(key, fields[key], "left out without packet")
+        raise checks.refusal(key, fields[key], "left out without `packet`")
     if set.union(*LAYOUTS) & fields.keys() not in LAYOUTS or "num_taps" not in fields:
         raise ValueError(
-            "a burst format needs num_taps, and either preamble and payload_len, or "
-            f"template, or sync_word and payload_bits; or else give packet. "
-            f"Given: {', '.join(fields) or 'nothing'}"
+            "a burst format needs `num_taps`, and either `preamble` and `payload_len`, or "
+            "`template`, or `sync_word` and `payload_bits`; or else give `packet` or `format`. "
+            f"Given: {_listed(fields) or 'nothing'}"
         )
     for key, kind in _RECORDS.items():
         if (word := checks.squeeze(str(fields.get(key)))) == "none":
@@ -129,7 +138,7 @@ def format_of(fields: dict[str, Any]) -> BurstFormat | PacketFormat:
     if "sync_word" in fields:
         return BurstFormat.from_bits(**fields)
     for key in {"symbol_map", *_OF_FRAMES} & fields.keys():
-        raise checks.refusal(key, fields[key], "left out without a sync_word")
+        raise checks.refusal(key, fields[key], "left out without `sync_word`")
     fmt = BurstFormat.from_template(**fields) if "template" in fields else BurstFormat(**fields)
     fmt.is_ready = is_ready
     return fmt

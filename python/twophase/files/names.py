@@ -1,5 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a recording's name says, by the habits of the programs that write them."""
+"""What a recording's name says, by the habits of the programs that write them.
+
+    GQRX         gqrx_20240101_120000_433920000_2400000_fc.raw
+    rtl_433      g001_433.92M_250k.cu8
+    SDR#, HDSDR  SDRSharp_20240101_120000Z_137100000Hz_IQ.wav
+    SatDump      2024-01-01_12-00-00_6000000SPS_1701300000Hz.cs16
+    URH          HackRF-20240101_120000-433_92MHz-2MSps-2MHz.complex16s
+    KiwiSDR      20240101T120000Z_8977000_iq.wav
+
+These follow the programs' sources, or for HDSDR what other readers assume.
+"""
 
 import re
 from contextlib import suppress

@@ -43,8 +43,9 @@ def read_record(name: str, kind: Any, value: Any) -> Any:
             try:
                 return kind(**arguments)
             except ValueError as error:
-                raise ValueError(f"{name}: {error}") from None
-    allowed = f"{' and '.join(needed)}, and optionally {', '.join(names[len(needed) :])}"
+                raise ValueError(f"in `{name}`, {error}") from None
+    quoted, count = list(map(repr, names)), len(needed)
+    allowed = f"{' and '.join(quoted[:count])}, and optionally {', '.join(quoted[count:])}"
     raise checks.refusal(name, value, allowed)
 
 

@@ -135,6 +135,14 @@ class PacketFormat:
         """The frame in which this many bytes are sent."""
         return _our_frame(on_air.Header(self.constellation, self.code, num_bytes), self.num_taps)
 
+    def bit_rate(self, symbol_rate: float) -> float:
+        """Payload bits per second while the longest packet is on the air.
+
+        >>> round(PacketFormat("qpsk", "1/2").bit_rate(1000))
+        955
+        """
+        return 8 * self.max_bytes * symbol_rate / len(self.symbols_of(bytes(self.max_bytes)))
+
     def payload_of(self, values: Any, packed: bool | None = None) -> bytes:
         """A payload as bytes: from those, from text as UTF-8, or from numbers up to 255."""
         if isinstance(values, str):

@@ -1,5 +1,42 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Our packet on the air, as docs/packets.md specifies it. No version here may change."""
+"""Our packet on the air. No version here may change.
+
+Pulses are root-raised-cosine. Bytes go highest bit first, and a BPSK bit 1 is +1. The turbo codes
+travel as version 2, and the others as version 1. tests/packet/packets_v*.cs8 are recordings.
+
+Parts
+    Preamble: 63 BPSK symbols. Six 1s, and then bit n is the sum of bits n - 5 and n - 6.
+    Header: 92 BPSK symbols. Five bytes, whitened, coded at rate 1/2 and interleaved. They hold the
+        version (4 bits); the constellation and the code (2 bits each, numbered from 0 as in POINTS
+        and VERSIONS); the payload's bytes (16 bits); and the CRC-16 of those three bytes
+        (polynomial 0x1021, start 0xFFFF). Numbers go highest byte first.
+    Body: the payload and its CRC-32 (zlib's, lowest byte first), whitened, coded, interleaved,
+        filled up to a whole symbol with zeros, and mapped by POINTS. Between each 32 of these
+        symbols and the next stands a BPSK pilot.
+
+Steps
+    Whitening: adds the sequence that starts 100101011000111, and whose bit n is the sum of bits
+        n - 14 and n - 15. It starts afresh for header and body, and pilot k is its bit k.
+    Code: constraint length 7 with gr-fec's polynomials 109 and 79, whose lowest bit is the newest,
+        from state 0 and with six zeros appended. "none" is neither coded nor interleaved.
+    Puncturing: of the code's bits, rate 2/3 keeps 1110 and rate 3/4 keeps 111001, repeated.
+    Interleaving: bits are sent in the order of their keys. In 32-bit arithmetic, bit i has
+        a = 0x9E3779B9 i and the key 0x9E3779B9 (a xor (a >> 16)).
+
+Version 2
+    Header: it keeps the convolutional code. Its 92 symbols are sent twice for BPSK at rate 1/3 or
+        1/2, and for QPSK at rate 1/3.
+    Code: two encoders as in LTE, from state 0, with the feedback 1 + D^2 + D^3 and the parity
+        1 + D + D^3. The first takes the K whitened bits of payload and CRC in order. The second
+        takes them in the order of the keys 0x9E3779B9 i + (h >> s), in 32 bits, with ties by i.
+        Here h is bit i's key for interleaving, and s is 1 more than the number of binary digits of
+        floor(sqrt(K)).
+    Tails: each encoder then takes the three bits that empty it. A tail is each of those, followed
+        by its parity.
+    Puncturing: with n = 1, 2 or 6 for rate 1/3, 1/2 or 3/4, it sends the K bits, every nth parity
+        of the first encoder from 0, every nth of the second from floor(n / 2), the first tail and
+        the second. These are interleaved as above.
+"""
 
 import binascii
 import functools

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver on NumPy arrays. The blocks and `decode` call it too."""
 
+import math
+import warnings
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -10,12 +12,13 @@ from ..burst_format import BurstFormat, check_air_format
 from ..checks import Array
 from ..options import DEFAULT, OF_THE_SEARCH, Options, takes_options
 from ..packet import PacketFormat
+from . import thresholds
 from .batches import Batches, Found
 from .burst import Burst
 from .demodulation import REJECTED, Step, Verdict
 from .diagnosis import Diagnosis
 from .pipeline import Pipeline
-from .specimen import Specimen
+from .specimen import Specimen, mono
 from .tally import Tally
 from .workers import Workers
 
@@ -24,6 +27,19 @@ class _Setting(NamedTuple):
     options: Options
     pipeline: Pipeline
     batches: Batches
+
+
+def _pipeline(fmt: BurstFormat | PacketFormat, sps: float, options: Options) -> Pipeline:
+    """A new one, with a warning if it will find only strong bursts."""
+    pipeline = Pipeline(fmt, sps, options)
+    if (share := pipeline.scan.least_share) > thresholds.UNREACHABLE_CORRELATION:
+        snr_db = 10 * math.log10(share / max(1 - share, 1e-12))
+        warnings.warn(
+            f"the preamble is too short: bursts below about {snr_db:.0f} dB SNR will be "
+            "missed; use more known symbols or a smaller max_cfo",
+            stacklevel=3,
+        )
+    return pipeline
 
 
 class Receiver:
@@ -53,7 +69,7 @@ class Receiver:
         chosen = DEFAULT.changed(
             options | dict(rolloff=rolloff, max_cfo=max_cfo, algorithm=algorithm)
         )
-        batches, pipeline = Batches(fmt, chosen), Pipeline(fmt, sps, chosen)
+        batches, pipeline = Batches(fmt, chosen), _pipeline(fmt, sps, chosen)
         # set_options may run in another thread than push, so it only names the setting to use.
         self._wanted = self._setting = _Setting(chosen, pipeline, batches)
         self.fmt, self.sps = fmt, pipeline.matched.sps
@@ -94,7 +110,7 @@ class Receiver:
             if getattr(options, name) != getattr(before, name):
                 raise checks.refusal(name, changes[name], "as constructed; the ports depend on it")
         if options.some(OF_THE_SEARCH) != before.some(OF_THE_SEARCH):
-            pipeline = Pipeline(self.fmt, self.sps, options)
+            pipeline = _pipeline(self.fmt, self.sps, options)
         self._wanted = _Setting(options, pipeline, Batches(self.fmt, options))
 
     def _switch_to(self, wanted: _Setting) -> list[Found]:
@@ -115,8 +131,8 @@ class Receiver:
     def push_batches(self, samples: ArrayLike) -> list[Found]:
         """As `push`, but gives arrays with a row per burst, invalid and failed ones too."""
         rows, wanted = self._by_antenna(samples), self._wanted
-        if self.options.fm_audio:  # stereo comes as I and Q, and either may hold the audio
-            rows = (rows.real + rows.imag).astype(rows.dtype)
+        if self.options.fm_audio:
+            rows = mono(rows)
         last = [] if wanted is self._setting else self._switch_to(wanted)
         found = last + self._gather(self.pipeline.push(rows, self._workers))
         if not self._tally.is_well:
@@ -168,10 +184,10 @@ class Receiver:
         Other settings are tried on a piece of the input, and one that works is named.
         """
         pending = self.pending_diagnosis(sample_rate)
-        return str(pending) if pending else None
+        return pending.report()[1] if pending else None
 
     def pending_diagnosis(self, sample_rate: float | None = None) -> Diagnosis | None:
-        """The same before its trials, which `str` runs and another thread may."""
+        """The same before its trials, which another thread may run."""
         if self._tally.is_well:
             return None
         return Diagnosis(self.fmt, self.pipeline, self._tally, self._specimen, sample_rate)

@@ -2,7 +2,7 @@
 """Other settings, tried on a piece of input that the user's settings did not decode."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..burst_format import BurstFormat
@@ -13,7 +13,7 @@ from ..packet import PacketFormat
 from ..waveform.pulse import shape
 from .demodulation import Step
 from .pipeline import Pipeline
-from .specimen import Band, symbol_rates
+from .specimen import Band, is_audio, mono
 from .tally import Tally
 from .workers import Workers
 
@@ -21,6 +21,8 @@ from .workers import Workers
 Changes = dict[str, Any]
 
 _INDICES = 0.3, 0.45, 0.65, 0.95, 1.4, 2, 3, 4.4, 6.6  # each takes in a fifth on either side
+_CONVINCING_SNR = 30  # for BPSK. Bursts above it have no errors for another setting to mend
+_PIECE = 1 << 13  # samples between two looks at the clock
 _FALSE_ALARM_RATE = 1e-10  # all trials together then find a burst in noise once in a thousand
 
 
@@ -42,45 +44,49 @@ class Trials:
         options: Options,
         samples: Array,
         band: Band | None,
+        is_late: Callable[[], bool],
     ) -> None:
         self._fmt, self._sps, self._samples, self._band = fmt, sps, samples, band
+        self._is_late = is_late
         self._options = options.changed({"false_alarm_rate": _FALSE_ALARM_RATE, "period": None})
 
-    def remedy(self) -> tuple[Changes, int] | None:
+    def remedy(self, rates: list[float]) -> tuple[Changes, int] | None:
         """The changes that more than double the good bursts, and how many they give.
 
-        Without a CRC a wrong setting can give bursts too, though at a lower SNR. So all kinds are
-        tried, and a later one wins if it shows twice as much.
+        `rates` are the likeliest symbol rates, in cycles per sample.
+
+        Without a CRC a wrong setting can give bursts too, though at a lower SNR. So unless that is
+        high, all kinds are tried, and a later one wins if it shows twice as much.
         """
         before = len(self._good({}))
         best: tuple[Changes, list[Step]] = {}, []
-        for alternatives in self._suspects():
+        for alternatives in self._suspects(rates):
             results = ((changes, self._good(changes)) for changes in alternatives)
             changes, good = max(results, key=lambda one: _total_snr(one[1]))
             if len(good) > 2 * before and _total_snr(good) > 2 * _total_snr(best[1]):
                 best = changes, good
-                if self._fmt.has_crc:
+                snr = _total_snr(good) / len(good) / self._fmt.header.snr_gap
+                if self._fmt.has_crc or snr > _CONVINCING_SNR:
                     break
         return self._narrowed(*best) if best[1] else None
 
-    def _suspects(self) -> Iterator[list[Changes]]:
+    def _suspects(self, rates: list[float]) -> Iterator[list[Changes]]:
         """The alternatives of each kind. A mirrored signal may pass for one that is off its
         frequency, with wrong bits, so that comes first."""
         fmt, options, band = self._fmt, self._options, self._band
         mirrored = {"conjugate": not options.conjugate}
-        if not self._samples.imag.any():
+        if is_audio(self._samples[0].astype(complex)):
             yield [{"fm_audio": True}]
         yield [mirrored]
         yield self._tuned({})
         yield self._tuned(mirrored)
-        rates = symbol_rates(self._samples[0].astype(complex), band) + (
-            [band.width] if band else []
-        )
+        rates = rates + ([band.width] if band else [])
         yield self._tuned(*({"sps": 1 / rate} for rate in rates))
         if fmt.header.bt and not options.fm_audio:
             yield self._tuned(*({"constellation": "fsk", "index": index} for index in _INDICES))
         for taps in 8, 16:
-            if taps > fmt.num_taps:
+            # Echoes need a signal as wide as ours, and many taps would fit a tone for seconds.
+            if taps > fmt.num_taps and not (band and band.width * self._sps < 0.25):
                 yield [{"num_taps": taps}]
         yield [{"sps": 1}]
 
@@ -122,6 +128,8 @@ class Trials:
         samples, sps = self._samples, changes.get("sps", self._sps)
         of_options = {name: value for name, value in changes.items() if name in OPTIONS}
         of_format = {name: changes[name] for name in changes.keys() - {"sps", *OPTIONS}}
+        if "fm_audio" in changes:
+            samples = mono(samples)
         if sps == 1:
             samples, sps = shape(samples[0], 2, self._options.rolloff)[None], 2
             of_options |= {"antennas": 1, "carrier": 0, "max_cfo": MAX_CFO}
@@ -132,6 +140,11 @@ class Trials:
         except ValueError:
             return []
         tally, workers = Tally(fmt), Workers(1)
-        bursts = pipeline.push(samples, workers) + pipeline.flush(workers)
+        bursts = []
+        for first in range(0, samples.shape[1], _PIECE):
+            if self._is_late():
+                return []
+            bursts += pipeline.push(samples[:, first : first + _PIECE], workers)
+        bursts += pipeline.flush(workers)
         good = [burst for burst in bursts if tally.watch(burst)]
         return good if 2 * len(good) >= len(bursts) else []

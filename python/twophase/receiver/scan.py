@@ -8,7 +8,6 @@ Beta distribution, which turns a rate of false alarms into a threshold.
 """
 
 import math
-import warnings
 
 import numpy as np
 
@@ -40,6 +39,7 @@ class Scan:
         tests: how many hypotheses all bands try per symbol.
         threshold: the score, in nats, that noise passes at half of the false-alarm rate.
         threshold_share: the normalized correlation that gives that score with all taps.
+        least_share: the normalized correlation that one tap needs to become a candidate.
         native: takes the filter's output to the positions that are worth a look.
     """
 
@@ -72,13 +72,7 @@ class Scan:
             if floors[-1] < max(thresholds.DEMANDING_CORRELATION, thresholds.COARSE_LOSS * useful):
                 break
         self.threshold, self.threshold_share = -math.log(chance), float(shares(chance)[-1])
-        if floors[0] > thresholds.UNREACHABLE_CORRELATION:
-            snr_db = 10 * math.log10(floors[0] / max(1 - floors[0], 1e-12))
-            warnings.warn(
-                f"the preamble is too short: bursts below about {snr_db:.0f} dB SNR will be "
-                "missed; use more known symbols or a smaller max_cfo",
-                stacklevel=2,
-            )
+        self.least_share = float(floors[0])
         self.offsets = 2 * max_cfo / offsets * (np.arange(offsets) - (offsets - 1) / 2)
 
         rows, symbols = fmt.training()

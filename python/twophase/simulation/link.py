@@ -81,7 +81,7 @@ class Link:
         check_air_format(self.fmt)
         checks.choice("spectrum", self.spectrum, SPECTRA)
         if self._paths.spread and (self.alpha != 1 or not self.fading):
-            raise checks.refusal("doppler", self.doppler, "0 with alpha, or without fading")
+            raise checks.refusal("doppler", self.doppler, "0 with `alpha`, or without `fading`")
         checks.whole("antennas", self.antennas, 1, _native.MAX_ANTENNAS)
         checks.number("interferer_db", self.interferer_db or 0, -100, 100)
         checks.positive("alpha", self.alpha, 1)
@@ -97,7 +97,7 @@ class Link:
             if self.coded:
                 raise checks.refusal("coded", True, "False for packets, which have their own code")
         elif self.coded and self.fmt.payload_bits < 14:
-            raise checks.refusal("payload bits", self.fmt.payload_bits, "at least 14 when coded")
+            raise checks.refusal("payload bits", self.fmt.payload_bits, "at least 14 with `coded`")
 
     @functools.cached_property
     def layout(self) -> BurstFormat:

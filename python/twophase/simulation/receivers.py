@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Receivers by name, with options: `mlse`, `two_phase:refine=3:soft`."""
+"""Receivers by name, with options: `mlse`, `two_phase:refine=3:soft`.
+
+Those of `detect` and `exhaustive_ml` take soft, refine, max_cfo, step and alpha, which is the
+channel's unless set; alpha=auto withholds it. They also take turbo, for the loop with the decoder
+(turbo=N bounds its rounds), and period, which tells the whole receiver the grid. `known_channel`
+takes soft. The equalizers take forward, feedback, delay, step, normalised and adapt.
+"""
 
 from typing import Any
 
@@ -67,7 +73,7 @@ class Receiver:
         )
         if self._rounds > 1 and not (self._has_packets or (link.coded and not link.sps)):
             raise checks.refusal(
-                "turbo", turbo, "left out, unless with packets, or coded and without sps"
+                "turbo", turbo, "left out, unless with packets, or with `coded` and without `sps`"
             )
         bursts = link.draw(np.random.default_rng(0), 1)
         self(bursts.received(1.0), bursts, 1.0)  # which refuses bad options

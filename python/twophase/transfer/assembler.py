@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Files from their packets, in any order and in bounded memory."""
+"""Files from their packets, in any order and in bounded memory.
+
+It holds 64 unfinished files and 512 MiB at most; the one not heard for longest goes first. A file
+that is sent again comes out once, while it is among the last 4096.
+"""
 
 from collections import Counter, OrderedDict
 from dataclasses import dataclass, field

@@ -1,5 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A file's packets, version 1, as docs/sending.md specifies them. Nothing here may change."""
+"""A file's packets, version 1. Nothing here may change.
+
+The parcel is one byte with the name's length, the name in UTF-8, the data, and the SHA-256 of those
+three. It is filled up with zeros and cut into B blocks of k shards each. zfec's Reed-Solomon code
+with m = 256 gives each block further shards. Packet n carries shard n div B of block n mod B.
+Numbers go highest byte first. tests/transfer/file_v1.json is an example.
+
+    Bytes     Field
+    2, 1      "TF", and the version
+    8         The start of the SHA-256, which tells files apart
+    4         The parcel's size. B is this over k times the shard's size, rounded up
+    1         k
+    4         n
+    The rest  The shard
+"""
 
 import hashlib
 import math

@@ -63,11 +63,6 @@ class Transmitter:
         self.lead = (self._pulse.half_span + self._early) * self.sps
         self.gain = _PEAK / self._pulse.peak() / fmt.peak
 
-    def warmed_up(self) -> "Transmitter":
-        """Makes the format's tables now, which takes longer than a radio's sink can wait."""
-        self.fmt.symbols_of(self.fmt.random_payload(np.random.default_rng(0)))
-        return self
-
     def length(self, num_symbols: int) -> int:
         """The samples of a burst, with its lead-in, its tails and the gap after it."""
         return math.ceil(
