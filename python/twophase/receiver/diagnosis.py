@@ -76,7 +76,9 @@ class Diagnosis:
         return self._has_bursts or bool(self.band)
 
     def report(
-        self, spell: Callable[[str, Any], str] | None = None, is_late: Callable[[], bool] = bool
+        self,
+        spell: Callable[[str, Any], str] | None = None,
+        is_late: Callable[[], bool] = lambda: False,
     ) -> tuple[Finding, str]:
         """Runs the trials, or as many as it can before `is_late` says so.
 
@@ -84,8 +86,11 @@ class Diagnosis:
         """
         with np.errstate(all="ignore"):
             remedy = self._remedy(spell or self._spelt, is_late)
-        finding = Finding.BURSTS if self._has_bursts else Finding.STEADY_SIGNAL
-        finding = Finding.REMEDY if remedy else finding if self.has_signal else Finding.NOTHING
+        finding = max(
+            Finding.REMEDY if remedy else Finding.NOTHING,
+            Finding.BURSTS if self._has_bursts else Finding.NOTHING,
+            Finding.STEADY_SIGNAL if self.band else Finding.NOTHING,
+        )
         return finding, "\n  - ".join(filter(None, [*self._seen, remedy or self._description()]))
 
     def _remedy(self, spell: Callable[[str, Any], str], is_late: Callable[[], bool]) -> str | None:
