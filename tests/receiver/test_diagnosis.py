@@ -73,6 +73,14 @@ def test_the_carrier_of_a_sound_cards_signal_is_named():
     assert named(text) == {"carrier": pytest.approx(0.15, abs=0.001)}
 
 
+def test_a_wrong_setting_is_named_after_a_right_one():
+    receiver, samples = Receiver(FORMATS["packets"], 8), on_air(FORMATS["packets"], 8)
+    assert receiver.push(samples) and receiver.diagnosis() is None
+    receiver.set_options(carrier=0.2)
+    receiver.push(samples)
+    assert named(receiver.diagnosis()) == {"carrier": pytest.approx(0, abs=0.001)}
+
+
 def test_two_faults_are_named_together():
     samples = on_air(FORMATS["packets"], 8, 0.2).conj()
     wanted = {"conjugate": True, "carrier": pytest.approx(0.2, abs=0.001)}

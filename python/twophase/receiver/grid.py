@@ -15,7 +15,7 @@ from ..checks import Array
 from . import thresholds
 from .acquisition import Peak
 
-_SLACK = 1.0  # symbols that the demodulator searches on each side of a slot
+_SLACK = 1.0  # symbols that the demodulator searches on each side of a slot (acquisition.cc)
 
 
 class Grid:

@@ -118,6 +118,8 @@ class Receiver:
         if wanted.pipeline is not self.pipeline:
             last, self._first_sample = self.flush_batches(), self.received
             wanted.pipeline.schedule.counts = self.pipeline.schedule.counts
+            # What arrived with the last search says nothing of this one.
+            self._tally, self._specimen = Tally(self.fmt), Specimen(self.sps, self.options.antennas)
         if wanted.options.threads != self._workers.threads:
             self._workers = Workers(wanted.options.threads)
         wanted.pipeline.demodulation.set_options(wanted.options)

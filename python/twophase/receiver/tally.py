@@ -47,15 +47,15 @@ class Tally:
         known_db, whole_db = self._known_db / self.bursts, self._whole_db / self.bursts
         if self._has_crc:
             return (
-                f"{self._misfits} of {self.bursts} packets failed their CRC. Their headers show "
-                f"an SNR of {known_db:.0f} dB, and the whole packets {whole_db:.0f} dB."
+                f"{self._misfits} of {self.bursts} packets failed their CRC. Over the length that "
+                f"they should have, their SNR is {whole_db:z.0f} dB."
             )
         if self._misfits >= self._weak:
             return (
                 f"{self._misfits} of {self.bursts} bursts are probably wrong: their known symbols "
-                f"show an SNR of {known_db:.0f} dB, but their data only {whole_db:.0f} dB."
+                f"show an SNR of {known_db:z.0f} dB, but their data only {whole_db:z.0f} dB."
             )
         return (
             f"{self._weak} of {self.bursts} bursts are too weak to be free of errors, with an SNR "
-            f"of {whole_db:.0f} dB."
+            f"of {whole_db:z.0f} dB."
         )

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Every threshold of the receiver, with its unit and its source.
+"""The thresholds by which the receiver finds and accepts bursts, with their units and sources.
 
 Log-likelihoods are in nats. A penalty is what a term must gain to enter the model: noise gives one
 complex parameter a gain of p or more with the chance exp(-p). An SNR is Es/N0 as a ratio, for BPSK;
