@@ -77,6 +77,8 @@ def test_a_wrong_setting_is_named_after_a_right_one():
     receiver, samples = Receiver(FORMATS["packets"], 8), on_air(FORMATS["packets"], 8)
     assert receiver.push(samples) and receiver.diagnosis() is None
     receiver.set_options(carrier=0.2)
+    receiver.push(samples[:5000])
+    assert receiver.diagnosis() is None
     receiver.push(samples)
     assert named(receiver.diagnosis()) == {"carrier": pytest.approx(0, abs=0.001)}
 

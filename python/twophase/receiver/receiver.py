@@ -186,7 +186,9 @@ class Receiver:
         Other settings are tried on a piece of the input, and one that works is named.
         """
         pending = self.pending_diagnosis(sample_rate)
-        return pending.report()[1] if pending else None
+        if not pending or (self.counts()["detected"] and not pending.has_signal):
+            return None  # after a retune too, if there has been only noise since
+        return pending.report()[1]
 
     def pending_diagnosis(self, sample_rate: float | None = None) -> Diagnosis | None:
         """The same before its trials, which another thread may run."""
