@@ -2,8 +2,6 @@
 // From a peak of the scan to the few timings and carrier offsets that its known symbols allow.
 #include "steps.h"
 
-#include <gnuradio/twophase/detect.h>
-
 #include <utility>
 
 namespace gr::twophase::receiver {
@@ -121,21 +119,22 @@ public:
     };
 
     /// The share is Wilks's lambda, which an interferer from another direction does not disturb.
-    outcome operator()(const std::vector<const sample*>& rows) const {
+    outcome operator()(const std::vector<const sample*>& rows) {
         const int count = int(rows.size());
-        wide moments[max_antennas][max_taps + 1], fitted[max_antennas][max_taps + 1];
-        regression all(rows, d_rows, nullptr), left = all;
+        auto fitted = [&](int a) { return &d_fitted[a * d_unknowns]; };
+        regression &all = d_all, &left = d_left;
+        all.assign(rows, d_rows, nullptr), left = all;
+        d_fitted.assign((count + 1) * d_unknowns, 0);
+        wide* moments = fitted(count);
         for (int a = 0; a < count; ++a) {
             for (int k = 0; k < d_unknowns; ++k)
-                moments[a][k] = inner(&d_values[k * d_rows], rows[a], d_rows);
-            for (int k = 0; k < d_unknowns; ++k) {
-                fitted[a][k] = 0;
+                moments[k] = inner(&d_values[k * d_rows], rows[a], d_rows);
+            for (int k = 0; k < d_unknowns; ++k)
                 for (int j = 0; j < d_unknowns; ++j)
-                    fitted[a][k] += d_inverse.inverse(k, j) * moments[a][j];
-            }
+                    fitted(a)[k] += d_inverse.inverse(k, j) * moments[j];
             for (int other = 0; other <= a; ++other)
                 for (int k = 0; k < d_unknowns; ++k)
-                    left.add(a, other, -std::conj(moments[a][k]) * fitted[other][k]);
+                    left.add(a, other, -std::conj(moments[k]) * fitted(other)[k]);
             const double floor = 10 * noise_floor * all.residual(a) + 1e-9;
             all.add(a, a, floor), left.add(a, a, floor);
         }
@@ -144,7 +143,7 @@ public:
         for (int k = 0; k < d_unknowns; ++k) {
             double worth = 0;
             for (int a = 0; a < count && d_inverse.includes(k); ++a)
-                worth += std::norm(fitted[a][k]) / d_inverse.inverse(k, k).real() /
+                worth += std::norm(fitted(a)[k]) / d_inverse.inverse(k, k).real() /
                          std::max(left.residual(a), 1e-9) * spare;
             penalty += std::min(worth, d_burst.limits().tap_penalty * count);
             moment += k < d_taps ? k * worth : 0, power += k < d_taps ? worth : 0;
@@ -163,6 +162,9 @@ private:
     const int d_rows, d_taps, d_unknowns;
     std::vector<sample> d_values;
     regression d_inverse;
+    // Of the latest rows: their Gram matrix, what the fit leaves of it, and its coefficients.
+    regression d_all, d_left;
+    std::vector<wide> d_fitted;
 
     std::vector<const sample*> columns(double cfo) {
         const burst& b = d_burst;
@@ -246,7 +248,7 @@ struct timing_peak {
 /// The timings that fit better than their neighbours, best first.
 std::vector<timing_peak> best_timings(const burst& b, const tick_rows& rows, int slack,
                                       double cfo) {
-    const known_fit fit(b, cfo);
+    known_fit fit(b, cfo);
     const int reach = slack * ticks_per_symbol, count = b.receiver->anchor.size();
     std::vector<known_fit::outcome> found;
     for (int tick = -reach; tick <= reach; ++tick)

@@ -2,6 +2,8 @@
 #include "peaks.h"
 #include "vectors.h"
 
+#include <numeric>
+
 namespace gr::twophase::receiver {
 
 namespace {
@@ -64,11 +66,12 @@ std::vector<hit> scanner::operator()(const sample* filtered, size_t antennas, si
             for (size_t n = 0; n < size; ++n)
                 passes[n] |= share[n] > threshold;
         }
-        for (size_t n = 0; n < size; ++n) {
-            if (shares[(models - 1) * size + n] > best)
-                best = shares[(models - 1) * size + n];
-            if (!passes[n])
-                continue;
+        const float* with_all = &shares[(models - 1) * size];
+        best = std::reduce(with_all, with_all + size, best,
+                           [](float a, float b) { return std::max(a, b); });
+        const auto end = passes.begin() + size;
+        for (auto pass = passes.begin(); (pass = std::find(pass, end, 1)) != end; ++pass) {
+            const size_t n = pass - passes.begin();
             hit found{int64_t(first + n), -1, 0, power(filtered + first + n, antennas, stride)};
             for (size_t model = 0; model < models; ++model) {
                 const size_t place = model * size + n;

@@ -12,15 +12,25 @@ namespace gr::twophase::receiver {
 class regression {
 public:
     /// Takes the Gram matrix of columns of `rows` values. `weights` may be null.
-    regression(const std::vector<const sample*>& columns, int rows, const float* weights)
-        : d_size(int(columns.size())), d_matrix(d_size * d_size), d_energies(d_size),
-          d_included(d_size) {
+    regression(const std::vector<const sample*>& columns, int rows, const float* weights) {
+        assign(columns, rows, weights);
+    }
+    regression() = default;
+
+    /// The same, in the memory that it has.
+    void assign(const std::vector<const sample*>& columns, int rows, const float* weights) {
+        d_size = int(columns.size()), d_count = 0;
+        d_matrix.resize(d_size * d_size), d_columns.resize(d_size);
         std::vector<sample> weighted(weights ? rows : 0);
         for (int a = 0; a < d_size; ++a) {
             if (weights)
                 weigh(weighted.data(), weights, columns[a], rows);
-            for (int b = 0; b <= a; ++b)
-                add(a, b, inner(weights ? weighted.data() : columns[a], columns[b], rows));
+            for (int b = 0; b <= a; ++b) {
+                at(a, b) = inner(weights ? weighted.data() : columns[a], columns[b], rows);
+                at(b, a) = std::conj(at(a, b));
+            }
+            at(a, a).imag(0);
+            d_columns[a] = {residual(a), false};
         }
     }
 
@@ -29,7 +39,7 @@ public:
         at(a, b) += a == b ? value.real() : value;
         at(b, a) = std::conj(at(a, b));
         if (a == b)
-            d_energies[a] = at(a, a).real();
+            d_columns[a].energy = at(a, a).real();
     }
 
     /// Regresses all other columns on column k too, unless those that have entered span it.
@@ -38,7 +48,7 @@ public:
             sweep(k);
     }
     void exclude(int k) { sweep(k); }
-    bool includes(int k) const { return d_included[k]; }
+    bool includes(int k) const { return d_columns[k].has_entered; }
     int count() const { return d_count; }
 
     /// Of column k in the fit to column `target`.
@@ -56,20 +66,23 @@ public:
     }
 
 private:
-    int d_size, d_count = 0;
+    struct column {
+        double energy;
+        bool has_entered;
+    };
+    int d_size = 0, d_count = 0;
     std::vector<wide> d_matrix;
-    std::vector<double> d_energies;
-    std::vector<char> d_included;
+    std::vector<column> d_columns;
 
     wide& at(int a, int b) { return d_matrix[a * d_size + b]; }
     const wide& at(int a, int b) const { return d_matrix[a * d_size + b]; }
 
     bool may_enter(int k) const {
-        return residual(k) > 1e-5 * d_energies[k] && residual(k) > 1e-30; // the sums are floats
+        return residual(k) > std::max(1e-5 * d_columns[k].energy, 1e-30); // the sums are floats
     }
 
     void sweep(int k) {
-        const double inverse = 1 / at(k, k).real(), sign = d_included[k] ? -1 : 1;
+        const double inverse = 1 / at(k, k).real(), sign = includes(k) ? -1 : 1;
         for (int a = 0; a < d_size; ++a) {
             if (a == k)
                 continue;
@@ -81,7 +94,7 @@ private:
         for (int b = 0; b < d_size; ++b)
             at(k, b) *= sign * inverse;
         at(k, k) = -inverse;
-        d_included[k] ^= 1;
+        d_columns[k].has_entered ^= true;
         d_count += int(sign);
     }
 };

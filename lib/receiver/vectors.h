@@ -35,10 +35,11 @@ inline double vertex(double below, double middle, double above) {
     return curvature > 0 ? std::clamp((below - above) / (2 * curvature), -1.0, 1.0) : 0;
 }
 
-/// The functions below, as the processor runs them fastest.
+/// The functions below, as the processor runs them fastest. None passes a sample by value, which
+/// GCC does through memory, with a stall.
 struct vector_loops {
-    sample (*inner)(const sample*, const sample*, int);
-    void (*add_scaled)(sample*, sample, const sample*, int);
+    void (*inner)(const sample*, const sample*, int, sample*);
+    void (*add_scaled)(sample*, float, float, const sample*, int);
     void (*add_products)(sample*, float, const sample*, const sample*, int);
     void (*add_conj_products)(sample*, const sample*, const sample*, int);
     void (*multiply)(sample*, const sample*, const sample*, int);
@@ -55,12 +56,14 @@ inline const vector_loops& loops() {
 
 /// The sum of conj(a) b.
 inline sample inner(const sample* a, const sample* b, int count) {
-    return loops().inner(a, b, count);
+    sample sum;
+    loops().inner(a, b, count, &sum);
+    return sum;
 }
 inline float energy(const sample* x, int count) { return inner(x, x, count).real(); }
 /// out += factor x
 inline void add_scaled(sample* out, sample factor, const sample* x, int count) {
-    loops().add_scaled(out, factor, x, count);
+    loops().add_scaled(out, factor.real(), factor.imag(), x, count);
 }
 /// out += sign a b
 inline void add_products(sample* out, float sign, const sample* a, const sample* b, int count) {

@@ -12,21 +12,22 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
-/// Adds up the lanes of both parts together, by halving.
+/// Adds up the lanes of both parts together, by halving. A sum that is returned would be stored in
+/// halves and loaded whole, which stalls.
 template <class Tag, class Vector>
-HWY_INLINE sample sum_of_lanes(Tag tag, Vector re, Vector im) {
+HWY_INLINE void sum_of_lanes(Tag tag, Vector re, Vector im, sample* sum) {
 #if HWY_TARGET == HWY_SCALAR
-    return (void)tag, sample(hn::GetLane(re), hn::GetLane(im));
+    (void)tag, *sum = {hn::GetLane(re), hn::GetLane(im)};
 #else
     if constexpr (hn::MaxLanes(Tag()) > 4) {
         const hn::Half<Tag> half;
-        return sum_of_lanes(half, hn::LowerHalf(half, re) + hn::UpperHalf(half, re),
-                            hn::LowerHalf(half, im) + hn::UpperHalf(half, im));
+        sum_of_lanes(half, hn::LowerHalf(half, re) + hn::UpperHalf(half, re),
+                     hn::LowerHalf(half, im) + hn::UpperHalf(half, im), sum);
     } else {
+        const hn::Half<Tag> half;
         const Vector pairs = hn::InterleaveLower(tag, re, im) + hn::InterleaveUpper(tag, re, im);
-        alignas(16) float parts[4];
-        hn::Store(pairs + hn::Shuffle1032(pairs), tag, parts);
-        return {parts[0], parts[1]};
+        hn::StoreU(hn::LowerHalf(half, pairs + hn::Shuffle1032(pairs)), half,
+                   reinterpret_cast<float*>(sum));
     }
 #endif
 }

@@ -85,10 +85,9 @@ void filter_block(const filter_bank& bank, const Planes& x, uint64_t time, uint6
         for (; n + lanes <= length; n += lanes)
             sum = add_product(sum, hn::LoadU(floats, taps + n),
                               Complex{hn::LoadU(floats, re + n), hn::LoadU(floats, im + n)});
-        sample total = sum_of_lanes(floats, sum.re, sum.im);
+        sum_of_lanes(floats, sum.re, sum.im, out + k);
         for (; n < length; ++n)
-            total += taps[n] * sample(re[n], im[n]);
-        out[k] = total;
+            out[k] += taps[n] * sample(re[n], im[n]);
     }
 }
 

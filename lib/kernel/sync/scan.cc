@@ -20,11 +20,12 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
 /// Copies a pattern's samples, less their mean, for one position per lane. Returns their energy.
-HWY_INLINE Real centre(const Planes& x, size_t position, const pattern& known, Complex* rows) {
+template <class Positions>
+HWY_INLINE Real centre(const Planes& x, Positions positions, const pattern& known, Complex* rows) {
     const size_t count = known.offsets.size();
     Complex mean = all(sample());
     for (size_t r = 0; r < count; ++r) {
-        rows[r] = x.from(position + known.offsets[r]);
+        rows[r] = x.from(known.offsets[r], positions);
         mean = mean + rows[r];
     }
     mean = mean * all(1.0f / float(count));
@@ -49,11 +50,38 @@ bool is_symmetric(const pattern& known, size_t hypotheses) {
     return true;
 }
 
-/// Writes the best of each model's hypotheses for a vector of positions, as share_of() its value.
-template <class Share>
-HWY_INLINE void store_best(const Real* values, size_t hypotheses, size_t models, size_t position,
-                           size_t count, float* share, int32_t* best, const Share& share_of) {
-    const size_t used = std::min(lanes, count - position);
+/// Where a scan's results go, with a row of `count` for each model.
+struct Results {
+    float* share;
+    int32_t* best;
+    size_t count;
+
+    HWY_INLINE void put(size_t model, size_t first, size_t used, Real shares, Int which) const {
+        const size_t place = model * count + first;
+        if (used == lanes) {
+            hn::StoreU(shares, floats, share + place);
+            hn::StoreU(which, ints, best + place);
+        } else {
+            std::copy_n(Lanewise<float>(shares).at, used, share + place);
+            std::copy_n(Lanewise<int32_t>(which).at, used, best + place);
+        }
+    }
+    HWY_INLINE void put(size_t model, const int32_t* positions, size_t used, Real shares,
+                        Int which) const {
+        const Lanewise<float> values(shares);
+        const Lanewise<int32_t> choices(which);
+        for (size_t n = 0; n < used; ++n) {
+            share[model * count + positions[n]] = values.at[n];
+            best[model * count + positions[n]] = choices.at[n];
+        }
+    }
+};
+
+/// Writes the best of each model's hypotheses for `used` positions, as share_of() its value.
+template <class Positions, class Share>
+HWY_INLINE void store_best(const Real* values, size_t hypotheses, size_t models,
+                           Positions positions, size_t used, const Results& out,
+                           const Share& share_of) {
     for (size_t model = 0; model < models; ++model) {
         Real most = all(0.0f);
         Int which = all_int(0);
@@ -62,15 +90,7 @@ HWY_INLINE void store_best(const Real* values, size_t hypotheses, size_t models,
             most = select(better, values[model * hypotheses + h], most);
             which = select(better, all_int(h), which);
         }
-        const Real shares = share_of(most);
-        const size_t place = model * count + position;
-        if (used == lanes) {
-            hn::StoreU(shares, floats, share + place);
-            hn::StoreU(which, ints, best + place);
-        } else {
-            std::copy_n(Lanewise<float>(shares).at, used, share + place);
-            std::copy_n(Lanewise<int32_t>(which).at, used, best + place);
-        }
+        out.put(model, positions, used, share_of(most), which);
     }
 }
 
@@ -104,24 +124,15 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
     Screen screen(patterns, hypotheses, distinct, setting);
     Buffer<Complex> rows(most_rows);
     Buffer<Real> along(most_vectors), against(most_vectors), explained(models * hypotheses);
-    std::fill_n(share, screens * models * count, 0.0f);
-    std::fill_n(best, screens * models * count, 0);
 
-    for (size_t position = 0; position < count; position += lanes) {
-        Mask wanted = hn::FirstN(floats, lanes);
-        if (screens) {
-            if (position % Screen::block == 0)
-                screen.prepare(x, position, screened);
-            if (hn::AllFalse(floats, wanted = screen.passes(position)))
-                continue;
-        }
+    auto test = [&](auto positions, size_t used) TWOPHASE_INLINE_LAMBDA {
         Real energy = all(0.0f);
         for (size_t h = 0; h < models * hypotheses; ++h)
             explained[h] = all(0.0f);
         for (const pattern& known : patterns) {
             const size_t length = known.offsets.size();
             const size_t rank = known.basis.size() / length / hypotheses, vectors = distinct * rank;
-            energy = energy + centre(x, position, known, rows.data());
+            energy = energy + centre(x, positions, known, rows.data());
             project_all(rows.data(), rows.data(), length, known.basis.data(), length, vectors,
                         along.data(), against.data());
             for (size_t h = 0; h < hypotheses; ++h) {
@@ -137,11 +148,35 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
                 }
             }
         }
-        store_best(explained.data(), hypotheses, models, position, count, share, best,
+        store_best(explained.data(), hypotheses, models, positions, used, {share, best, count},
                    [&](Real most) TWOPHASE_INLINE_LAMBDA {
-                       return hn::IfThenElseZero(hn::And(wanted, is_usable(energy)), most / energy);
+                       return hn::IfThenElseZero(is_usable(energy), most / energy);
                    });
+    };
+    if (!screens) {
+        for (size_t first = 0; first < count; first += lanes)
+            test(first, std::min(lanes, count - first));
+        return;
     }
+    // The few positions that pass are gathered into whole vectors.
+    std::fill_n(share, models * count, 0.0f);
+    std::fill_n(best, models * count, 0);
+    std::vector<int32_t> passed;
+    for (size_t first = 0; first < count; first += lanes) {
+        if (first % Screen::block == 0)
+            screen.prepare(x, first, screened);
+        const Mask passes = screen.passes(first);
+        if (hn::AllFalse(floats, passes))
+            continue;
+        const Lanewise<float> flags(hn::IfThenElseZero(passes, all(1.0f)));
+        for (size_t n = 0; n < std::min(lanes, count - first); ++n)
+            if (flags.at[n] != 0)
+                passed.push_back(int32_t(first + n));
+    }
+    const size_t total = passed.size();
+    passed.resize(total + lanes);
+    for (size_t n = 0; n < total; n += lanes)
+        test(&passed[n], std::min(lanes, total - n));
 }
 
 /// The lower triangle of a matrix with a row and a column per antenna.
@@ -221,7 +256,7 @@ void scan_antennas_kernel(const std::vector<pattern>& patterns, size_t hypothese
         const Real whole = total.log_determinant(none, scales, antennas);
         for (size_t h = 0; h < models * hypotheses; ++h)
             evidence[h] = whole - total.log_determinant(explained[h], scales, antennas);
-        store_best(evidence.data(), hypotheses, models, position, count, share, best,
+        store_best(evidence.data(), hypotheses, models, position, std::min(lanes, count - position), {share, best, count},
                    [&](Real most) TWOPHASE_INLINE_LAMBDA {
                        return all(1.0f) - hn::Exp(floats, hn::Min(most, all(100.0f)) *
                                                               all(-1.0f / float(antennas)));
