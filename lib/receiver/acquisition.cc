@@ -30,7 +30,7 @@ void set_levels(burst& b) {
         }
         const wide mean = sum / double(count);
         antenna& at = b.antennas[a];
-        at.dc = std::norm(mean) > 0.75 * power ? sample(mean) : sample();
+        at.dc = std::norm(mean) > b.limits().swamping_dc * power ? sample(mean) : sample();
         at.level = float(std::sqrt(std::max(power - std::norm(at.dc), 1e-10 * power)));
         at.level = at.level > 1e-30f && at.level < 1e30f ? at.level : 1;
     }
@@ -93,7 +93,7 @@ void find_own_offsets(burst& b) {
             best = lines[(line + size) % size] > lines[(best + size) % size] ? line : best;
         const double gain = count * std::log((1 - share(0)) / (1 - share(best)));
         // The scan's own offset errs by up to a quarter of a cycle over the rows.
-        if (gain > b.limits().tone_penalty + std::log(count) + b.format->taps &&
+        if (gain > b.limits().line_penalty + std::log(count) + b.format->taps &&
             4 * std::abs(best) * count > size)
             at.offset.slope = double(best) / size, b.has_offsets = true;
     }
@@ -262,9 +262,10 @@ std::vector<timing_peak> best_timings(const burst& b, const tick_rows& rows, int
         const double move = n > 0 && n < 2 * reach ? vertex(below, own, above) : 0;
         const double least = std::max(own - (below - above) * move / 4, own / 2);
         // Among windows that fit alike, the most central leaves room for weak and fading paths.
-        const double off_centre = found[n].centroid / b.format->taps - 0.5 + 0.5 / b.format->taps;
-        peaks.push_back({(n - reach + move) / ticks_per_symbol,
-                         count * std::log(least) + 16 * off_centre * off_centre});
+        const double off_centre = (2 * found[n].centroid + 1) / b.format->taps - 1;
+        peaks.push_back(
+            {(n - reach + move) / ticks_per_symbol,
+             count * std::log(least) + b.limits().window_edge_penalty * off_centre * off_centre});
     }
     std::sort(peaks.begin(), peaks.end(),
               [](const timing_peak& x, const timing_peak& y) { return x.cost < y.cost; });
@@ -283,8 +284,8 @@ std::vector<hypothesis> acquire(burst& b) {
     if (b.antennas.size() > 1 && !knows_offset)
         find_own_offsets(b);
 
-    // The scan leaves open which path it has found, and the grid no more than a symbol.
-    const int slack = b.is_slot ? 1 : std::max(b.format->taps - 1, 1);
+    // The scan leaves open which path it has found.
+    const int slack = b.is_slot ? int(limits.slot_slack) : std::max(b.format->taps - 1, 1);
     const tick_rows rows(b, slack);
     offset carrier = knows_offset ? offset{0, 0} : best_offset(b, rows.at(0), 0);
     const std::vector<timing_peak> timings = best_timings(b, rows, slack, carrier.cfo);

@@ -132,7 +132,7 @@ double doppler_spread(const burst& b) {
 
 } // namespace
 
-findings demodulator::found(const input& in, const score& scored) {
+findings demodulator::found(const input& in, double snr) {
     burst& b = d_burst.value();
     b.in = &in;
     const layout& format = *d_format;
@@ -154,7 +154,7 @@ findings demodulator::found(const input& in, const score& scored) {
     report_levels(b, used, out);
     report_course(b, out);
     report_times(b, used, out);
-    out.snr = scored.snr;
+    out.snr = snr;
     out.cfo = b.carrier.from(b.elapsed(count / 2.0)).slope;
     for (const antenna& at : b.antennas)
         out.cfo += at.offset.slope / double(b.antennas.size());

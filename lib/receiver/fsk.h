@@ -17,7 +17,7 @@
 namespace gr::twophase::receiver {
 
 // clang-format off
-/// The values, with their units and sources, stand in python/twophase/receiver/thresholds.py.
+/// The values, with their units and sources, stand in python/twophase/thresholds.py.
 #define TWOPHASE_FSK_THRESHOLDS(X) \
     X(index_deviation) X(delay_deviation) X(delay_walk) X(fitted_symbols) X(states) X(beam) \
     X(echo_symbols) X(penalty) X(echo_penalty_per_symbol) X(most_paths) X(sure_errors) \

@@ -85,6 +85,20 @@ std::vector<hit> scanner::operator()(const sample* filtered, size_t antennas, si
     return hits;
 }
 
+std::vector<size_t> local_maxima(const double* positions, const double* scores, size_t count,
+                                 double radius) {
+    std::vector<size_t> maxima;
+    for (size_t n = 0, first = 0, end = 0; n < count; ++n) {
+        while (positions[n] - positions[first] > radius)
+            ++first;
+        while (end < count && positions[end] - positions[n] <= radius)
+            ++end;
+        if (std::max_element(scores + first, scores + end) == scores + n)
+            maxima.push_back(n);
+    }
+    return maxima;
+}
+
 void limit_overshoot(sample* values, size_t blocks, size_t block, float ratio) {
     std::vector<float> energies(blocks);
     for (size_t b = 0; b < blocks; ++b)

@@ -36,6 +36,11 @@ public:
     float power(const sample* filtered, size_t antennas, size_t stride) const;
 };
 
+/// The indices of the scores that none within the radius beats. A tie goes to the earlier. The
+/// positions must be in order.
+TWOPHASE_API std::vector<size_t> local_maxima(const double* positions, const double* scores,
+                                              size_t count, double radius);
+
 /// Limits the power in each block of values to `ratio` times that two blocks before or after. The
 /// two blocks at each end stay as they are.
 TWOPHASE_API void limit_overshoot(sample* values, size_t blocks, size_t block, float ratio);

@@ -63,8 +63,7 @@ void fit_motion(burst& b, const std::vector<span>& blocks) {
         fit_fading(b, blocks);
     if (!b.fades())
         return follow_clock(b, blocks);
-    // A clock that slips by a symbol passes for a turn of two radians, and is found before that.
-    if (b.omega * b.segment.size() > 3)
+    if (b.omega * b.segment.size() > b.limits().mimicked_turn)
         return;
     burst rigid = b;
     make_still(rigid);
@@ -196,8 +195,8 @@ void try_pilots_alone(burst& b) {
 /// is sure and a clock error too small to have shown cannot yet spoil decisions there.
 int growth(const burst& b) {
     const int size = b.segment.size();
-    if (size < 1.5 * b.limits().opening_symbols ||
-        b.snr() < b.limits().locked_snr * b.format->snr_gap)
+    const bool has_data = size >= 1.5 * b.limits().opening_symbols; // known symbols show no lock
+    if (!has_data || b.snr() < b.limits().locked_snr * b.format->snr_gap)
         return size;
     const double reach =
         b.limits().timing_margin / std::sqrt(b.format->snr_gap) / b.clock_deviation;
@@ -279,7 +278,7 @@ double estimate(burst& b) {
 
 bool search(burst& b) {
     const std::vector<span> blocks = b.blocks();
-    const bool has_tone = b.snr() < 4 * b.limits().clean_snr * b.format->snr_gap && find_tone(b);
+    const bool has_tone = b.snr() < b.limits().toneless_snr * b.format->snr_gap && find_tone(b);
     if (has_tone)
         refit_taps(b, blocks);
     if (b.whitener.uses_between) // it has all sampling phases already

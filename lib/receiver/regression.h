@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The receiver's one least-squares fit, by the sweep operator (Goodnight, The American
+// The least-squares fit to rows, by the sweep operator (Goodnight, The American
 // Statistician 33, 1979). Columns enter and leave one by one, which suits the choice of a model.
 #pragma once
 
@@ -55,6 +55,8 @@ public:
     wide coefficient(int k, int target) const { return includes(k) ? at(k, target) : 0; }
     /// Entry (a, b) of the inverse Gram matrix of the columns that have entered.
     wide inverse(int a, int b) const { return includes(a) && includes(b) ? -at(a, b) : 0; }
+    /// The inner product of what the fit leaves of two other columns.
+    wide shared(int a, int b) const { return at(a, b); }
     /// The energy that the fit leaves of a column, and what would add to it without column k.
     double residual(int target) const { return at(target, target).real(); }
     double explained_by(int k, int target) const {

@@ -14,8 +14,9 @@ struct phase_on_swing {
     double moment = 0, information = 1e-9;
 
     void add(const burst& b, span block) {
-        // The weighted sums of products of 1, the time, the swing and the phase.
-        double sums[4][4] = {};
+        const int count = block.size();
+        std::vector<sample> ones(count, 1), times(count), swings(count), phases(count);
+        std::vector<float> weights(count);
         for (int n = block.first; n < block.end; ++n) {
             float error = 0, power = 1e-9f;
             for (const antenna& at : b.antennas) {
@@ -23,19 +24,19 @@ struct phase_on_swing {
                 error += std::imag(std::conj(signal) * at.residual[n]) / at.noise;
                 power += std::norm(signal) / at.noise;
             }
-            const double swing = b.symbols.swing[n - b.main_tap];
-            const double terms[] = {1, n - block.middle(), swing,
-                                    error / power + 2 * M_PI * b.wander[n] +
-                                        M_PI * b.index_error * swing};
-            for (int p = 0; p < 3; ++p)
-                for (int q = p; q < 4; ++q)
-                    sums[p][q] += 2 * power * b.weight[n] * terms[p] * terms[q];
+            // Counting from the block's first row keeps the sums within single precision.
+            const int row = n - block.first;
+            const float swing =
+                b.symbols.swing[n - b.main_tap] - b.symbols.swing[block.first - b.main_tap];
+            times[row] = float(n - block.middle()), swings[row] = swing;
+            phases[row] = float(error / power + 2 * M_PI * (b.wander[n] - b.wander[block.first]) +
+                                M_PI * b.index_error * swing);
+            weights[row] = float(2 * power * b.weight[n] / b.colour);
         }
-        for (int k = 0; k < 2; ++k)
-            for (int p = k + 1; p < 3; ++p)
-                for (int q = p; q < 4; ++q)
-                    sums[p][q] -= sums[k][p] * sums[k][q] / (sums[k][k] + 1e-9);
-        moment += sums[2][3] / b.colour, information += sums[2][2] / b.colour;
+        regression fit({ones.data(), times.data(), swings.data(), phases.data()}, count,
+                       weights.data());
+        fit.include(0), fit.include(1);
+        moment += fit.shared(2, 3).real(), information += std::max(fit.residual(2), 0.0);
     }
 };
 

@@ -8,7 +8,6 @@ namespace gr::twophase::receiver {
 
 namespace {
 
-constexpr int most_tones = 3;
 constexpr int skirt = 3, neighbours = 32; // in bins; a tone leaks under 7% beyond the first
 
 /// The amplitude at this frequency in each quarter of the frame.
@@ -32,7 +31,7 @@ std::vector<frame_tone> tone_search::operator()(const sample* frame, int length)
     const int bins = std::clamp(int(std::lround(width * length)), 1, length);
     const int first = int(std::lround(centre * length)) - bins / 2;
     std::vector<frame_tone> tones;
-    for (int round = 0; round < most_tones; ++round) {
+    for (int round = 0; round < most; ++round) {
         const std::vector<float> lines = periodogram(rest, length);
         float sum = 0, highest = 0;
         int place = 0;

@@ -14,6 +14,7 @@ struct frame_tone {
 struct tone_search {
     double centre, width; ///< of the band, in cycles per sample
     double height;        ///< of a tone's line over the periodogram's mean
+    int most;             ///< tones
 
     /// Takes a frame whose length is a power of two.
     TWOPHASE_API std::vector<frame_tone> operator()(const sample* frame, int length) const;

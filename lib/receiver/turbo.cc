@@ -92,7 +92,7 @@ void demodulator::decode_in_turns(const code& packet) {
         }
         if (d_rounds <= 2)
             search(b);
-        detect_again(b, int(limits.few_states) * (d_rounds > 1 ? 4 : 1), priors.data());
+        detect_again(b, int(d_rounds > 1 ? limits.turbo_states : limits.few_states), priors.data());
         for (size_t n = 0; n < priors.size(); ++n)
             channel[n] = b.symbols.llrs[n] - priors[n];
     }

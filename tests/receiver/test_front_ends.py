@@ -4,8 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import analog, blocks, gr
-from gnuradio.twophase import BurstFormat
-from gnuradio.twophase.receiver import thresholds
+from gnuradio.twophase import BurstFormat, thresholds
 from radio_link import RadioLink
 
 LINKS = {

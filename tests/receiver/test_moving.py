@@ -4,8 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import twophase
-from gnuradio.twophase import BurstFormat, PacketFormat, load_format
-from gnuradio.twophase.receiver import thresholds
+from gnuradio.twophase import BurstFormat, PacketFormat, load_format, thresholds
 from gnuradio.twophase.simulation import Link
 from radio_link import RadioLink
 from scipy import signal

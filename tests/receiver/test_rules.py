@@ -3,11 +3,11 @@
 
 import numpy as np
 import pytest
-from gnuradio.twophase import BurstFormat, PacketFormat, Receiver
-from gnuradio.twophase.receiver import thresholds
+from gnuradio.twophase import BurstFormat, PacketFormat, Receiver, thresholds
+from gnuradio.twophase.receiver import acquisition, selection
+from gnuradio.twophase.receiver.candidates import Candidates
 from gnuradio.twophase.receiver.grid import Grid
 from gnuradio.twophase.receiver.job import Job
-from gnuradio.twophase.receiver.schedule import Schedule
 from radio_link import RadioLink
 
 
@@ -20,7 +20,8 @@ def without(monkeypatch):
         if name in thresholds.LOOP:
             monkeypatch.setitem(thresholds.LOOP, name, value)
         else:
-            monkeypatch.setattr(thresholds if name.isupper() else Schedule, name, value)
+            owner = next(own for own in (thresholds, selection, Candidates) if hasattr(own, name))
+            monkeypatch.setattr(owner, name, value)
         return before, measure()
 
     return both
@@ -64,8 +65,8 @@ def test_a_tone_that_has_ended_is_not_put_back_in(without):
         receiver.push(samples[:4097])
         pipeline = receiver.pipeline
         pipeline.front_end.push(samples[None, 4097:], False)
-        hits, _ = pipeline.acquisition._each[0][-1]._hits_in(pipeline.front_end, 2048, 3500)
-        return sum(hit.without_tones for hit in hits)
+        hits, _ = pipeline.bands._each[0][-1]._hits_in(pipeline.front_end, 2048, 3500)
+        return hits[:, acquisition._WITHOUT_TONES].sum()
 
     checked, unchecked = without(cancelled, "TONE_SHARE", -1e9)
     assert checked == 0 < unchecked
@@ -78,7 +79,7 @@ def test_sidelobes_are_not_demodulated(without, openings):
     assert spared < 0.8 * all_tried
 
 
-@pytest.mark.parametrize(("rule", "answer"), [("_is_data_of", False), ("_is_distinct", True)])
+@pytest.mark.parametrize(("rule", "answer"), [("is_data_of", False), ("_is_distinct", True)])
 def test_chance_matches_in_a_packet_are_not_demodulated(without, openings, rule, answer):
     link = RadioLink(PacketFormat("bpsk"), 2, {0: 1, 1: 0.8, 2: 0.6})
     samples = packets(link, 2, 1000)

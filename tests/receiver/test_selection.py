@@ -13,7 +13,8 @@ def reading(start, over_others=20.0, per_symbol=3.0, **more):
         return per_symbol * max(min(end, start + 230) - max(first, start), 0)
 
     sync, data = (start, start + 30), (start + 30, start + 230)
-    return Reading(sync, data, over_others, 230 * per_symbol, evidence, **more)
+    whole = Reading(sync, data, 0.0, 1.0, over_others, 230 * per_symbol, evidence, True)
+    return whole._replace(**more)
 
 
 readings = st.builds(reading, st.integers(0, 500), st.floats(0, 30), st.floats(0, 5))

@@ -17,7 +17,7 @@ namespace {
 
 using exact = py::array_t<sample, py::array::c_style>; // for work in place
 using range = std::pair<int, int>;
-using rows = std::vector<array<sample>>;
+using rows = py::array_t<sample>; // one for each antenna
 
 size_t remove_clicks(click_filter& filter, exact samples, size_t first, bool ended) {
     const size_t size = samples.size();
@@ -75,7 +75,8 @@ size_t positions_in(const scanner& scan, const array<sample>& filtered) {
     return filtered.shape(1) - std::min<size_t>(filtered.shape(1), scan.reach());
 }
 
-py::tuple find_hits(const scanner& scan, const array<sample>& filtered) {
+/// Positions count from `first`. acquisition.py names the columns.
+py::tuple find_hits(const scanner& scan, const array<sample>& filtered, int64_t first) {
     const size_t count = positions_in(scan, filtered);
     std::vector<hit> hits;
     float best = 0;
@@ -83,7 +84,21 @@ py::tuple find_hits(const scanner& scan, const array<sample>& filtered) {
         py::gil_scoped_release unlocked;
         hits = scan(filtered.data(), filtered.shape(0), filtered.shape(1), count, best);
     }
-    return py::make_tuple(array<hit>(hits.size(), hits.data()), best);
+    array<double> table({hits.size(), size_t(5)});
+    double* out = table.mutable_data();
+    for (const hit& one : hits)
+        for (double value :
+             {double(first + one.position), one.score, double(one.offset), 0.0, double(one.power)})
+            *out++ = value;
+    return py::make_tuple(table, best);
+}
+
+array<size_t> find_maxima(const array<double>& positions, const array<double>& scores,
+                          double radius) {
+    expect(positions.size() == scores.size() && radius >= 0,
+           "each position needs a score, and the radius must not be negative");
+    const auto found = local_maxima(positions.data(), scores.data(), scores.size(), radius);
+    return array<size_t>(found.size(), found.data());
 }
 
 float power_at(const scanner& scan, const array<sample>& filtered, size_t position) {
@@ -111,7 +126,7 @@ std::shared_ptr<setup> make_setup(const array<float>& bank, const array<sample>&
     take(made->to_between, "to_between"), take(made->to_slope_between, "to_slope_between");
     take(made->lead_in, "lead_in"), take(made->first_symbol, "first_symbol");
     take(made->max_cfo, "max_cfo"), take(made->needed, "needed");
-    take(made->noise_shape, "noise_shape");
+    take(made->noise_shape, "noise_shape"), take(made->beside, "beside");
     take(made->adapts, "adapts"), take(made->rounds, "rounds");
     take(made->has_index, "has_index"), take(made->is_real, "is_real");
 #define TWOPHASE_TAKE(name) made->limits.name = limits[#name].cast<double>();
@@ -121,26 +136,27 @@ std::shared_ptr<setup> make_setup(const array<float>& bank, const array<sample>&
 }
 
 input input_of(const rows& samples, int64_t first) {
-    expect(!samples.empty() && samples.size() <= max_antennas, "samples must have 1 to 8 rows");
-    input in{{}, first, size_t(samples[0].size())};
-    for (const array<sample>& row : samples) {
-        expect(size_t(row.size()) == in.size, "all antennas need as many samples");
-        in.antennas.push_back(row.data());
-    }
+    expect(samples.ndim() == 2 && samples.shape(0) > 0 && size_t(samples.shape(0)) <= max_antennas,
+           "samples must have 1 to 8 rows");
+    input in{{}, first, size_t(samples.shape(1))};
+    expect(in.size < 2 || samples.strides(1) == sizeof(sample), "each row must be contiguous");
+    for (py::ssize_t a = 0; a < samples.shape(0); ++a)
+        in.antennas.push_back(samples.data() +
+                              a * samples.strides(0) / py::ssize_t(sizeof(sample)));
     return in;
 }
 
-/// The evidence against noise between two input samples.
-double evidence_between(const score& scored, double first, double end) {
-    auto up_to = [&](double time) {
-        const auto& times = scored.times;
-        const size_t n = std::upper_bound(times.begin(), times.end(), time) - times.begin();
-        if (n == 0 || n == times.size())
-            return n ? scored.evidence.back() : 0;
-        const double share = (time - times[n - 1]) / (times[n] - times[n - 1]);
-        return scored.evidence[n - 1] + share * (scored.evidence[n] - scored.evidence[n - 1]);
-    };
-    return end > first ? up_to(end) - up_to(first) : 0;
+/// The fields of demodulation.Score. Python reads those of a tuple far faster than an object's.
+template <class Step>
+py::tuple score_after(const Step& step) {
+    score s;
+    {
+        py::gil_scoped_release unlocked;
+        s = step();
+    }
+    return py::make_tuple(s.over_noise, s.over_others, s.over_false_start, s.usual, s.snr,
+                          s.known_snr, s.is_steady, s.spoilt, s.start, s.missing,
+                          std::move(s.along));
 }
 
 struct choices {
@@ -244,7 +260,6 @@ fsk_detector make_fsk_detector(const array<float>& bank, double sps, double carr
 } // namespace
 
 void bind_receiver(py::module_& module) {
-    PYBIND11_NUMPY_DTYPE(hit, position, score, offset, power);
     PYBIND11_NUMPY_DTYPE(choices, num_taps, first_tap, moving, refinements, whitened);
     PYBIND11_NUMPY_DTYPE(outcome, intact, rounds);
     module.attr("FINE_DELAYS") = setup::fine_delays;
@@ -261,8 +276,8 @@ void bind_receiver(py::module_& module) {
     module.def("limit_overshoot", &limit, py::arg("values").noconvert(), py::arg("block"),
                py::arg("ratio"));
     py::class_<tone_search>(module, "ToneSearch")
-        .def(py::init([](double centre, double width, double height) {
-            return tone_search{centre, width, height};
+        .def(py::init([](double centre, double width, double height, int most) {
+            return tone_search{centre, width, height, most};
         }))
         .def("__call__", &find_tones);
     module.def(
@@ -283,6 +298,7 @@ void bind_receiver(py::module_& module) {
         .def(py::init(&make_scanner))
         .def("__call__", &find_hits)
         .def("power", &power_at);
+    module.def("local_maxima", &find_maxima);
 
     py::class_<setup, std::shared_ptr<setup>>(module, "Setup").def(py::init(&make_setup));
     py::class_<layout, std::shared_ptr<layout>>(module, "Layout")
@@ -305,17 +321,7 @@ void bind_receiver(py::module_& module) {
         });
     module.def("repair", &repair_llrs, py::arg("llrs").noconvert());
 
-    py::class_<score>(module, "Score")
-        .def_readonly("over_noise", &score::over_noise)
-        .def_readonly("over_others", &score::over_others)
-        .def_readonly("over_false_start", &score::over_false_start)
-        .def_readonly("usual", &score::usual)
-        .def_readonly("snr", &score::snr)
-        .def_readonly("known_snr", &score::known_snr)
-        .def_readonly("is_steady", &score::is_steady)
-        .def_readonly("spoilt", &score::spoilt)
-        .def_readonly("start", &score::start)
-        .def("between", &evidence_between);
+    py::class_<running_evidence>(module, "Evidence").def("between", &running_evidence::between);
     py::class_<findings>(module, "Findings")
         .def_property_readonly(
             "bits", [](const findings& f) { return array<uint8_t>(f.bits.size(), f.bits.data()); })
@@ -359,25 +365,20 @@ void bind_receiver(py::module_& module) {
         .def("open",
              [](demodulator& self, const rows& samples, int64_t first) {
                  const input in = input_of(samples, first);
-                 py::gil_scoped_release unlocked;
-                 return self.open(in);
+                 return score_after([&] { return self.open(in); });
              })
         .def("finish",
              [](demodulator& self, const rows& samples, int64_t first,
                 std::shared_ptr<layout> format, const code* packet, bool may_wait) {
                  const input in = input_of(samples, first);
-                 py::gil_scoped_release unlocked;
-                 return self.finish(in, std::move(format), packet, may_wait);
+                 return score_after([&] { return self.finish(in, format, packet, may_wait); });
              })
-        .def("found",
-             [](demodulator& self, const rows& samples, int64_t first, const score& scored) {
-                 return self.found(input_of(samples, first), scored);
-             })
+        .def("found", [](demodulator& self, const rows& samples, int64_t first,
+                         double snr) { return self.found(input_of(samples, first), snr); })
         .def("hides_another",
              [](demodulator& self, const rows& samples, int64_t first, int lookback) {
                  return self.hides_another(input_of(samples, first), lookback);
-             })
-        .def_property_readonly("missing", &demodulator::missing);
+             });
     module.def("share_at_rails",
                [](const array<sample>& raw) { return share_at_rails(raw.data(), raw.size()); });
 }

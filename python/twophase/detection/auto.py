@@ -16,30 +16,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
 from .kernel import Kernel
 from .priors import prior_cost, rows_of
 from .result import CHOICES, Result
-from .signs import PENALTY_OF_A_TAP, keep_significant_taps, may_have_errors, motion
-
-# A burst is usually tagged at its first path, so a window that opens later has a penalty too. That
-# keeps weak bursts from slipping. It halves by the second figure, an SNR at which BPSK no longer
-# does, since a spare tap must not come cheaper than the delay.
-_PENALTY_OF_A_DELAY, _FIRM_SNR_DB = 6.5, 9.0
-# Tracking takes ten times as long, so it is tried only this many standard deviations above the
-# mean of Nyblom's statistic. One still channel in four gets there.
-_SIGN_OF_MOTION = 0.5
-# A long run of wrong decisions can hide the motion. The known symbols then show far less noise than
-# the whole burst: under this share of it, as 10 spare samples do by chance once in 30 times.
-_SIGN_OF_LOST_TRACK = 0.5
-# The known symbols may show too little of the motion, and tracking then loses the taps in a fade.
-# So a burst that moves is tracked again from this alpha; 0.9 does as well.
-_FAST_ALPHA = 0.99
-# Where MLSE's smallest LLR is above this, all else that follows saves under 1% of the errors. A
-# burst that fits poorly may have slipped on a moving channel, and needs twice this.
-_SURE_LLR = 4.0
-_REFINEMENTS = 3  # at most; passes end when one changes nothing, usually the first
+from .signs import keep_significant_taps, may_have_errors, motion
 
 
 class _Contest:
@@ -52,8 +35,8 @@ class _Contest:
         self.best, self._priors = kernel(stream, starts, cfo, priors=priors), priors
         self.best.choices = self.choices = np.zeros(len(starts), CHOICES)
         self.choices["num_taps"] = self.fmt.num_taps
-        self.delay_penalty = _PENALTY_OF_A_DELAY / (
-            1 + 10 ** ((self.best.snr_db - _FIRM_SNR_DB) / 10) / self.fmt.snr_gap
+        self.delay_penalty = thresholds.LATE_WINDOW_PENALTY / (
+            1 + 10 ** ((self.best.snr_db - thresholds.FIRM_SNR_DB) / 10) / self.fmt.snr_gap
         )
         self._costs = self._cost(self.best, self.fmt.num_taps, False) + prior_cost(
             self.best.bits, priors
@@ -61,7 +44,7 @@ class _Contest:
 
     def _cost(self, result: Result, num_taps: int, moving: bool) -> Array:
         rows = self.fmt.num_rows
-        penalty = PENALTY_OF_A_TAP
+        penalty = thresholds.SIGNIFICANT_TAP
         if moving:  # tracking's residual holds the penalty that its prior puts on a tap
             penalty -= np.log1p(rows * 10 ** (result.snr_db / 10))
         return np.asarray(rows * np.log(result.residual / rows) + penalty * num_taps)
@@ -126,7 +109,7 @@ class Auto:
 
     @functools.cached_property
     def _fast(self) -> Kernel:
-        return Kernel(self._fmt, "tracking", **self._options | {"alpha": _FAST_ALPHA})
+        return Kernel(self._fmt, "tracking", **self._options | {"alpha": thresholds.FAST_ALPHA})
 
     @functools.cached_property
     def _training(self) -> tuple[Array, Array, Array]:
@@ -143,7 +126,9 @@ class Auto:
                 return self._detect(stream, starts, cfo, priors), np.arange(len(starts))
             result, least = self._screen.with_least_llrs(stream, starts, cfo)
             keep_significant_taps(self._fmt, result)
-            sure = least > np.where(may_have_errors(self._fmt, result), 2 * _SURE_LLR, _SURE_LLR)
+            sure = least > np.where(
+                may_have_errors(self._fmt, result), 2 * thresholds.SURE_LLR, thresholds.SURE_LLR
+            )
             if len(rows := np.flatnonzero(~sure & result.valid)):
                 result[rows] = self._detect(stream, starts[rows], rows_of(cfo, rows), None)
             return result, rows
@@ -164,8 +149,8 @@ class Auto:
             if len(bursts := np.flatnonzero(wanted)):
                 contest.enter(self._kernels[count, False], bursts, first_taps[bursts])
 
-        may_move = motion(fmt, stream, starts, cfo, best.symbols) > _SIGN_OF_MOTION
-        may_move |= training_noise < _SIGN_OF_LOST_TRACK * best.noise_var
+        may_move = motion(fmt, stream, starts, cfo, best.symbols) > thresholds.SIGN_FOR_KALMAN
+        may_move |= training_noise < thresholds.SIGN_OF_LOST_TRACK * best.noise_var
         for count, first_taps, wanted in (most, 0 * starts, best.valid), *windows:
             if (count, True) in self._kernels and len(bursts := np.flatnonzero(wanted & may_move)):
                 contest.enter(self._kernels[count, True], bursts, first_taps[bursts])
@@ -173,7 +158,9 @@ class Auto:
             contest.enter(self._fast, bursts, 0 * bursts)
 
         doubtful = may_have_errors(fmt, best)
-        passes = np.maximum(self._refine, _REFINEMENTS * (doubtful & ~contest.choices["moving"]))
+        passes = np.maximum(
+            self._refine, thresholds.AUTO_PASSES * (doubtful & ~contest.choices["moving"])
+        )
         for (count, moving), kernel in self._kernels.items() if passes.any() else ():
             choices = contest.choices
             bursts = np.flatnonzero((choices["num_taps"] == count) & (choices["moving"] == moving))
@@ -211,7 +198,10 @@ class Auto:
             left_out[..., 1:] += (delay_penalty / samples)[..., None]
             delays = left_out.argmin(axis=2)
             # Taps that together are stronger than the noise, and than their penalty, are needed.
-            spare = left_out.min(axis=2) < 1 + PENALTY_OF_A_TAP * (fmt.num_taps - count) / samples
+            spare = (
+                left_out.min(axis=2)
+                < 1 + thresholds.SIGNIFICANT_TAP * (fmt.num_taps - count) / samples
+            )
             windows.append((count, delays[0], spare[0]))
             windows.append((count, delays[1], spare[1] & ~(spare[0] & (delays[0] == delays[1]))))
         return windows

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _native
+from .. import _native, thresholds
 from ..burst_format import BurstFormat, convolution_matrix
 from ..checks import Array
 from .kernel import Kernel
@@ -24,14 +24,7 @@ from .signs import may_have_errors
 #: For some bursts, their samples half a symbol later, by antenna.
 Between = Callable[[Array], Array]
 
-# In nats. White noise gains half a nat from each real parameter; this asks for twice that.
-_PENALTY, _PENALTY_OF_A_PARAMETER = 6.0, 1.0
-# Wrong decisions absorb the noise along the signal, which at -3 dB looks like 0.03 nats a sample.
-_PENALTY_OF_A_SAMPLE = 0.05
-_WORTH_A_LOOK = 8.0  # nats; white noise shows as many in one burst of 50
-_ROUNDS = 3
-_ROWS_PER_UNKNOWN = 1.5  # fewer leave nothing to estimate a covariance from
-_LOADING = 1e-6  # keeps a dead antenna's covariance invertible
+_LOADING = 1e-6  # keeps a dead antenna's covariance invertible, in double precision
 
 
 def among(between: Between | None, rows: Array) -> Between | None:
@@ -121,7 +114,9 @@ class Rejection:
         square, improper, proper, energy = (
             np.abs(np.einsum("bn,bn->b", *pair)) ** 2 for pair in pairs
         )
-        return np.asarray(fmt.num_rows * (square / 2 + improper + proper) > _WORTH_A_LOOK * energy)
+        return np.asarray(
+            fmt.num_rows * (square / 2 + improper + proper) > thresholds.COVARIANCE_PENALTY * energy
+        )
 
     def _reject(
         self, samples: Array, result: Result, priors: Array | None, between: Between | None
@@ -156,7 +151,7 @@ class Rejection:
         return np.asarray(rows)
 
     def _has_enough(self, rows: float, x: Array) -> bool:
-        return bool(rows >= _ROWS_PER_UNKNOWN * (self._fmt.num_taps + 2 * x.shape[2]))
+        return bool(rows >= thresholds.ROWS_PER_UNKNOWN * (self._fmt.num_taps + 2 * x.shape[2]))
 
     def _gain_of_motion(self, result: Result, unexplained: Array) -> Array:
         """In nats, what moving taps have explained beyond still ones."""
@@ -207,14 +202,14 @@ class Rejection:
         nats, parameters = self._nats * len(rows), 2 * self._nats * size
         cost = nats * np.linalg.slogdet(covariance)[1]
         penalty = (
-            _PENALTY
-            + _PENALTY_OF_A_PARAMETER * 1.5 * parameters * size
-            + _PENALTY_OF_A_SAMPLE * len(rows)
+            thresholds.WHITENER_PENALTY
+            + thresholds.WHITENER_PENALTY_PER_PARAMETER * 1.5 * parameters * size
+            + thresholds.COVARIANCE_PENALTY_PER_SAMPLE * len(rows)
         )
         evidence = (
             nats * np.linalg.slogdet(without)[1]
             - cost
-            - _PENALTY_OF_A_PARAMETER * parameters * fmt.num_taps
+            - thresholds.WHITENER_PENALTY_PER_PARAMETER * parameters * fmt.num_taps
         )
         return _Fit(
             weights[:, :size],
@@ -230,7 +225,7 @@ class Rejection:
     ) -> tuple[Result, _Fit]:
         """Whitens and detects in turn. The fit's cost includes that of the priors."""
         everywhere = np.arange(self._fmt.num_samples)[self._fmt.rows]
-        for _ in range(_ROUNDS):
+        for _ in range(thresholds.WHITENER_ROUNDS):
             samples = (_whiten(x, fit) * self._turn(0.0)).astype(np.complex64)
             result = self._kernel(samples, previous=previous, priors=priors)
             fit, previous = self._fit(x, result.symbols, everywhere), result.symbols

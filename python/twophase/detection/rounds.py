@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _native
+from .. import _native, thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
 from .kernel import Kernel
@@ -23,19 +23,6 @@ from .priors import prior_cost, rows_of
 from .result import CHOICES, Result
 from .signs import keep_significant_taps, may_have_errors, motion
 from .soft_fit import fit_to_llrs
-
-_FEW_STATES = 16
-_STILL_ROUNDS = 3  # with QPSK and 12 taps at 10 dB, a fourth would save 4% of the errors
-# A burst with an LLR below each figure gets up to so many rounds with so many states.
-# With QPSK and 12 taps at 10 dB, that leaves a third of the errors of 16 states.
-_CLOSER_LOOKS = (4.0, 4, 256), (2.0, 2, 1024)
-_MOST_BRANCHES = 2e6  # in a burst, for such a round: some milliseconds
-# Each round on a moving channel reaches a little further from the known symbols.
-_MOVING_ROUNDS = 8
-_SIGN_OF_MOTION = 2.0  # standard deviations
-# The taps follow the decisions by the first of these LMS steps, or by the second over the tap count
-# if that is less. That adds a quarter of the second to the noise.
-_STEP, _TOTAL_STEP = 0.06, 0.3
 
 
 class Rounds:
@@ -57,7 +44,9 @@ class Rounds:
         reduces = len(fmt.points) ** fmt.num_taps > _native.MAX_UNREDUCED_BRANCHES
         self._looks_closer = thorough and reduces and algorithm in ("auto", "tracking")
         self._options = options = options | {"soft": self._soft or self._looks_closer}
-        states = _native.MAX_STATES if algorithm == "mlse" else _FEW_STATES  # all, and so exact
+        states = (
+            _native.MAX_STATES if algorithm == "mlse" else thresholds.FEW_STATES
+        )  # all, and so exact
         self._still = self._first = Kernel(fmt, "reduced_state", states=states, **options)
         self._tracker: Kernel | None = None
         if algorithm == "two_phase":
@@ -66,11 +55,13 @@ class Rounds:
             with contextlib.suppress(ValueError):  # the paths of a long burst may not fit
                 self._first = Kernel(fmt, "two_phase", antennas=antennas, **options)
                 self._tracker = Kernel(fmt, "tracking", antennas=antennas, **options)
-        self._more = refine + {"mlse": 0, "two_phase": 1}.get(algorithm, _STILL_ROUNDS - 1)
+        self._more = refine + {"mlse": 0, "two_phase": 1}.get(
+            algorithm, thresholds.STILL_ROUNDS - 1
+        )
 
     @functools.cached_property
     def _moving(self) -> Kernel:
-        step = min(_STEP, _TOTAL_STEP / self.fmt.num_taps)
+        step = min(thresholds.LMS_STEP, thresholds.LMS_TOTAL_STEP / self.fmt.num_taps)
         return Kernel(self.fmt, "reduced_state", step=step, **self._options)
 
     def __call__(
@@ -99,10 +90,10 @@ class Rounds:
 
     def _look_closer(self, samples: Array, result: Result, priors: Array | None) -> None:
         fmt, points = self.fmt, len(self.fmt.points)
-        for least, rounds, states in _CLOSER_LOOKS:
+        for least, rounds, states in thresholds.CLOSER_LOOKS:
             assert result.llrs is not None
             rows = np.flatnonzero((np.abs(result.llrs).min(axis=1) < least) & result.valid)
-            if not len(rows) or states * points * fmt.payload_len > _MOST_BRANCHES:
+            if not len(rows) or states * points * fmt.payload_len > thresholds.MOST_BRANCHES:
                 break
             kernel, taps = Kernel(fmt, "reduced_state", states=states, **self._options), None
             for _ in range(rounds):
@@ -138,7 +129,11 @@ class Rounds:
         return changes
 
     def follow(
-        self, samples: Array, result: Result, priors: Array | None, rounds: int = _MOVING_ROUNDS
+        self,
+        samples: Array,
+        result: Result,
+        priors: Array | None,
+        rounds: int = thresholds.MOVING_ROUNDS,
     ) -> Array:
         """Detects anew, in place, the bursts that moving taps fit better. Returns their rows."""
         fmt, antennas = self.fmt, samples.shape[1]
@@ -149,7 +144,7 @@ class Rounds:
                 np.repeat(column[rows], antennas, axis=0) for column in (result.cfo, result.symbols)
             )
             signs = motion(fmt, own, np.arange(0, len(own), fmt.num_samples), *given)
-            rows = rows[signs.reshape(-1, antennas).max(axis=1) > _SIGN_OF_MOTION]
+            rows = rows[signs.reshape(-1, antennas).max(axis=1) > thresholds.SIGN_FOR_LMS]
         still, moving, own_priors = result[rows], result[rows], rows_of(priors, rows)
         if self._tracker and len(rows):  # it finds its way far from the known symbols
             moving.symbols[:] = self._tracker(

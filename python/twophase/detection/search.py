@@ -14,22 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
 from .kernel import Kernel
 
-# Phase drift over a segment, in cycles, between neighbours on its grid; this is for BPSK. The
-# nearest point is then at most 15 degrees off at the segment's ends, which costs 0.3 dB there.
-_DRIFT = 0.16
-# Each stage then splits a hypothesis into 4, and all stages together cost 4/3 of the last.
-_GROWTH = 4
-_FIRST_SEGMENT = 64
-# A hypothesis stays while its log-likelihood is within the margin of the best, up to a number.
-# In simulations of seven formats a margin of 16 cost at most 3% more bit errors than no sifting.
-# The numbers bound the work on noise: three vectors of 8 lanes, and one for the finalists.
-_MARGIN = 20.0
-_BEAM = 24
-_FINALISTS = 6
 _HYPOTHESES_AT_ONCE = 1 << 14
 
 
@@ -46,12 +35,12 @@ def _segments(fmt: BurstFormat) -> list[tuple[int, int]]:
     bounds = np.concatenate([[-1], fmt.data_positions, [fmt.num_symbols]])
     longest = int(np.argmax(np.diff(bounds)))
     start, run = int(bounds[longest]) + 1, int(np.diff(bounds)[longest]) - 1
-    length = max(min(max(run + 1, 8 * fmt.num_taps), _FIRST_SEGMENT), 3 * fmt.num_taps)
+    length = max(min(max(run + 1, 8 * fmt.num_taps), thresholds.FIRST_SEGMENT), 3 * fmt.num_taps)
     segments = []
     while length * 1.5 <= fmt.num_symbols:
         first = min(max(start - max(length - run, 0) // 2, 0), fmt.num_symbols - length)
         segments.append((first, first + length))
-        length *= _GROWTH
+        length *= thresholds.SEARCH_GROWTH
     return segments
 
 
@@ -71,14 +60,22 @@ class OffsetSearch:
     def _stages(self) -> list[_Stage]:
         fmt = self._fmt
         gaps = np.abs(fmt.points[:, None] - fmt.points)
-        drift = _DRIFT * float(gaps[gaps > 0].min() / (2 * np.abs(fmt.points).max()))
+        drift = thresholds.OFFSET_GRID * float(
+            gaps[gaps > 0].min() / (2 * np.abs(fmt.points).max())
+        )
         stages = []
         for first, end in _segments(fmt):
             if part := fmt.stretch(first, end):
-                spacing = (_DRIFT if part.payload_len < 2 else drift) / (end - first)
-                stages.append(self._stage(part, self._sifter, first, spacing, _BEAM))
+                spacing = (thresholds.OFFSET_GRID if part.payload_len < 2 else drift) / (
+                    end - first
+                )
+                stages.append(
+                    self._stage(part, self._sifter, first, spacing, thresholds.SEARCH_BEAM)
+                )
         if self._sifter != self._decider:
-            stages.append(self._stage(fmt, self._sifter, 0, drift / fmt.num_symbols, _FINALISTS))
+            stages.append(
+                self._stage(fmt, self._sifter, 0, drift / fmt.num_symbols, thresholds.FINALISTS)
+            )
         return [*stages, self._stage(fmt, self._decider, 0, drift / fmt.num_symbols, 1)]
 
     def _stage(
@@ -97,7 +94,7 @@ class OffsetSearch:
         """
         starts, cfo, scores = np.empty(len(candidates), np.int64), *np.empty((2, len(candidates)))
         width = candidates.shape[1] * (1 + 2 * max_cfo / self._stages[0].spacing)
-        count = max(int(_HYPOTHESES_AT_ONCE / max(width, _BEAM)), 1)
+        count = max(int(_HYPOTHESES_AT_ONCE / max(width, thresholds.SEARCH_BEAM)), 1)
         for first in range(0, len(candidates), count):
             part = slice(first, first + count)
             starts[part], cfo[part], scores[part] = self._beam(stream, candidates[part], max_cfo)
@@ -128,7 +125,9 @@ class OffsetSearch:
             cfo = (cfo[:, None] + cell * (np.arange(parts) - (parts - 1) / 2)).ravel()
             burst, starts = np.repeat(burst, parts), np.repeat(starts, parts)
             scores = self._score(stage, stream, starts, cfo)
-            kept = leaders(burst, scores, _MARGIN + stage.kernel.fmt.num_rows / 16, stage.beam)
+            kept = leaders(
+                burst, scores, thresholds.SEARCH_MARGIN + stage.kernel.fmt.num_rows / 16, stage.beam
+            )
             if stage.kernel.fmt is self._fmt:
                 first = leaders(burst, scores, 0, 1)
                 best[:, burst[first]] = starts[first], cfo[first], scores[first]

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _native
+from .. import _native, thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
-from . import thresholds
 from .front_end import Source
 from .matched_filter import MatchedFilter
 from .scan import Scan
@@ -18,6 +17,10 @@ from .workers import Workers
 
 _BLOCK_SYMBOLS = 8  # over which the limiter takes the power
 _POSITIONS = 1 << 15  # that are scanned at one go, so that they stay in the cache
+# Hits are the positions that pass the scan. They have a row each, with the first fields of a peak,
+# but with the position in steps and the offset by its number.
+_POSITION, _SCORE, _WITHOUT_TONES, _POWER = 0, 1, 3, 4
+_NO_HITS = np.empty((0, 5))
 
 
 class Peak(NamedTuple):
@@ -47,7 +50,7 @@ class Acquisition:
         # Each path of a burst gives a peak. They are one candidate, as the demodulator tries all.
         self._radius = scan.density * fmt.num_taps
         self._scanned = self._decided = -self._radius
-        self._hits: list[Peak] = []
+        self._hits: Array = _NO_HITS
         self.best_share = 0.0
         lag = (scan.first + scan.reach) / scan.density + matched.reach / matched.sps
         lag += fmt.num_taps + 2  # the radius, and rounding to the grid
@@ -72,7 +75,7 @@ class Acquisition:
         for hits, best in workers.map(
             lambda first: self._hits_in(source, first, min(first + _POSITIONS, end)), firsts
         ):
-            self._hits += hits
+            self._hits = np.concatenate([self._hits, hits])
             self.best_share = max(self.best_share, best)
         self._scanned = max(self._scanned, end)
         return self._peaks(self._scanned - (0 if ended else self._radius))
@@ -81,35 +84,30 @@ class Acquisition:
         """The peaks between these input samples. It reads `lag` further, and leaves no trace."""
         start, stop = math.ceil(first / self._step), math.ceil(end / self._step)
         own = copy.copy(self)
-        own._scanned, own._decided, own._hits = start - self._radius, start, []
-        for low in range(own._scanned, stop + self._radius, _POSITIONS):
-            own._hits += own._hits_in(source, low, min(low + _POSITIONS, stop + self._radius))[0]
+        own._scanned, own._decided, last = start - self._radius, start, stop + self._radius
+        firsts = range(own._scanned, last, _POSITIONS)
+        hits = [own._hits_in(source, low, min(low + _POSITIONS, last))[0] for low in firsts]
+        own._hits = np.concatenate([_NO_HITS, *hits])
         return own._peaks(stop)
 
-    def _hits_in(self, source: Source, first: int, end: int) -> tuple[list[Peak], float]:
+    def _hits_in(self, source: Source, first: int, end: int) -> tuple[Array, float]:
         """The positions that pass, with tones and without; and the highest correlation."""
-        scan, step, offsets = self._scan, self._step, self._offsets
+        scan, step = self._scan, self._step
         plain = self._filter(source, first, end, without_tones=False)
-        found, best = scan.native(plain)
-        hits = [
-            Peak(first + n, score, offsets[k], False, power)
-            for n, score, k, power in found.tolist()
-        ]
+        hits, best = scan.native(plain, first)
         margin, done = self._context + math.ceil(self._matched.reach / step) + 1, first
         read = (first + scan.first - margin) * step, (end + scan.first + scan.reach + margin) * step
         for low, high in source.tone_spans(*read):
             start = max(math.floor(low / step) - margin - scan.first - scan.reach, done)
             if (done := min(math.ceil(high / step) + margin - scan.first, end)) <= start:
                 continue
-            found, highest = scan.native(self._filter(source, start, done, without_tones=True))
-            best = max(best, highest)
+            found, highest = scan.native(self._filter(source, start, done, True), start)
+            found[:, _WITHOUT_TONES], best = True, max(best, highest)
             # Cancelling a tone that has ended puts one in. A faint one is left to the model.
-            hits += [
-                Peak(start + n, score, offsets[k], True, power)
-                for n, score, k, power in found.tolist()
-                if power < (1 - thresholds.TONE_SHARE) * scan.native.power(plain, start + n - first)
-            ]
-            hits.sort(key=lambda hit: hit.position)
+            with_tones = [scan.native.power(plain, int(n) - first) for n in found[:, _POSITION]]
+            found = found[found[:, _POWER] < (1 - thresholds.TONE_SHARE) * np.array(with_tones)]
+            hits = np.concatenate([hits, found])
+            hits = hits[hits[:, _POSITION].argsort(kind="stable")]
         return hits, best
 
     def _filter(self, source: Source, first: int, end: int, without_tones: bool) -> Array:
@@ -136,23 +134,14 @@ class Acquisition:
         return filtered[:, lead : lead + count]
 
     def _peaks(self, end: int) -> list[Peak]:
-        """The hits before `end` that none within the radius beats. A tie goes to the earlier."""
-        hits, radius, peaks = self._hits, self._radius, []
-        for n, hit in enumerate(hits):
-            position, score = hit[:2]
-            if not self._decided <= position < end:
-                continue
-            later = n + 1
-            while later < len(hits) and hits[later][0] - position <= radius:
-                if hits[later][1] > score:
-                    break
-                later += 1
-            else:
-                while (n := n - 1) >= 0 and position - hits[n][0] <= radius:
-                    if hits[n][1] >= score:
-                        break
-                else:
-                    peaks.append(Peak(position * self._step, *hit[1:]))
-        self._decided = max(end, self._decided)
-        self._hits = [hit for hit in hits if hit[0] >= end - radius]
-        return peaks
+        """The hits before `end` that are new, and the best within the radius."""
+        hits, first, self._decided = self._hits, self._decided, max(end, self._decided)
+        if not len(hits):
+            return []
+        self._hits = hits[hits[:, _POSITION].searchsorted(end - self._radius) :]
+        best = hits[_native.local_maxima(hits[:, _POSITION], hits[:, _SCORE], self._radius)]
+        return [
+            Peak(place * self._step, score, self._offsets[int(number)], bool(without_tones), power)
+            for place, score, number, without_tones, power in best.tolist()
+            if first <= place < end
+        ]

@@ -6,9 +6,9 @@ import math
 import operator
 from collections.abc import Callable
 
+from .. import thresholds
 from ..burst_format import BurstFormat
 from ..options import Options
-from . import thresholds
 from .acquisition import Acquisition, Peak
 from .front_end import Source
 from .known import KnownSymbols

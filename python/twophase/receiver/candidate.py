@@ -1,28 +1,58 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What may be a burst, on its way through the schedule."""
 
-from dataclasses import dataclass
+import math
 
-from . import selection, thresholds
-from .demodulation import Step, Verdict
+from .. import thresholds
+from . import selection
+from .acquisition import Peak
+from .demodulation import REJECTED, Demodulation, Step, Verdict
 from .job import Job
+from .residual import Residual
 from .selection import Reading
 
 
-@dataclass(slots=True, eq=False)
 class Candidate:
-    """A peak of the scan, or a slot in which the grid expects a burst."""
+    """A peak of the scan; or with a `prior`, a slot in which the grid expects a burst."""
 
-    position: float
-    score: float | None  #: the scan's; None for a slot
-    job: Job
-    reading: Reading
-    due: float  #: the sample that its next step reads up to
-    steps: int = 0  #: that have been taken
-    step: Step | None = None  #: the last of those
-    visit: float = 0.0  #: when it is next looked at
-    deferred: bool = False
-    verdict: Verdict | None = None  #: once it is counted
+    def __init__(self, shared: Demodulation, source: Residual, peak: Peak, prior: float) -> None:
+        self._shared, self._peak, self.position = shared, peak, peak.position
+        self.score = None if prior else peak.score  #: the scan's
+        self.is_strong = not prior and peak.score >= shared.threshold
+        self.visit = 0.0  #: when it is next looked at
+        self.deferred = False  #: whether it has waited for an earlier burst
+        self.verdict: Verdict | None = None  #: once it is counted
+        self.begin(Job(shared, source, peak, prior))
+
+    def begin(self, job: Job) -> None:
+        """With no step taken, its reading is the best that it may turn out to be."""
+        shared, peak = self._shared, self._peak
+        sync, data = shared.intervals(peak.position, shared.fmt.header)
+        self.job = job
+        self.steps = 0  #: that have been taken
+        self.step: Step | None = None  #: the last of those
+        self.due = peak.position + shared.opening_ends  #: the sample that the next reads up to
+        self.reading = Reading(sync, data, peak.cfo, peak.power, shared.highest, math.inf)
+
+    def take_step(self) -> None:
+        step = self.step = self.job.step(self.steps, self.due)
+        self.steps, self.due = self.steps + 1, step.due
+        if step.verdict in REJECTED:
+            return
+        score, findings, peak = step.score, step.findings, self._peak
+        sync, data = self._shared.intervals(score.start, step.layout)
+        scores = score.over_others, score.over_noise, score.along.between
+        message = findings.bits.tobytes() if findings and findings.intact else None
+        self.reading = Reading(
+            sync, data, peak.cfo, peak.power, *scores, bool(findings), score.is_steady, message
+        )
+
+    def work_ahead(self, limit: float) -> None:
+        """Takes its steps up to this sample early, in any thread. Their results wait in its job."""
+        number, due, step = self.steps, self.due, self.step
+        while due <= limit and not (step and step.verdict):
+            step = self.job.step(number, due)
+            number, due = number + 1, step.due
 
     def outscores(self, other: "Candidate") -> bool:
         """Whether this scores higher by more than noise and the scan's grid account for."""

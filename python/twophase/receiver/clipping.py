@@ -7,9 +7,8 @@ waveform that agrees with all samples.
 
 import numpy as np
 
-from .. import _native
+from .. import _native, thresholds
 from ..checks import Array
-from . import thresholds
 from .matched_filter import MatchedFilter
 
 # Smoothing is a Wiener filter for this much noise, taken in turn with the rails this many times. In

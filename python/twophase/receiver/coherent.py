@@ -4,10 +4,9 @@
 import math
 from typing import Any
 
-from .. import _native
+from .. import _native, thresholds
 from ..burst_format import BurstFormat
 from ..options import Options
-from . import thresholds
 from .discriminator import channel_filter
 from .front_end import Read
 

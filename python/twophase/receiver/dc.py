@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from .. import thresholds
 from ..checks import Array
-from . import thresholds
 
 _LEAST_BLOCKS = 3  # that can show a scatter
 _LEAST_DOUBT = 1e-3  # of the present scatter, or digital silence would fix the estimate for good

@@ -5,18 +5,18 @@ import enum
 import math
 from typing import Any, NamedTuple
 
-from .. import _native
+from .. import _native, thresholds
 from ..burst_format import BurstFormat
 from ..options import Options
 from ..packet import PacketFormat
-from . import thresholds
 from .coherent import CoherentDetector
 from .known import KnownSymbols
 from .matched_filter import MatchedFilter, reach_of
 from .scan import Scan
+from .selection import Interval
 
 
-class Verdict(enum.Enum):
+class Verdict(enum.IntEnum):
     """What a candidate has turned out to be."""
 
     BURST = enum.auto()
@@ -32,13 +32,30 @@ class Verdict(enum.Enum):
 
 
 REJECTED = Verdict.NOISE, Verdict.MISMATCH, Verdict.FALSE_START
+DELIVERED = Verdict.BURST, Verdict.INVALID, Verdict.BAD_CRC
+
+
+class Score(NamedTuple):
+    """What the native loop makes of a candidate. lib/receiver/score.h explains each field."""
+
+    over_noise: float
+    over_others: float
+    over_false_start: float
+    usual: float
+    snr: float
+    known_snr: float
+    is_steady: bool
+    spoilt: bool
+    start: float
+    missing: float
+    along: _native.Evidence
 
 
 class Step(NamedTuple):
     """What is known of a candidate after a step."""
 
     verdict: Verdict | None  #: None while it may be a burst, and another step is due
-    score: Any  #: the native loop's
+    score: Score
     layout: BurstFormat  #: of fixed length
     due: float  #: the input sample that the next step reads up to
     findings: Any = None  #: once the whole burst has been demodulated
@@ -52,6 +69,10 @@ class Demodulation:
     Attributes:
         lead: by how many samples a burst may start before its candidate's position.
         lookback: how many symbols before a cancelled burst are searched again; 0 if none can be.
+        opening_ends, header_ends: samples after a candidate's position by which its opening has
+            surely ended, wherever its first path turns out to be; and the format's header.
+        sync: the samples after that position between which its sync word lies.
+        highest: the most evidence that a sync word can give against someone else's symbols.
         needed: the evidence against noise, in nats, that a burst needs anywhere.
         headers: what all bursts begin with, as the native loop takes it; and the same inverted.
         setup: the native loop's, and whether that must give LLRs.
@@ -70,9 +91,9 @@ class Demodulation:
         is_radios_audio = self.is_real and not coherent
         self.fmt, self.known, self.matched, self.sps = fmt, known, matched, matched.sps
         header, word = fmt.header, known.sync_word
-        beside = max(thresholds.OPENING_SYMBOLS, 4 * fmt.num_taps)
+        beside = max(thresholds.OPENING_SYMBOLS, thresholds.OPENING_PER_TAP * fmt.num_taps)
         self.is_wide = reach_of(options.max_cfo) > 0
-        self.has_code = isinstance(fmt, PacketFormat)
+        self._is_packet = isinstance(fmt, PacketFormat)
         lead_in = min(known.lead_in, thresholds.OPENING_SYMBOLS)
         first = max(known.first_symbol - lead_in, 0)
         self.opening = range(
@@ -92,6 +113,7 @@ class Demodulation:
             "lead_in": lead_in,
             "first_symbol": int(first),
             "opening": (int(self.opening.start), self.opening.stop),
+            "beside": beside,
             "max_cfo": options.max_cfo,
             "is_real": self.is_real,
             "noise_shape": thresholds.LIMITED_NOISE * is_radios_audio,
@@ -111,13 +133,21 @@ class Demodulation:
         # A radio's audio that clips makes its noise look like someone else's symbols. So there a
         # weak sync word must show as much as a strong one.
         most = len(word) * math.log(2)
+        self.highest = most * header.bits_per_symbol
         self._least_usual = most if is_radios_audio else min(most, thresholds.DISTINCT)
         self.threshold = scan.threshold
+        self.header_ends = self.due(0, header)
+        rows = self.opening.stop + 2 * fmt.num_taps + thresholds.TAIL
+        self.opening_ends = min(rows * self.sps, self.header_ends)
+        # A window of taps may start anywhere within their number, so intervals leave that out.
+        self._middle = (header.num_taps - 1) / 2
+        inset = min(self._middle, len(word) / 4)
+        self.sync = [(n + self._middle) * self.sps for n in (word.start + inset, word.stop - inset)]
         self.set_options(options)
 
     def set_options(self, options: Options) -> None:
         """Takes the options of detection, for the candidates that are still to be opened."""
-        adapts = not self.has_code or options.algorithm in ("auto", "tracking")
+        adapts = not self._is_packet or options.algorithm in ("auto", "tracking")
         given = self._given | {"adapts": adapts, "rounds": options.rounds, "needed": self.needed}
         setup = _native.Setup(self.matched.bank, self._interpolator, given, thresholds.LOOP)
         self.setup = setup, options.soft or self.fmt.has_crc or bool(self.coherent)
@@ -126,12 +156,13 @@ class Demodulation:
         """The input sample by which a burst has ended whose row 0 is at `start`."""
         return start + (layout.num_samples + thresholds.TAIL) * self.sps
 
-    def opening_due(self, position: float) -> float:
-        """The same for a candidate's opening, wherever its first path turns out to be."""
-        rows = self.opening.stop + 2 * self.fmt.num_taps + thresholds.TAIL
-        return min(position + rows * self.sps, self.due(position, self.fmt.header))
+    def intervals(self, start: float, layout: BurstFormat) -> tuple[Interval, Interval]:
+        """Those of its sync word and of its data."""
+        (first, end), middle, sps = layout.data_range, self._middle, self.sps
+        data = start + (first + middle) * sps, start + (end + middle) * sps
+        return (start + self.sync[0], start + self.sync[1]), data
 
-    def verdict(self, score: Any, evidence: float, needed: float) -> Verdict | None:
+    def verdict(self, score: Score, evidence: float, needed: float) -> Verdict | None:
         """None if a burst is likelier than each of the other hypotheses by enough."""
         if not evidence >= needed:
             return Verdict.NOISE

@@ -48,7 +48,7 @@ class Diagnosis:
         self._fmt, self._sps, self._options = fmt, pipeline.matched.sps, pipeline.options
         self._rate, self._samples = rate, np.nan_to_num(specimen.samples, posinf=0, neginf=0)
         self._has_bursts = bool(tally.bursts or specimen.varies)
-        self._was_searched = bool(tally.bursts or pipeline.acquisition.best_share)
+        self._was_searched = bool(tally.bursts or pipeline.bands.best_share)
         self._seen = [str(tally)] if tally.bursts else _candidates(pipeline)
 
     @functools.cached_property
@@ -135,7 +135,7 @@ class Diagnosis:
 
 
 def _candidates(pipeline: Pipeline) -> list[str]:
-    counts, best = pipeline.schedule.counts, pipeline.acquisition.best_share
+    counts, best = pipeline.schedule.counts, pipeline.bands.best_share
     seen = {
         "held NaN or infinity": counts[Verdict.INVALID],
         "were cut off by the input's end": counts[Verdict.CUT_OFF] + pipeline.schedule.unfinished(),

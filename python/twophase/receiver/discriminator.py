@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
+from .. import thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..options import Options
 from ..waveform.pulse import RootRaisedCosine
-from . import thresholds
 from .dc import DcRemover
 from .front_end import FrontEnd, Read
 from .matched_filter import MatchedFilter
@@ -61,17 +61,17 @@ class Discriminator(FrontEnd):
         end = max(end, self._done)
         turns, _ = self.again(self.raw.read, self._done * self._step, end * self._step)
         self._done = end
-        super().push(np.array(turns), ended)
+        super().push(turns, ended)
         self.received = self.raw.received
 
-    def again(self, read: Read, first: int, end: int) -> tuple[list[Array], int]:
+    def again(self, read: Read, first: int, end: int) -> tuple[Array, int]:
         """The output at these samples, and the first of them, for the input that `read` gives."""
         early, count = first % self._step, (end - 1) // self._step + 1 - first // self._step
         rows, origin = read(first - early - self._reach, end + self._reach, False)
         start = first - early - origin + ((1 - self._lag) * self._step - 1) / 2
         with np.errstate(all="ignore"):
-            turns = [self._turns(row, start, max(count, 0)).astype(np.complex64) for row in rows]
-        return [row.repeat(self._step)[early : early + end - first] for row in turns], first
+            turns = np.array([self._turns(row, start, max(count, 0)) for row in rows], np.complex64)
+        return turns.repeat(self._step, axis=1)[:, early : early + end - first], first
 
     def _turns(self, samples: Array, start: float, count: int) -> Array:
         filtered = self._channel(samples, start, count + self._lag, self._step).astype(complex)

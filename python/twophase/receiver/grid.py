@@ -11,11 +11,9 @@ from collections import deque
 
 import numpy as np
 
+from .. import thresholds
 from ..checks import Array
-from . import thresholds
 from .acquisition import Peak
-
-_SLACK = 1.0  # symbols that the demodulator searches on each side of a slot (acquisition.cc)
 
 
 class Grid:
@@ -83,7 +81,7 @@ class Grid:
         if (self._time + slots * self._period * self._rate) * self._sps > last:
             return None
         time, covariance = self._predict(slots)
-        if covariance[0, 0] > _SLACK**2:
+        if covariance[0, 0] > thresholds.SLOT_SLACK**2:
             return None
         self._offered = time
         return Peak(float(time * self._sps), 0.0, statistics.median(self._offsets), False)

@@ -7,13 +7,13 @@ sample that the step before has set, so its result does not depend on when it is
 
 from typing import Any
 
-from .. import _native
+from .. import _native, thresholds
 from ..burst_format import BurstFormat
+from ..checks import Array
 from ..packet.frame import Frame
-from . import thresholds
 from .acquisition import Peak
 from .clipping import declip, is_clipped
-from .demodulation import Demodulation, Step, Verdict
+from .demodulation import Demodulation, Score, Step, Verdict
 from .residual import Residual
 
 _WEAK_PEAK, _STRONG_PEAK, _SLOT = (
@@ -21,6 +21,7 @@ _WEAK_PEAK, _STRONG_PEAK, _SLOT = (
     _native.Origin.strong_peak,
     _native.Origin.slot,
 )
+_PROMISING = thresholds.LOOP["promising"]
 
 
 class Job:
@@ -31,6 +32,7 @@ class Job:
     def __init__(self, shared: Demodulation, source: Residual, peak: Peak, prior: float) -> None:
         self._shared, self._source, self._peak, self._prior = shared, source, peak, prior
         self.steps: list[Step] = []
+        self._clipped = False
 
     def step(self, number: int, due: float) -> Step:
         """The result of a step that reads up to `due`. It is taken now, unless it has been."""
@@ -42,37 +44,41 @@ class Job:
         """The same candidate's, with no step taken."""
         return Job(self._shared, self._source, self._peak, self._prior)
 
-    def _read(self, end: float, lookback: int = 0) -> tuple[list[Any], int]:
+    def _read(self, end: float, lookback: int = 0) -> tuple[Array, int]:
         shared, peak = self._shared, self._peak
         first = peak.position - shared.lead - shared.matched.reach - lookback * shared.sps
         samples, origin = self._source.read(first, end, peak.without_tones and not self._clipped)
         if self._clipped:
-            samples = [declip(samples[0], shared.matched.tuned_by(shared.is_wide * peak.cfo))]
+            matched = shared.matched.tuned_by(shared.is_wide * peak.cfo)
+            samples = declip(samples[0], matched)[None]
         return samples, origin
 
+    def _is_clipped(self) -> bool:
+        """By the raw samples of its known symbols."""
+        shared, position = self._shared, self._peak.position
+        first, end = shared.known.anchor.start * shared.sps, shared.known.anchor.stop * shared.sps
+        raw, _ = self._source.read(position + first, position + end, False)
+        return len(raw) == 1 and not shared.is_real and is_clipped(raw)
+
     def _open(self, due: float) -> Step:
-        shared, (position, scanned, cfo, *_) = self._shared, self._peak
-        fmt, anchor, sps = shared.fmt, shared.known.anchor, shared.sps
-        raw, _ = self._source.read(
-            position + anchor.start * sps, position + anchor.stop * sps, False
-        )
-        self._clipped = len(raw) == 1 and not shared.is_real and is_clipped(raw[0])
-        is_strong, (setup, soft) = scanned >= shared.threshold, shared.setup
+        shared, peak, fmt = self._shared, self._peak, self._shared.fmt
+        self._clipped = self._is_clipped()
+        is_strong, (setup, soft) = peak.score >= shared.threshold, shared.setup
         kind = _SLOT if self._prior else _STRONG_PEAK if is_strong else _WEAK_PEAK
-        header = shared.headers[self._peak.inverted]
-        self._loop = _native.Demodulator(setup, header, position, cfo, kind, soft)
+        header = shared.headers[peak.inverted]
+        self._loop = _native.Demodulator(setup, header, peak.position, peak.cfo, kind, soft)
         samples, origin = self._read(due)
-        score = self._loop.open(samples, origin)
-        evidence, promising = score.over_noise + self._prior, thresholds.LOOP["promising"]
-        verdict, layout = shared.verdict(score, evidence, promising), fmt.header
+        score = Score._make(self._loop.open(samples, origin))
+        evidence = score.over_noise + self._prior
+        verdict, layout = shared.verdict(score, evidence, _PROMISING), fmt.header
         if score.spoilt and is_strong:
             verdict = None
         # A header with a CRC can prove a burst that the score would not.
-        may_prove = fmt.header_check and (is_strong or evidence >= promising)
+        may_prove = fmt.header_check and (is_strong or evidence >= _PROMISING)
         if fmt.has_header and (verdict is None or may_prove):
             told = self._read_header(samples, origin, score, due) if fmt.header_check else None
             if not told and (verdict is None or is_strong):  # the best decisions are needed
-                score = self._loop.finish(samples, origin, header, None, False)
+                score = Score._make(self._loop.finish(samples, origin, header, None, False))
                 told = self._read_header(samples, origin, score, due)
             if told:
                 verdict, layout = None, told
@@ -83,15 +89,15 @@ class Job:
         return Step(verdict, score, layout, shared.due(score.start, layout))
 
     def _found(
-        self, samples: list[Any], origin: int, score: Any, layout: BurstFormat, due: float
+        self, samples: Array, origin: int, score: Score, layout: BurstFormat, due: float
     ) -> Any:
-        findings = self._loop.found(samples, origin, score)
+        findings = self._loop.found(samples, origin, score.snr)
         if self._shared.coherent and findings.valid:
             self._shared.coherent(findings, layout, self._source.read_raw, due)
         return findings
 
     def _read_header(
-        self, samples: list[Any], origin: int, score: Any, due: float
+        self, samples: Array, origin: int, score: Score, due: float
     ) -> BurstFormat | None:
         fmt = self._shared.fmt
         findings = self._found(samples, origin, score, fmt.header, due)
@@ -102,54 +108,66 @@ class Job:
             return self._shared.headers[self._peak.inverted]
         return layout.layout(layout.guard, True) if self._peak.inverted else layout.in_loop
 
+    def _may_read_again(self) -> bool:
+        """Whether another step may follow with a layout that is not provisional."""
+        taken = [step for step in self.steps if not step.layout.is_provisional]
+        return len(taken) < thresholds.MOST_READINGS
+
     def _finish(self, due: float) -> Step:
-        """In here a verdict of None means that nothing has spoken against a burst so far."""
-        shared, opening, layout = self._shared, self.steps[0], self.steps[-1].layout
+        shared, layout = self._shared, self.steps[-1].layout
         samples, origin = self._read(due)
-        may_repeat = sum(not step.layout.is_provisional for step in self.steps) < 3
-        may_wait = may_repeat and due <= self._source.ready and not layout.is_provisional
-        code = layout.in_decoder if isinstance(layout, Frame) else None
-        score = self._loop.finish(samples, origin, self._in_loop(layout), code, may_wait)
-        if missing := self._loop.missing:  # a slow clock takes the burst further
-            return Step(
-                None, opening.score, layout, due + missing * (1 + thresholds.MOST_CLOCK_ERROR)
-            )
-        findings = self._found(samples, origin, score, layout, due)
-        # A model that changes along the way may have found another signal, which confirms nothing.
-        evidence = opening.score.over_noise
-        if self._prior:
-            evidence = score.over_noise + self._prior
-        elif score.is_steady:
-            evidence = max(evidence, score.over_noise)
-        needed = thresholds.LOOP["promising"] if layout.is_provisional else shared.needed
-        verdict = shared.verdict(score, evidence + shared.fmt.header_check, needed)
-        is_cut_off = (
-            findings.position + (layout.data_range[1] - 1) * shared.sps > self._source.ready
+        may_wait = (
+            due <= self._source.ready and not layout.is_provisional and self._may_read_again()
         )
-        if not findings.valid:
-            is_sure = max(evidence, self._peak.score) >= shared.threshold
-            verdict = Verdict.INVALID if is_sure else Verdict.NOISE
-        elif (code and findings.intact) or _passes_crc(findings, layout, needed - evidence):
-            verdict = Verdict.BURST
-        elif layout.is_provisional and (verdict is None or shared.fmt.header_check):
-            told = shared.fmt.read_layout(findings.bits, findings.llrs)
-            if told and not (told.is_provisional and is_cut_off):
-                return Step(None, score, told, shared.due(score.start, told))
-            verdict = shared.verdict(score, evidence, shared.needed)
-            verdict = verdict or (Verdict.CUT_OFF if told else Verdict.BAD_HEADER)
-        elif is_cut_off:
-            verdict = verdict or Verdict.CUT_OFF
-        elif verdict is None and shared.fmt.has_header and not (code or _has_flag(layout)):
-            told = shared.fmt.read_layout(findings.bits, findings.llrs)  # better than the opening
-            if not told or (told.payload_bits != layout.payload_bits and not may_repeat):
-                verdict = Verdict.BAD_HEADER
-            elif told.payload_bits != layout.payload_bits:
-                return Step(None, score, told, shared.due(score.start, told))
-        verdict = verdict or (Verdict.BAD_CRC if shared.fmt.has_crc else Verdict.BURST)
+        code = layout.in_decoder if isinstance(layout, Frame) else None
+        score = Score._make(
+            self._loop.finish(samples, origin, self._in_loop(layout), code, may_wait)
+        )
+        if score.missing:  # a slow clock takes the burst further
+            due += score.missing * (1 + thresholds.MOST_CLOCK_ERROR)
+            return Step(None, self.steps[0].score, layout, due)
+        findings = self._found(samples, origin, score, layout, due)
+        outcome = self._conclude(score, findings, layout)
+        if isinstance(outcome, BurstFormat):
+            return Step(None, score, outcome, shared.due(score.start, outcome))
         hides = bool(shared.lookback and findings.intact) and self._loop.hides_another(
             *self._read(score.start, thresholds.QUIET_WITHIN), thresholds.QUIET_WITHIN
         )
-        return Step(verdict, score, layout, due, findings, self._peak.inverted, hides)
+        return Step(outcome, score, layout, due, findings, self._peak.inverted, hides)
+
+    def _evidence(self, score: Score) -> float:
+        """Against noise, once the whole burst has this score."""
+        if self._prior:
+            return score.over_noise + self._prior
+        # A model that changes along the way may have found another signal, which confirms nothing.
+        opening = self.steps[0].score.over_noise
+        return max(opening, score.over_noise) if score.is_steady else opening
+
+    def _conclude(self, score: Score, findings: Any, layout: BurstFormat) -> Verdict | BurstFormat:
+        """The verdict on a whole burst; or the layout that it tells, to be read next."""
+        shared, fmt, evidence = self._shared, self._shared.fmt, self._evidence(score)
+        needed = _PROMISING if layout.is_provisional else shared.needed
+        if not findings.valid:
+            is_sure = max(evidence, self._peak.score) >= shared.threshold
+            return Verdict.INVALID if is_sure else Verdict.NOISE
+        if fmt.has_crc and (findings.intact or _passes_crc(findings, layout, needed - evidence)):
+            return Verdict.BURST
+        objection = shared.verdict(score, evidence + fmt.header_check, needed)
+        last = findings.position + (layout.data_range[1] - 1) * shared.sps
+        is_cut_off = last > self._source.ready
+        if layout.is_provisional and (not objection or fmt.header_check):
+            told = fmt.read_layout(findings.bits, findings.llrs)
+            if told and not (told.is_provisional and is_cut_off):
+                return told
+            objection = shared.verdict(score, evidence, shared.needed)
+            return objection or (Verdict.CUT_OFF if told else Verdict.BAD_HEADER)
+        if objection or is_cut_off:
+            return objection or Verdict.CUT_OFF
+        if fmt.has_header and not (isinstance(layout, Frame) or _has_flag(layout)):
+            told = fmt.read_layout(findings.bits, findings.llrs)  # better than the opening
+            if not told or told.payload_bits != layout.payload_bits:
+                return told if told and self._may_read_again() else Verdict.BAD_HEADER
+        return Verdict.BAD_CRC if fmt.has_crc else Verdict.BURST
 
 
 def _has_flag(layout: BurstFormat) -> bool:

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from .. import thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
-from . import thresholds
 
 _MOST_TAPS = 16  # that the scan tests of a long channel; its work and threshold grow with them
 _SPARE_ROWS = 3  # beyond the taps, or any noise would fit

@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
-from .. import _native
+from .. import _native, thresholds
 from ..checks import Array
 from ..options import MAX_CFO
 from ..waveform.pulse import PHASES_PER_SYMBOL, Pulse
-from . import thresholds
 
 
 def reach_of(max_cfo: float) -> float:

@@ -54,8 +54,8 @@ class Pipeline:
         inner = _behind_the_front_end(opening, options)
         self.matched = MatchedFilter(sps, pulse_of(opening, options.rolloff), inner.carrier)
         known, grid, coherent = KnownSymbols(opening), None, None
-        self.acquisition = Bands(opening, known, self.matched, inner)
-        self.scan = self.acquisition.scan
+        self.bands = Bands(opening, known, self.matched, inner)
+        self.scan = self.bands.scan
         self.front_end: FrontEnd
         if opening.index and not options.fm_audio:
             self.front_end = Discriminator(opening, self.matched, options, inner)
@@ -67,7 +67,7 @@ class Pipeline:
             checks.number("period", options.period, len(known.parts[0]) + fmt.num_taps, 1e9)
             grid = Grid(options.period, self.scan.tests, sps)
         self.schedule = Schedule(
-            self.demodulation, Residual(self.front_end), self.acquisition, grid, options
+            self.demodulation, Residual(self.front_end), self.bands, grid, options
         )
 
     def push(self, samples: Array, workers: Workers) -> list[Step]:
@@ -81,8 +81,8 @@ class Pipeline:
 
     def _advance(self, samples: Array, ended: bool, workers: Workers) -> list[Step]:
         self.front_end.push(samples, ended)
-        peaks = self.acquisition(self.front_end, ended, workers)
+        peaks = self.bands(self.front_end, ended, workers)
         bursts = self.schedule.advance(peaks, ended, workers)
-        needed = min(self.schedule.needed, self.acquisition.needed)
+        needed = min(self.schedule.needed, self.bands.needed)
         self.front_end.forget(needed)
         return bursts

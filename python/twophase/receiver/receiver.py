@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import checks, thresholds
 from ..burst_format import BurstFormat, check_air_format
 from ..checks import Array
 from ..options import DEFAULT, OF_THE_SEARCH, Options, takes_options
 from ..packet import PacketFormat
-from . import thresholds
 from .batches import Batches, Found
 from .burst import Burst
 from .demodulation import REJECTED, Step, Verdict

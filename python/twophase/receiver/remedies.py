@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .. import thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..files.format_file import changed_format
@@ -21,9 +22,7 @@ from .workers import Workers
 Changes = dict[str, Any]
 
 _INDICES = 0.3, 0.45, 0.65, 0.95, 1.4, 2, 3, 4.4, 6.6  # each takes in a fifth on either side
-_CONVINCING_SNR = 30  # for BPSK. Bursts above it have no errors for another setting to mend
 _PIECE = 1 << 13  # samples between two looks at the clock
-_FALSE_ALARM_RATE = 1e-10  # all trials together then find a burst in noise once in a thousand
 
 
 def _total_snr(bursts: list[Step]) -> float:
@@ -48,7 +47,9 @@ class Trials:
     ) -> None:
         self._fmt, self._sps, self._samples, self._band = fmt, sps, samples, band
         self._is_late = is_late
-        self._options = options.changed({"false_alarm_rate": _FALSE_ALARM_RATE, "period": None})
+        self._options = options.changed(
+            {"false_alarm_rate": thresholds.TRIAL_FALSE_ALARM_RATE, "period": None}
+        )
 
     def remedy(self, rates: list[float]) -> tuple[Changes, int] | None:
         """The changes that more than double the good bursts, and how many they give.
@@ -58,15 +59,15 @@ class Trials:
         Without a CRC a wrong setting can give bursts too, though at a lower SNR. So unless that is
         high, all kinds are tried, and a later one wins if it shows twice as much.
         """
-        before = len(self._good({}))
+        before, gain = len(self._good({})), thresholds.REMEDY_GAIN
         best: tuple[Changes, list[Step]] = {}, []
         for alternatives in self._suspects(rates):
             results = ((changes, self._good(changes)) for changes in alternatives)
             changes, good = max(results, key=lambda one: _total_snr(one[1]))
-            if len(good) > 2 * before and _total_snr(good) > 2 * _total_snr(best[1]):
+            if len(good) > gain * before and _total_snr(good) > gain * _total_snr(best[1]):
                 best = changes, good
                 snr = _total_snr(good) / len(good) / self._fmt.header.snr_gap
-                if self._fmt.has_crc or snr > _CONVINCING_SNR:
+                if self._fmt.has_crc or snr > thresholds.CONVINCING_SNR:
                     break
         return self._narrowed(*best) if best[1] else None
 
@@ -86,7 +87,9 @@ class Trials:
             yield self._tuned(*({"constellation": "fsk", "index": index} for index in _INDICES))
         for taps in 8, 16:
             # Echoes need a signal as wide as ours, and many taps would fit a tone for seconds.
-            if taps > fmt.num_taps and not (band and band.width * self._sps < 0.25):
+            if taps > fmt.num_taps and not (
+                band and band.width * self._sps < thresholds.NARROW_BAND
+            ):
                 yield [{"num_taps": taps}]
         yield [{"sps": 1}]
 
@@ -119,7 +122,7 @@ class Trials:
         plain = {name: value for name, value in exact.items() if name != "carrier"}
         # Senders on several frequencies need the wide search itself.
         for fewer in plain, exact:
-            if fewer and (count := len(self._good(fewer))) >= 0.75 * len(good):
+            if fewer and (count := len(self._good(fewer))) >= thresholds.KEPT_SHARE * len(good):
                 return fewer, count
         return changes, len(good)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _native
+from .. import _native, thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..options import Options
@@ -20,7 +20,6 @@ from ..packet.frame import Frame
 from ..waveform.fsk import Fsk
 from ..waveform.pulse import RootRaisedCosine
 from ..waveform.transmitter import with_first_turn
-from . import thresholds
 from .matched_filter import MatchedFilter
 
 _ROLLOFF = 0.25  # of the filters to the fit's rate and back, which are flat over the rest

@@ -11,11 +11,10 @@ import math
 
 import numpy as np
 
-from .. import _native
+from .. import _native, thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..options import Options
-from . import thresholds
 from .known import KnownSymbols
 
 

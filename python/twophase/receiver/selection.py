@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from . import thresholds
+from .. import thresholds
 
 Interval = tuple[float, float]
 
@@ -19,15 +19,15 @@ class Reading(NamedTuple):
 
     sync: Interval  #: of its sync word
     data: Interval  #: from its first data to its last
+    cfo: float
+    power: float
     over_others: float  #: for its sync word against someone else's symbols
     over_noise: float
     #: Against white noise, between two times. None for one that has not been demodulated at all.
-    evidence: Callable[[float, float], float] | None
-    is_whole: bool = True  #: otherwise the best is assumed of what has not been seen
+    evidence: Callable[[float, float], float] | None = None
+    is_whole: bool = False  #: otherwise the best is assumed of what has not been seen
     is_steady: bool = True  #: whether one channel and one noise hold throughout
     message: bytes | None = None  #: of a packet whose CRC holds
-    cfo: float = 0.0
-    power: float = 1.0
 
 
 def _common(one: Interval, other: Interval) -> Interval:
@@ -74,6 +74,15 @@ def holds(outer: Reading, inner: Reading) -> bool:
     return outer.data[0] <= middle < outer.data[1] and not are_apart(outer, inner)
 
 
+def is_data_of(outer: Reading, inner: Reading) -> bool:
+    """Whether the signal of `outer` is all that there is at the sync word of `inner`."""
+    if not (outer.evidence and outer.is_steady and holds(outer, inner)):
+        return False
+    share = (inner.sync[1] - inner.sync[0]) / (outer.data[1] - outer.data[0])
+    expected = share * outer.evidence(*outer.data)
+    return outer.evidence(*inner.sync) > thresholds.FITS_SHARE * expected - thresholds.EARLIER
+
+
 def _explains(outer: Reading, inner: Reading) -> bool:
     """Whether the sync word of `inner` fits little better than as the data of `outer`."""
     if not holds(outer, inner):
@@ -81,7 +90,8 @@ def _explains(outer: Reading, inner: Reading) -> bool:
     if not (outer.is_whole and outer.evidence and inner.evidence):
         return True
     as_data = inner.evidence(*inner.sync) - inner.over_others
-    return as_data - outer.evidence(*inner.sync) < max(thresholds.UNEXPLAINED, as_data / 2)
+    allowed = max(thresholds.UNEXPLAINED, (1 - thresholds.FITS_SHARE) * as_data)
+    return as_data - outer.evidence(*inner.sync) < allowed
 
 
 def _share_data(one: Reading, other: Reading) -> bool:
@@ -89,7 +99,7 @@ def _share_data(one: Reading, other: Reading) -> bool:
         return False
     both = _common(one.data, other.data)
     less, more = sorted([one.evidence(*both), other.evidence(*both)])
-    return less > max(2 * thresholds.UNEXPLAINED, more / 8)
+    return less > max(2 * thresholds.UNEXPLAINED, thresholds.MODEL_SCATTER * more)
 
 
 def conflict(one: Reading, other: Reading) -> bool:
@@ -121,7 +131,8 @@ def _over(own: Reading, rival: Reading) -> float:
         if rival.is_whole
         else rival.evidence(*rival.sync) - rival.over_others
     )
-    excess, chance = ours - theirs - own.over_others, thresholds.EARLIER + abs(ours) / 8
+    excess = ours - theirs - own.over_others
+    chance = thresholds.EARLIER + thresholds.MODEL_SCATTER * abs(ours)
     return own.over_others + excess - min(max(excess, -chance), chance)
 
 
@@ -130,7 +141,8 @@ def _strength(own: Reading, rival: Reading) -> float:
     if own.message is not None:
         return math.inf
     alone = thresholds.UNEXPLAINED
-    if abs(own.sync[0] - rival.sync[0]) < (own.sync[1] - own.sync[0]) / 8 and rival.message is None:
+    same_within = thresholds.SAME_PLACE * (own.sync[1] - own.sync[0])
+    if abs(own.sync[0] - rival.sync[0]) < same_within and rival.message is None:
         # Two models of the same burst. One that is not whole is worth finishing if it began better.
         both = own.is_whole and rival.is_whole
         return own.over_noise if both else own.over_others + own.is_whole

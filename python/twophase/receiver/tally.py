@@ -3,12 +3,10 @@
 
 import math
 
+from .. import thresholds
 from ..burst_format import BurstFormat
 from ..packet import PacketFormat
-from . import thresholds
 from .demodulation import Step, Verdict
-
-_USABLE_SNR_DB = 3.0  # below this BPSK has over 2% bit errors
 
 
 def _decibels(ratio: float) -> float:
@@ -32,7 +30,9 @@ class Tally:
             known_db - thresholds.CONSISTENT_WITHIN_DB, thresholds.CONSISTENT_FROM_DB + self._gap_db
         )
         misfits = burst.verdict is Verdict.BAD_CRC if self._has_crc else whole_db < least_db
-        is_weak = not (self._has_crc or misfits) and whole_db < _USABLE_SNR_DB + self._gap_db
+        is_weak = (
+            not (self._has_crc or misfits) and whole_db < thresholds.USABLE_SNR_DB + self._gap_db
+        )
         self.bursts += 1
         self._misfits, self._weak = self._misfits + misfits, self._weak + is_weak
         self._known_db, self._whole_db = self._known_db + known_db, self._whole_db + whole_db
@@ -40,8 +40,9 @@ class Tally:
 
     @property
     def is_well(self) -> bool:
-        """Whether at least one burst in four is good."""
-        return bool(self.bursts) and self._misfits + self._weak <= 0.75 * self.bursts
+        """Whether enough bursts are good for no advice to be needed."""
+        good = self.bursts - self._misfits - self._weak
+        return bool(good) and good >= thresholds.WELL_SHARE * self.bursts
 
     def __str__(self) -> str:
         known_db, whole_db = self._known_db / self.bursts, self._whole_db / self.bursts

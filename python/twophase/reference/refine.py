@@ -21,7 +21,7 @@ from ..waveform.pulse import rrc
 
 _REACH = 8  # symbols of the pulse on each side
 _ROUNDS = 3  # on each segment
-# Prior deviations of the offset's error, the drift and the clock, as in receiver/thresholds.py.
+# Prior deviations of the offset's error, the drift and the clock, as in thresholds.py.
 _DEVIATIONS = np.array([0.008, 60 / 1200**2, 3e-3])
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import thresholds
 from ..burst_format import BurstFormat
 from ..checks import Array
 from ..detection import Detector, Result
@@ -22,7 +23,6 @@ from ..detection.rejection import Rejection
 from ..detection.result import OUTCOME
 from ..detection.rounds import Rounds
 from ..detection.signs import motion
-from ..receiver import thresholds
 
 _EXTRINSIC_SCALE, _PROGRESS = thresholds.LOOP["extrinsic_scale"], thresholds.LOOP["progress"]
 # With this many known samples per tap, their estimate costs a quarter of a dB. The second phase

@@ -49,7 +49,7 @@ class Synchronizer:
     @property
     def best_score(self) -> float:
         """The highest score so far, burst or not, to hold against `threshold`."""
-        return self._receiver.pipeline.acquisition.best_share
+        return self._receiver.pipeline.bands.best_share
 
     @property
     def settled(self) -> float:

@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The thresholds by which the receiver finds and accepts bursts, with their units and sources.
+"""The thresholds by which bursts are found, detected and accepted, with their units and sources.
 
 Log-likelihoods are in nats. A penalty is what a term must gain to enter the model: noise gives one
 complex parameter a gain of p or more with the chance exp(-p). An SNR is Es/N0 as a ratio, for BPSK;
-other constellations need `snr_gap` times as much. "Curves" are those of tests/receiver/curves.py.
+other constellations need `snr_gap` times as much.
 """
 
 # ---- The front end
@@ -19,6 +19,8 @@ CLICK_LEVEL_SYMBOLS = 6
 TONE_FRAME_SYMBOLS = 128, 1024
 #: A tone's line over the periodogram's mean. A signal gets there in one frame of 1000.
 TONE_HEIGHT = 20.0
+#: Tones besides DC that are cancelled or fitted, at most. Each costs another periodogram.
+MOST_TONES = 3
 #: Share of the power at a peak from which a tone is cancelled there. Less costs the scan 0.2 dB.
 TONE_SHARE = 0.05
 #: Share of I and Q values at the rails between which they are restored. At the first, Gaussian
@@ -118,30 +120,71 @@ SIDELOBE_NATS, SIDELOBE_SHARE = 6.0, 0.2
 #: Symbols of data on each side of the sync word on which a candidate is first scored, and symbols
 #: of a lead-in.
 OPENING_SYMBOLS = 32
+#: And at least so many for each tap. Their estimates' errors then add under 1 dB to the noise.
+OPENING_PER_TAP = 4
 #: Symbols that are waited for after a burst's last row. The filter's tail beyond is 25 dB down.
 TAIL = 2
 #: The largest error of the symbol clock: 5000 ppm, and room for the estimate's error.
 MOST_CLOCK_ERROR = 0.01
+#: Symbols that are searched on each side of a slot: two deviations of its jitter.
+SLOT_SLACK = 1
+
+# These hold for `detect` too.
+
+#: Nats for a tap to be reported, and to count in the choice of the delay. The Bayesian information
+#: criterion gives ln(rows), about 5, and wrong decisions let a spare tap fit more. With 1 to 5 true
+#: taps of 6 and Barker-13 + 87, penalties from 5 to 7 err alike, and 9 loses weak paths.
+SIGNIFICANT_TAP = 7.0
+#: Nats that speak for a covariance of the noise. White noise shows as many in one burst of 50.
+COVARIANCE_PENALTY = 8.0
+#: And nats a row. Wrong decisions absorb the noise along the signal, which at -3 dB shows 0.03.
+COVARIANCE_PENALTY_PER_SAMPLE = 0.05
+#: Fewer rows for each unknown leave nothing to estimate a covariance from.
+ROWS_PER_UNKNOWN = 1.5
+#: States while the model is rough, and for decisions in doubt. With QPSK and 12 taps at 11 dB the
+#: second save a quarter of the errors (test_rules.py).
+FEW_STATES, MANY_STATES = 16, 256
+#: From this SNR on BPSK errs once in 10^8.
+CLEAN_SNR_DB = 12.0
 
 LOOP = {
     "opening_symbols": OPENING_SYMBOLS,
     "tail": TAIL,
+    "most_tones": MOST_TONES,
+    "slot_slack": SLOT_SLACK,
+    "reported_tap_penalty": SIGNIFICANT_TAP,
+    "covariance_penalty": COVARIANCE_PENALTY,
+    "covariance_penalty_per_sample": COVARIANCE_PENALTY_PER_SAMPLE,
+    "rows_per_unknown": ROWS_PER_UNKNOWN,
+    "few_states": FEW_STATES,
+    "many_states": MANY_STATES,
+    "clean_snr": round(10 ** (CLEAN_SNR_DB / 10)),
     "most_clock_error": MOST_CLOCK_ERROR,
     # Nats for a tap. Leaving out a real one costs its gain, and keeping a spare one costs 1, so
     # Akaike's criterion has 2; wrong decisions let a spare tap fit a little more.
     "tap_penalty": 3.0,
-    # Nats for a tap to be reported, and to count in the choice of the delay: about ln(rows).
-    "reported_tap_penalty": 7.0,
-    # Nats for DC or a tone, besides ln(rows) for its frequency: one clean burst in 1000 pays.
-    "tone_penalty": 7.0,
+    # Nats for a line in a periodogram, besides ln(rows) for its frequency: DC, a tone, or an
+    # antenna's own offset. One clean burst in 1000 pays.
+    "line_penalty": 7.0,
+    # SNR from which no tone is sought. One that leaves as much lies 18 dB down, and costs no bit.
+    "toneless_snr": 64.0,
+    # Share of the power from which DC is taken out before the filter, whose precision it would
+    # swamp. Less is left to the model, since it may be the known symbols' own mean.
+    "swamping_dc": 0.75,
+    # Nats for a window of taps whose power lies at its very edge. It is about what a spare tap may
+    # gain by chance, so it decides only among windows that fit alike.
+    "window_edge_penalty": 4.0,
     # Nats for a block's own level of noise: one block in 10^4 pays by chance.
     "level_penalty": 8.0,
     # Nats for a random walk of the phase, the gain or a tap, beyond its marginal likelihood.
     "walk_penalty": 6.0,
-    # Nats for the noise's covariance, and nats a row: under 0.1 dB is not worth the time.
-    "covariance_penalty": 8.0,
-    "covariance_penalty_per_sample": 0.05,
-    # Nats a row that it must gain for the noise to count as an interferer: a third of its power.
+    # Share of that level down to which a quieter block is usual, as where the symbols leave less of
+    # their pulses' tails: 9 dB.
+    "quiet_block": 0.125,
+    # Share of the samples' power off one line through zero, below which noise may be real. Complex
+    # noise comes that close in under one of 10^6 runs of 13 rows.
+    "real_within": 0.1,
+    # Nats a row that a covariance must gain to count as an interferer: a third of the noise.
     "interference": 0.3,
     # Nats that a new delay must gain. Noise offers that once in 20 times.
     "delay_penalty": 2.0,
@@ -179,6 +222,16 @@ LOOP = {
     "lost_phase": 3.0,
     # Nats by which new rows must fit worse than the old for the same. One still burst in 1000 does.
     "failed_prediction": 5.0,
+    # Factor by which they must also fit worse for tracking to stop. Noise on 16 rows does that once
+    # in 30 steps.
+    "lost_track": 1.5,
+    # A block is silent below this SNR and this share of the model's power. Decisions on noise alone
+    # show an SNR of about 2, and say nothing of the gain.
+    "silent_snr": 3.0,
+    "silent_share": 0.25,
+    # Radians by which taps may fade over a segment for a clock error to be tried in their place.
+    # A slip by a symbol passes for two, and is found before that.
+    "mimicked_turn": 3.0,
     # Share of its symbols' energy that a block in a fade is taken to know, however doubtful. It
     # bounds the length of a step. Values from 0.05 to 0.3 deliver alike on the poor HF channel.
     "least_information": 0.2,
@@ -206,8 +259,6 @@ LOOP = {
     "pull_in": 0.008,
     # BPSK that turns past the decisions still shows an SNR of up to 4; above this one it is locked.
     "locked_snr": 5.0,
-    # From this SNR on BPSK errs once in 10^8.
-    "clean_snr": 16.0,
     # From this SNR on no delay could gain a bit. What is left is the model's error, as GMSK's.
     "flawless_snr": 1000.0,
     # Share of the symbols' energy that each shift must add to the others for a delay to show.
@@ -225,10 +276,8 @@ LOOP = {
     "refinements": 4,
     # Nats below the best at which a branch is dropped: it is the true one once in 20000 times.
     "beam": 10.0,
-    # States while the model is rough, and for decisions in doubt. With QPSK and 12 taps at 11 dB
-    # the second save a quarter of the errors (test_rules.py).
-    "few_states": 16,
-    "many_states": 256,
+    # And after a packet's second round has failed: midway between those, since rounds repeat.
+    "turbo_states": 64,
     # Nats against a known symbol that is plainly another, as if one in 400 were damaged.
     "wrong_symbol": 6.0,
     # Nats against noise from which an opening is worth going on with. Noise gives about none.
@@ -259,6 +308,9 @@ FAINTEST_PATH = 0.01
 
 #: Nats against someone else's symbols that random ones reach once in 160000 places.
 DISTINCT = 12.0
+#: The scan's score over its threshold from which a peak is as distinct. Data is not white, and
+#: passes that threshold far more often than noise does. This squares the chance.
+DISTINCT_PEAK = 2.0
 #: A weaker or shorter sync word must give this share of what is usual at its SNR. Usual is the
 #: cut-off rate, which true bursts exceed on average.
 SHARE_OF_USUAL = 0.35
@@ -268,6 +320,18 @@ UNEXPLAINED = 10.0
 #: Nats for the earlier of two readings, since data may hold the sync word on purpose. It is less
 #: than one wrong known symbol costs.
 EARLIER = 5.0
+#: A reading fits some rows if it has this share of the evidence that is to be had there: it is then
+#: nearer to that than to none.
+FITS_SHARE = 0.5
+#: Share by which two models' evidence on the same rows may differ by chance. A noise level from 64
+#: rows has this deviation.
+MODEL_SCATTER = 1 / 8
+#: Share of a sync word's length within which two readings are of one burst. With 31 known symbols
+#: that is 4, the usual window of taps.
+SAME_PLACE = 1 / 8
+#: Steps with a final layout: the opening, the burst, and once more for a slow clock or for a length
+#: that has been corrected. No further one may ask for another.
+MOST_READINGS = 3
 #: SNR below which a packet's header may fail by noise alone, so that a second is looked for: 4 dB.
 WEAK_HEADER = 2.5
 #: Later headers inside a burst from which it is crowded. Crowded bursts that overlap are tried
@@ -301,3 +365,69 @@ GRID_GATE = 4.0
 STRAYS = 3, 12
 #: Bursts whose median offset is the grid's.
 GRID_OFFSETS = 9
+
+# ---- Advice
+
+#: SNR below which a burst without a CRC counts as weak. BPSK then has over 2% bit errors.
+USABLE_SNR_DB = 3.0
+#: Share of good bursts from which no advice is given. A weak link that is set right loses many too.
+WELL_SHARE = 0.25
+#: Factor by which a remedy must raise the good bursts, and beat another. Settings that are as good
+#: as each other differ by less on a piece with a few bursts.
+REMEDY_GAIN = 2
+#: Share of a remedy's bursts that a plainer setting must keep to be named in its place. Of two
+#: senders on different frequencies, one alone gives about half.
+KEPT_SHARE = 0.75
+#: SNR above which bursts have no errors for another setting to mend.
+CONVINCING_SNR = 30
+#: Width over the symbol rate below which a signal is not ours with echoes. Two paths leave half.
+NARROW_BAND = 0.25
+#: Of each trial. All together then find a burst in noise once in a thousand diagnoses.
+TRIAL_FALSE_ALARM_RATE = 1e-10
+
+# ---- `detect`, on bursts at one sample per symbol
+
+#: Nats for a window that opens after the tag, which is usually at the first path. That keeps weak
+#: bursts from slipping. It halves by the second figure, an SNR at which BPSK no longer does, since
+#: a spare tap must not come cheaper than the delay.
+LATE_WINDOW_PENALTY, FIRM_SNR_DB = 6.5, 9.0
+#: Deviations of Nyblom's statistic from which tracking is tried. With a Kalman filter for each path
+#: it takes ten times as long, and one still channel in four gets there. The second is for the
+#: reduced-state search with LMS.
+SIGN_FOR_KALMAN, SIGN_FOR_LMS = 0.5, 2.0
+#: A long run of wrong decisions can hide the motion. The known symbols then show far less noise
+#: than the whole burst: under this share of it, as 10 spare samples do by chance once in 30 times.
+SIGN_OF_LOST_TRACK = 0.5
+#: The known symbols may show too little of the motion, and tracking then loses the taps in a fade.
+#: So a burst that moves is tracked again from this alpha; 0.9 does as well.
+FAST_ALPHA = 0.99
+#: Where MLSE's smallest LLR is above this, all else that follows saves under 1% of the errors. A
+#: burst that fits poorly may have slipped on a moving channel, and needs twice this.
+SURE_LLR = 4.0
+#: Further passes, at most. They end when one changes nothing, usually the first.
+AUTO_PASSES = 3
+#: Rounds of the reduced-state search. With QPSK and 12 taps at 10 dB, a fourth would save 4% of the
+#: errors. On a moving channel, each reaches a little further from the known symbols.
+STILL_ROUNDS, MOVING_ROUNDS = 3, 8
+#: A burst with an LLR below each figure gets up to so many rounds with so many states. With QPSK
+#: and 12 taps at 10 dB, that leaves a third of the errors of 16 states.
+CLOSER_LOOKS = (SURE_LLR, 4, MANY_STATES), (2.0, 2, 1024)
+#: Branches in a burst for such a round, at most: some milliseconds.
+MOST_BRANCHES = 2e6
+#: The taps follow the decisions by the first of these steps, or by the second over the tap count if
+#: that is less. That adds a quarter of the second to the noise.
+LMS_STEP, LMS_TOTAL_STEP = 0.06, 0.3
+#: Nats for whitening, and for each real parameter. White noise gains half a nat from each.
+WHITENER_PENALTY, WHITENER_PENALTY_PER_PARAMETER = 6.0, 1.0
+#: Rounds of whitening and detection, at most.
+WHITENER_ROUNDS = 3
+#: Cycles over a segment between neighbours on its grid of offsets, for BPSK. The nearest is then at
+#: most 15 degrees off at the segment's ends, which costs 0.3 dB there.
+OFFSET_GRID = 0.16
+#: Symbols in the first segment, and the factor to each next. All stages cost 4/3 of the last.
+FIRST_SEGMENT, SEARCH_GROWTH = 64, 4
+#: Nats within which an offset stays. With seven formats, 16 cost at most 3% more bit errors than
+#: keeping all.
+SEARCH_MARGIN = 20.0
+#: Offsets that stay at most, which bounds the work on noise: three vectors of 8 lanes, and one.
+SEARCH_BEAM, FINALISTS = 24, 6
