@@ -117,6 +117,10 @@ void limit_overshoot(sample* values, size_t blocks, size_t block, float ratio) {
     }
 }
 
+double varying_energy(const sample* samples, int count, size_t size) {
+    return energy(samples, count) - std::norm(wide(sum_of(samples, count))) / double(size);
+}
+
 double share_at_rails(const sample* samples, size_t count) {
     const size_t step = count / 256 + 1;
     float low = INFINITY, high = -INFINITY;

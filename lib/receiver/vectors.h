@@ -39,6 +39,7 @@ inline double vertex(double below, double middle, double above) {
 /// GCC does through memory, with a stall.
 struct vector_loops {
     void (*inner)(const sample*, const sample*, int, sample*);
+    void (*sum)(const sample*, int, sample*);
     void (*add_scaled)(sample*, float, float, const sample*, int);
     void (*add_products)(sample*, float, const sample*, const sample*, int);
     void (*add_conj_products)(sample*, const sample*, const sample*, int);
@@ -61,6 +62,11 @@ inline sample inner(const sample* a, const sample* b, int count) {
     return sum;
 }
 inline float energy(const sample* x, int count) { return inner(x, x, count).real(); }
+inline sample sum_of(const sample* x, int count) {
+    sample sum;
+    loops().sum(x, count, &sum);
+    return sum;
+}
 /// out += factor x
 inline void add_scaled(sample* out, sample factor, const sample* x, int count) {
     loops().add_scaled(out, factor.real(), factor.imag(), x, count);

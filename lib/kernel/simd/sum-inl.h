@@ -32,6 +32,33 @@ HWY_INLINE void sum_of_lanes(Tag tag, Vector re, Vector im, sample* sum) {
 #endif
 }
 
+#if HWY_TARGET != HWY_SCALAR
+/// Adds up its blocks of four lanes.
+template <class Tag, class Vector>
+HWY_INLINE void store_sum_of_blocks(Tag tag, Vector parts, float* sums) {
+    if constexpr (hn::MaxLanes(Tag()) > 4) {
+        const hn::Half<Tag> half;
+        store_sum_of_blocks(half, hn::LowerHalf(half, parts) + hn::UpperHalf(half, parts), sums);
+    } else {
+        hn::StoreU(parts, tag, sums);
+    }
+}
+#endif
+
+/// The sums of two complex vectors' lanes, which together take as long as one.
+HWY_INLINE void sums_of_lanes(Complex first, Complex second, sample* sums) {
+#if HWY_TARGET == HWY_SCALAR
+    sum_of_lanes(floats, first.re, first.im, sums);
+    sum_of_lanes(floats, second.re, second.im, sums + 1);
+#else
+    auto fold = [](Real a, Real b) TWOPHASE_INLINE_LAMBDA {
+        return hn::InterleaveLower(floats, a, b) + hn::InterleaveUpper(floats, a, b);
+    };
+    store_sum_of_blocks(floats, fold(fold(first.re, second.re), fold(first.im, second.im)),
+                        reinterpret_cast<float*>(sums));
+#endif
+}
+
 } // namespace gr::twophase::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 

@@ -77,17 +77,32 @@ void filter_block(const filter_bank& bank, const Planes& x, uint64_t time, uint6
                   size_t count, sample* out) {
     const size_t length = Vectors ? Vectors * lanes : bank.length, phases = bank.phases;
     const float *all_taps = bank.taps, *all_re = x.re.data(), *all_im = x.im.data();
-    for (size_t k = 0; k < count; ++k, time += step) {
-        const float* taps = all_taps + ((time & fraction) * phases >> time_bits) * length;
-        const float *re = all_re + (time >> time_bits), *im = all_im + (time >> time_bits);
+    const size_t whole = length / lanes * lanes;
+    auto taps_at = [&](uint64_t at) TWOPHASE_INLINE_LAMBDA {
+        return all_taps + ((at & fraction) * phases >> time_bits) * length;
+    };
+    auto by_lane = [&](uint64_t at) TWOPHASE_INLINE_LAMBDA {
+        const float *taps = taps_at(at), *re = all_re + (at >> time_bits),
+                    *im = all_im + (at >> time_bits);
         Complex sum = all(sample());
-        size_t n = 0;
-        for (; n + lanes <= length; n += lanes)
+        for (size_t n = 0; n < whole; n += lanes)
             sum = add_product(sum, hn::LoadU(floats, taps + n),
                               Complex{hn::LoadU(floats, re + n), hn::LoadU(floats, im + n)});
-        sum_of_lanes(floats, sum.re, sum.im, out + k);
-        for (; n < length; ++n)
-            out[k] += taps[n] * sample(re[n], im[n]);
+        return sum;
+    };
+    for (size_t k = 0; k + 1 < count; k += 2)
+        sums_of_lanes(by_lane(time + k * step), by_lane(time + (k + 1) * step), out + k);
+    if (count % 2) {
+        sample last[2];
+        sums_of_lanes(by_lane(time + (count - 1) * step), all(sample()), last);
+        out[count - 1] = last[0];
+    }
+    for (size_t k = 0; k < count && whole < length; ++k, time += step) {
+        const size_t first = time >> time_bits;
+        sample rest = 0;
+        for (size_t n = whole; n < length; ++n)
+            rest += taps_at(time)[n] * sample(all_re[first + n], all_im[first + n]);
+        out[k] += rest;
     }
 }
 

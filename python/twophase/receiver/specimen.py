@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from .. import _native
 from ..checks import Array
 
 # Five chunks hold the longest default packet, wherever in the second chunk it starts.
@@ -28,12 +29,20 @@ class Specimen:
 
     def push(self, samples: Array) -> None:
         """Takes more input, with a row per antenna."""
-        while count := min(samples.shape[1], self._shape[1] - self._filled):
-            self._chunk[:, self._filled : self._filled + count] = samples[:, :count]
-            samples, self._filled = samples[:, count:], self._filled + count
-            if self._filled == self._shape[1]:
-                self._weigh(chunk := self._chunk)
-                self._before, self._chunk, self._filled = [chunk], np.empty_like(chunk), 0
+        size = self._shape[1]
+        while count := min(samples.shape[1], size - self._filled):
+            chunk, samples = samples[:, :count], samples[:, count:]
+            if count < size:
+                self._chunk[:, self._filled : self._filled + count] = chunk
+                self._filled = (self._filled + count) % size
+                if self._filled:
+                    break
+                chunk, self._chunk = self._chunk, np.empty_like(self._chunk)
+            self._weigh(chunk)
+            self._before = [chunk]
+        # Whole chunks are weighed where they are, and only those that stay are copied.
+        for chunks in self._before, self._kept:
+            chunks[:] = [chunk if chunk.base is None else chunk.copy() for chunk in chunks]
 
     def _weigh(self, chunk: Array) -> None:
         energy = _energy(chunk, chunk.size)
@@ -59,9 +68,7 @@ class Specimen:
 
 def _energy(chunk: Array, size: int) -> float:
     """Less that of DC; 0 for spoilt samples."""
-    parts = chunk.view(np.float32)
-    with np.errstate(all="ignore"):
-        energy = float(np.einsum("an,an", parts, parts) - np.abs(chunk.sum()) ** 2 / size)
+    energy = _native.varying_energy(chunk, size)
     return energy if math.isfinite(energy) else 0.0
 
 
