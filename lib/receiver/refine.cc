@@ -233,7 +233,10 @@ std::optional<burst> start(burst b, const hypothesis& guess, span target) {
     return b;
 }
 
-bool refine(burst& b, span target, double least) {
+bool refine(burst& b, span target, bool is_doubted) {
+    const int first_size = b.segment.size();
+    const double at_first = b.limits().promising;
+    const double at_last = b.receiver->needed - b.limits().hypothesis_margin;
     while (!(b.segment == target)) {
         const int more = growth(b);
         const int sides = (b.segment.first > target.first) + (b.segment.end < target.end);
@@ -242,7 +245,8 @@ bool refine(burst& b, span target, double least) {
             next = target;
         extend(b, next);
         mend(b);
-        if (std::isfinite(least) && evidence_of(b) < least)
+        const double way = double(b.segment.size() - first_size) / (target.size() - first_size);
+        if (is_doubted && evidence_of(b) < at_first + way * (at_last - at_first))
             return false;
     }
     return true;

@@ -11,9 +11,9 @@ namespace gr::twophase::receiver {
 /// The model of one hypothesis, refined up to `target`; or none, if it asks for a term that the
 /// known symbols do not show.
 std::optional<burst> start(burst b, const hypothesis& guess, span target);
-/// Grows the segment to `target`. Returns false, and stops short, once the evidence is below
-/// `least`.
-bool refine(burst& b, span target, double least = -INFINITY);
+/// Grows the segment to `target`. One that is doubted must keep gathering the evidence that a burst
+/// needs, as in Wald's sequential test. Returns false, and stops short, once it falls behind.
+bool refine(burst& b, span target, bool is_doubted = false);
 /// Goes on while decisions are in doubt and change. Returns how often they did.
 int polish(burst& b);
 

@@ -257,6 +257,9 @@ LOOP = {
     "hypothesis_margin": 6.0,
     # Cycles per symbol of offset that tracking pulls in with BPSK: 45 degrees over 16 symbols.
     "pull_in": 0.008,
+    # SNR of the known symbols from which other offsets are tried. Below it, decisions are too soft
+    # to lock on a wrong one. At 2, 1% of the weakest bursts with 13 or 15 known symbols are lost.
+    "false_lock_snr": 1.5,
     # BPSK that turns past the decisions still shows an SNR of up to 4; above this one it is locked.
     "locked_snr": 5.0,
     # From this SNR on no delay could gain a bit. What is left is the model's error, as GMSK's.
