@@ -41,7 +41,8 @@ private:
     bool d_is_mirrored = false;
     float d_loading = 0;
     double d_offset = 0;
-    std::vector<sample> d_matrix, d_taps;
+    series<sample> d_matrix;
+    std::vector<sample> d_taps;
     std::vector<float> d_weights;
     series<sample> d_residual;
 

@@ -52,6 +52,11 @@ void demodulator::decode_in_turns(const code& packet) {
     burst& b = *d_burst;
     const thresholds& limits = b.limits();
     const bool is_coded = !packet.places.empty();
+    if (packet.is_convolutional() && !d_receiver->gives_llrs) { // most packets need no more
+        d_rounds = 1, d_message = decode_hard(packet, b.symbols.llrs);
+        if ((d_intact = passes_crc(d_message)))
+            return;
+    }
     std::vector<float> channel = b.symbols.llrs, priors;
     double before = 0;
     for (d_rounds = 1;; ++d_rounds) {

@@ -9,6 +9,7 @@
 
 #include "dispatch.h"
 #include "kernel/simd/lanes-inl.h"
+#include "viterbi.h"
 
 #include <gnuradio/twophase/convolutional.h>
 
@@ -41,44 +42,89 @@ struct BestByBit {
     }
 };
 
-void decode_kernel(const float* llrs, size_t count, float* message, float* extrinsic) {
-    const size_t steps = count + code_memory;
-    alignas(64) float signs[2][half]; // of the bits that the straight branches send
-    for (size_t output = 0; output < 2; ++output)
-        for (unsigned j = 0; j < half; ++j)
-            signs[output][j] = __builtin_parity(2 * j & code_polynomials[output]) ? 0.5f : -0.5f;
-    auto straight_gain = [&](size_t j, float first, float second) TWOPHASE_INLINE_LAMBDA {
+struct Butterflies {
+    alignas(64) float signs[2][half]; ///< of the bits that the straight branches send
+
+    Butterflies() {
+        for (size_t output = 0; output < 2; ++output)
+            for (unsigned j = 0; j < half; ++j)
+                signs[output][j] =
+                    __builtin_parity(2 * j & code_polynomials[output]) ? 0.5f : -0.5f;
+    }
+    HWY_INLINE Real straight_gain(size_t j, float first, float second) const {
         return hn::MulAdd(hn::Load(floats, signs[0] + j), all(first),
                           hn::Load(floats, signs[1] + j) * all(second));
-    };
-
-    // Scores are kept relative to state 0's, which a path always reaches.
-    Buffer<float> heads((steps + 1) * states);
-    std::fill_n(heads.data(), states, impossible);
-    heads[0] = 0;
-    for (size_t n = 0; n < steps; ++n) {
-        float* head = &heads[n * states];
-        const float first = bounded(llrs[2 * n]), second = bounded(llrs[2 * n + 1]);
-        const Real level = all(head[0]);
-        for (size_t j = 0; j < half; j += lanes) {
-            const Real gain = straight_gain(j, first, second);
-            const Real low = hn::Load(floats, head + j) - level,
-                       high = hn::Load(floats, head + half + j) - level;
-            hn::StoreInterleaved2(hn::Max(low + gain, high - gain),
-                                  hn::Max(low - gain, high + gain), floats, head + states + 2 * j);
-        }
     }
 
+    /// One step forward. Scores are kept relative to state 0's, which a path always reaches.
+    /// `chosen` is told which of the even and the odd states are reached from j + 32.
+    template <class Chosen>
+    HWY_INLINE void advance(const float* llrs, const float* before, float* after,
+                            const Chosen& chosen) const {
+        const float first = bounded(llrs[0]), second = bounded(llrs[1]);
+        const Real level = all(before[0]);
+        for (size_t j = 0; j < half; j += lanes) {
+            const Real gain = straight_gain(j, first, second);
+            const Real low = hn::Load(floats, before + j) - level,
+                       high = hn::Load(floats, before + half + j) - level;
+            hn::StoreInterleaved2(hn::Max(low + gain, high - gain),
+                                  hn::Max(low - gain, high + gain), floats, after + 2 * j);
+            chosen(j, high - gain > low + gain, high + gain > low - gain);
+        }
+    }
+};
+
+HWY_INLINE void start_in_zero(float* scores) {
+    std::fill_n(scores, states, impossible);
+    scores[0] = 0;
+}
+
+HWY_INLINE uint32_t bits_of(Mask mask) {
+    uint8_t bytes[8] = {};
+    hn::StoreMaskBits(floats, mask, bytes);
+    return bytes[0] | bytes[1] << 8;
+}
+
+void viterbi_kernel(const float* llrs, size_t count, float* message) {
+    const size_t steps = count + code_memory;
+    const Butterflies trellis;
+    alignas(64) float scores[2][states];
+    start_in_zero(scores[0]);
+    Buffer<uint32_t> choices(2 *
+                             steps); // a bit for each butterfly: of the even states, and the odd
+    for (size_t n = 0; n < steps; ++n) {
+        uint32_t to_even = 0, to_odd = 0;
+        trellis.advance(llrs + 2 * n, scores[n % 2], scores[~n % 2],
+                        [&](size_t j, Mask even, Mask odd) TWOPHASE_INLINE_LAMBDA {
+                            to_even |= bits_of(even) << j, to_odd |= bits_of(odd) << j;
+                        });
+        choices[2 * n] = to_even, choices[2 * n + 1] = to_odd;
+    }
+    for (size_t n = steps, state = 0; n-- > 0;) {
+        if (n < count)
+            message[n] = float(2 * int(state % 2) - 1);
+        state = state / 2 + half * (choices[2 * n + state % 2] >> state / 2 & 1);
+    }
+}
+
+void decode_kernel(const float* llrs, size_t count, float* message, float* extrinsic) {
+    const size_t steps = count + code_memory;
+    const Butterflies trellis;
+    Buffer<float> heads((steps + 1) * states);
+    start_in_zero(heads.data());
+    for (size_t n = 0; n < steps; ++n)
+        trellis.advance(llrs + 2 * n, &heads[n * states], &heads[(n + 1) * states],
+                        [](size_t, Mask, Mask) TWOPHASE_INLINE_LAMBDA {});
+
     alignas(64) float tails[2][states];
-    std::fill_n(tails[steps % 2], states, impossible);
-    tails[steps % 2][0] = 0;
+    start_in_zero(tails[steps % 2]);
     for (size_t n = steps; n-- > 0;) {
         const float *head = &heads[n * states], *later = tails[(n + 1) % 2];
         const float in[2] = {bounded(llrs[2 * n]), bounded(llrs[2 * n + 1])};
         const Real level = all(later[0]);
         BestByBit input, outputs[2];
         for (size_t j = 0; j < half; j += lanes) {
-            const Real gain = straight_gain(j, in[0], in[1]);
+            const Real gain = trellis.straight_gain(j, in[0], in[1]);
             Real even, odd;
             hn::LoadInterleaved2(floats, later + 2 * j, even, odd);
             even = even - level;
@@ -93,7 +139,7 @@ void decode_kernel(const float* llrs, size_t count, float* message, float* extri
             const Real straight = hn::Max(low_even, high_odd),
                        crossing = hn::Max(low_odd, high_even);
             for (size_t output = 0; output < 2; ++output) {
-                const Mask sends_one = hn::Load(floats, signs[output] + j) > all(0.0f);
+                const Mask sends_one = hn::Load(floats, trellis.signs[output] + j) > all(0.0f);
                 outputs[output].take(select(sends_one, crossing, straight),
                                      select(sends_one, straight, crossing));
             }
@@ -110,7 +156,14 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace gr::twophase {
+HWY_EXPORT(viterbi_kernel);
 HWY_EXPORT(decode_kernel);
+
+void decode_viterbi(const float* llrs, size_t count, float* message) {
+    choose_target();
+    HWY_DYNAMIC_DISPATCH(viterbi_kernel)(llrs, count, message);
+}
+
 void decode_convolutional(const float* llrs, size_t count, float* message, float* extrinsic) {
     choose_target();
     HWY_DYNAMIC_DISPATCH(decode_kernel)(llrs, count, message, extrinsic);

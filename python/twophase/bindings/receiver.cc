@@ -128,6 +128,7 @@ std::shared_ptr<setup> make_setup(const array<float>& bank, const array<sample>&
     take(made->max_cfo, "max_cfo"), take(made->needed, "needed");
     take(made->noise_shape, "noise_shape"), take(made->beside, "beside");
     take(made->adapts, "adapts"), take(made->rounds, "rounds");
+    take(made->gives_llrs, "gives_llrs");
     take(made->has_index, "has_index"), take(made->is_real, "is_real");
 #define TWOPHASE_TAKE(name) made->limits.name = limits[#name].cast<double>();
     TWOPHASE_THRESHOLDS(TWOPHASE_TAKE)
@@ -311,6 +312,14 @@ void bind_receiver(py::module_& module) {
         }));
     py::class_<code>(module, "Code")
         .def(py::init(&make_code))
+        .def("decode_hard",
+             [](const code& of, const array<float>& llrs) {
+                 expect(of.is_convolutional() && size_t(llrs.size()) >= of.places.size(),
+                        "the code must be convolutional, and llrs must have all channel bits");
+                 const std::vector<float> message = decode_hard(of, to_vector(llrs));
+                 const std::vector<uint8_t> bytes = bytes_of(message.data(), message.size());
+                 return py::bytes(reinterpret_cast<const char*>(bytes.data()), bytes.size());
+             })
         .def("decode", [](const code& of, const array<float>& llrs) {
             expect(size_t(llrs.size()) >= std::max(of.whitening.size(), of.places.size()),
                    "llrs must have all channel bits");

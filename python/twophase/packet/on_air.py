@@ -113,8 +113,9 @@ def _header_symbols(header: Header) -> Array:
 
 def read_header(llrs: Array) -> Header | None:
     """From the LLRs of a header, or of two. None if its CRC fails, or it tells an unknown code."""
-    copies = llrs.reshape(-1, _HEADER_CODE.length)
-    fields = np.packbits(_header_code()[1].decode(sum(copies[1:], copies[0]))[0] > 0).tobytes()
+    if len(llrs) > (length := _HEADER_CODE.length):
+        llrs = llrs[:length] + llrs[length:]
+    fields = _header_code()[1].decode_hard(llrs)
     kind, num_bytes = _HEADER.unpack_from(fields)
     if binascii.crc_hqx(fields, 0xFFFF) or kind & 3 >= len(codes := VERSIONS.get(kind >> 4, ())):
         return None

@@ -149,6 +149,7 @@ class Demodulation:
         """Takes the options of detection, for the candidates that are still to be opened."""
         adapts = not self._is_packet or options.algorithm in ("auto", "tracking")
         given = self._given | {"adapts": adapts, "rounds": options.rounds, "needed": self.needed}
+        given["gives_llrs"] = options.soft
         setup = _native.Setup(self.matched.bank, self._interpolator, given, thresholds.LOOP)
         self.setup = setup, options.soft or self.fmt.has_crc or bool(self.coherent)
 
