@@ -101,7 +101,8 @@ bool scan_at_random() {
     std::vector<float> share(2 * count);
     std::vector<int32_t> best(2 * count);
     const antenna_rows rows{filtered.data(), 1 + below(3), 0, bool(below(2))};
-    scan({{{0, 2, 7}, random_samples(18, false)}}, 3, 2,
+    const size_t gap = below(2); // rows with one are not screened
+    scan({{{0, 1 + gap, 2 + 5 * gap}, random_samples(18, false)}}, 3, 2,
          {1, std::vector<float>(2 * below(2), 0.2f)}, rows, count, share.data(), best.data());
     return std::none_of(share.begin(), share.end(), [](float value) { return std::isnan(value); });
 }

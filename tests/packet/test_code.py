@@ -41,6 +41,14 @@ def test_llrs_are_the_max_log_ones(rate, count, seed):
     assert np.allclose(extrinsic[0], (gaps(words) - llrs).clip(-1e4, 1e4), atol=1e-3)
 
 
+@given(st.sampled_from(CODES[1:]), st.integers(4, 40), st.integers(0, 999))
+def test_hard_decisions_are_the_signs_of_the_llrs(rate, num_bytes, seed):
+    rng, code = np.random.default_rng(seed), Code(rate, 8 * num_bytes)
+    native = code.native(rng.integers(0, 2, 8 * num_bytes))
+    llrs = rng.normal(0, 4, code.length)
+    assert native.decode_hard(llrs) == np.packbits(native.decode(llrs)[0] > 0).tobytes()
+
+
 @pytest.mark.parametrize(
     ("rate", "length"), [("none", 594), ("1/2", 1200), ("2/3", 900), ("3/4", 800)]
 )

@@ -4,7 +4,10 @@
 import numpy as np
 import pytest
 from gnuradio.twophase import BurstFormat, Receiver
+from gnuradio.twophase._native import local_maxima
 from gnuradio.twophase.receiver.acquisition import Acquisition
+from hypothesis import given
+from hypothesis import strategies as st
 from radio_link import RadioLink
 
 FORMATS = [
@@ -109,6 +112,14 @@ def test_the_data_confirms_what_a_short_preamble_cannot(preamble, payload_len, s
     found, counts = run(link, np.zeros(500_000), max_cfo=0.03)
     assert not found
     assert counts["rejected"] > 50
+
+
+@given(st.lists(st.tuples(st.integers(0, 60), st.integers(0, 5))), st.integers(0, 9))
+def test_a_peak_is_the_first_of_the_best_within_the_radius(hits, radius):
+    positions, scores = np.reshape(sorted(hits, key=lambda hit: hit[0]), (-1, 2)).T
+    near = np.abs(positions[:, None] - positions) <= radius
+    peaks = [n for n, row in enumerate(near) if np.where(row, scores, -1).argmax() == n]
+    assert local_maxima(positions, scores, radius).tolist() == peaks
 
 
 def test_each_candidate_is_in_one_count(monkeypatch):

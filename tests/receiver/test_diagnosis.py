@@ -147,6 +147,7 @@ def test_the_specimen_is_bounded_and_holds_the_loudest(place, piece):
     samples[place : place + 900] *= 4
     specimen = Specimen(2, 1)
     for first in range(0, len(samples), piece):
-        specimen.push(samples[None, first : first + piece])
+        specimen.push(buffer := samples[None, first : first + piece].astype(np.complex64))
+        buffer[:] = 0  # as GNU Radio uses its own again
     kept = specimen.samples[0]
     assert len(kept) <= 5 * 8192 and np.isin(samples[place : place + 900], kept).all()

@@ -8,6 +8,7 @@ from gnuradio.twophase.receiver import acquisition, selection
 from gnuradio.twophase.receiver.candidates import Candidates
 from gnuradio.twophase.receiver.grid import Grid
 from gnuradio.twophase.receiver.job import Job
+from gnuradio.twophase.receiver.workers import Workers
 from radio_link import RadioLink
 
 
@@ -85,6 +86,28 @@ def test_chance_matches_in_a_packet_are_not_demodulated(without, openings, rule,
     samples = packets(link, 2, 1000)
     spared, all_tried = without(lambda: openings(link, samples), rule, lambda *_: answer)
     assert spared < all_tried / 2
+
+
+def test_the_screen_loses_no_peak_of_a_burst(without):
+    link = RadioLink(BurstFormat("mseq63", 100, 3), snr_db=3)
+    samples, _ = link.send(50)
+
+    def peaks():
+        pipeline = Receiver(link.fmt, 4).pipeline
+        pipeline.front_end.push(samples[None].astype(np.complex64), True)
+        found = pipeline.bands(pipeline.front_end, True, Workers(1))
+        return [peak for peak in found if peak.score > 1.5 * pipeline.scan.threshold]
+
+    screened, everywhere = without(peaks, "SCREEN_ROWS", 1000)
+    assert len(screened) >= 45
+    assert np.allclose(screened, everywhere, rtol=1e-4)
+
+
+def test_bursts_with_few_known_symbols_are_tried_at_other_offsets(without):
+    link = RadioLink(BurstFormat("barker13", 120, 2), snr_db=2)
+    samples, _ = link.send(600)
+    tried, untried = without(lambda: len(link.receive(samples)), "false_lock_snr", 1e9)
+    assert untried < tried - 5
 
 
 def test_a_good_grid_outlasts_a_few_bursts_beside_it(without):
