@@ -97,6 +97,11 @@ def check(name: str, value: Any) -> Any:
     return OPTIONS[name].metadata["check"](name, value)
 
 
+def hertz_per_unit(name: str, sps: float, samp_rate: float) -> float:
+    """That of an option which is a frequency; 0 for any other."""
+    return {"carrier": samp_rate, "max_cfo": samp_rate / sps}.get(name, 0)
+
+
 def refuse_others(given: Iterable[str], allowed: Collection[str]) -> None:
     """Raises TypeError for a name that is not allowed."""
     for name in given:

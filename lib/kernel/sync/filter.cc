@@ -41,9 +41,9 @@ void prepare(const sample* in, size_t size, const filter_run& run, double cfo_dr
     }
     if (run.cfo == 0 && cfo_drift == 0)
         return;
-    // Phasors are worked out afresh for each stretch, so that their rounding errors cannot build
+    // Phasors are worked out afresh for each piece, so that their rounding errors cannot build
     // up.
-    const int64_t stretch = 32 * lanes;
+    const int64_t piece = 32 * lanes;
     auto turn = [](double cycles) TWOPHASE_INLINE_LAMBDA {
         return float(-2 * M_PI * (cycles - std::rint(cycles)));
     };
@@ -59,7 +59,7 @@ void prepare(const sample* in, size_t size, const filter_run& run, double cfo_dr
         }
         Complex phasor = phasors(angles.vector()), unit = phasors(steps.vector());
         const Complex change = phasors(all(turn(cfo_drift * lanes * lanes)));
-        for (const int64_t last = std::min<int64_t>(n + stretch, length); n < last; n += lanes) {
+        for (const int64_t last = std::min<int64_t>(n + piece, length); n < last; n += lanes) {
             x.put(n, x.from(n) * phasor);
             phasor = phasor * unit;
             unit = unit * change;

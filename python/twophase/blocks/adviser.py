@@ -7,6 +7,7 @@ import threading
 import time
 from typing import Any
 
+from ..options import hertz_per_unit
 from ..receiver import Receiver
 from ..receiver.diagnosis import Diagnosis, Finding
 from .runtime import Block
@@ -32,10 +33,8 @@ def setting_in_grc(sps: float, rate: float | None, name: str, value: Any) -> str
     'Carrier (Hz) to 960 (carrier=0.03)'
     """
     field, shown = _FIELDS[name], value
-    if rate and name == "carrier":
-        field, shown = "Carrier (Hz)", round(value * rate)
-    elif rate and name == "max_cfo":
-        field, shown = "Max Offset (Hz)", round(value * rate / sps)
+    if rate and (unit := hertz_per_unit(name, sps, rate)):
+        field, shown = field.partition("(")[0] + "(Hz)", round(value * unit)
     elif isinstance(value, bool):
         shown = "FM audio" if name == "fm_audio" else "Yes" if value else "No"
     return f"{field} to {shown} ({name}={value!r})"

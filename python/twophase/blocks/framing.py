@@ -41,8 +41,8 @@ class Framer:
     def push(self, samples: Array, tags: Array) -> tuple[Array, int, Array]:
         """Takes samples, and the sorted indices of the tags among them.
 
-        Returns a stretch of the stream, the index of its first sample, and for each burst that is
-        now complete a row of the places in that stretch where it may start.
+        Returns a segment of the stream, the index of its first sample, and for each burst that is
+        now complete a row of the places in that segment where it may start.
         """
         stream = (
             np.concatenate([self._held, samples], axis=-1) if self._held.size else samples.copy()
@@ -61,7 +61,7 @@ class Framer:
         bisect.insort(self.deferred, entry, key=lambda entry: entry[0])
 
     def resume(self) -> list[tuple[BurstFormat, Array]]:
-        """What was deferred and is now complete, in the stretch that `push` has just returned."""
+        """What was deferred and is now complete, in the segment that `push` has just returned."""
         count = bisect.bisect(self.deferred, self.position, key=lambda entry: entry[0])
         complete, self.deferred = self.deferred[:count], self.deferred[count:]
         return [(layout, places) for _, layout, places in complete]

@@ -13,6 +13,7 @@ from gnuradio import gr
 from .. import checks
 from ..burst_format import BurstFormat
 from ..checks import Array
+from ..options import hertz_per_unit
 from ..receiver import Found, Receiver
 from .adviser import Adviser
 from .losses import report_cut_off
@@ -39,8 +40,8 @@ def in_cycles(options: dict[str, Any], sps: float, samp_rate: float | None) -> d
         if not samp_rate:
             raise checks.refusal(key, hertz, "None unless samp_rate is given")
         rate = checks.positive("samp_rate", samp_rate)
-        cycles = checks.number(key, hertz, -rate / 2 if name == "carrier" else 0, rate / 2) / rate
-        options[name] = cycles if name == "carrier" else cycles * checks.positive("sps", sps)
+        hertz = checks.number(key, hertz, -rate / 2 if name == "carrier" else 0, rate / 2)
+        options[name] = hertz / hertz_per_unit(name, checks.positive("sps", sps), rate)
     return options
 
 

@@ -22,7 +22,7 @@ class TagCheck:
         self._done = len(self._rows) < 2 * fmt.num_taps  # the taps would explain anything
 
     def __call__(self, stream: Array, tags: Array) -> str | None:
-        """Takes the indices of tags in a stretch of the stream. Gives advice, at most once."""
+        """Takes the indices of tags in a segment of the stream. Gives advice, at most once."""
         for tag in () if self._done else tags[:_BURSTS]:
             places = tag + self._shifts[:, None] + self._rows
             known = np.atleast_2d(stream)[0].take(places, mode="clip").astype(complex)

@@ -3,8 +3,9 @@
 
 from .air_format import AirFormat, check_air_format
 from .crc import Crc
-from .layout import BYTES, BurstFormat, check_format, convolution_matrix
+from .layout import BurstFormat, check_format, convolution_matrix
 from .lengths import LengthField
+from .payloads import BYTES
 from .whitening import Whitening
 
 __all__ = [

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from .. import _native, checks
 from ..checks import Array
-from . import mapping
+from . import mapping, payloads
 from .air_format import AirFormat
 from .constellations import short_name
 from .framing import Framing, reversed_bytes
-from .lengths import FLAG, Length, LengthField, as_length, check_header, closing_flag
+from .lengths import Length, as_length, check_header, closing_flag
 from .parts import Parts, parts_of_bits, parts_of_symbols, read_only
 from .recent import RecentLayouts
 from .sequences import as_symbols
@@ -25,7 +25,6 @@ _ONLY_ON_AIR = " need transmit and Receiver, or burst_transmitter and burst_rece
 # reduced-state search.
 _MOST_BRANCHES = 1024
 _BITS_BETWEEN_FLAG_TESTS = 16  # the usual gap between frames
-BYTES = bytes, bytearray, memoryview
 
 
 class BurstFormat:
@@ -428,17 +427,7 @@ class BurstFormat:
 
     def symbols_of(self, payload: Any) -> Array:
         """The burst for bytes, or for a flat sequence of bits. A header is sent as it is."""
-        if isinstance(payload, BYTES):
-            values = np.frombuffer(payload, np.uint8)
-            try:
-                payload = self.payload_of(values, packed=True)
-            except ValueError:
-                if not self.length:
-                    raise
-                payload = np.unpackbits(values)
-        if np.ndim(payload) != 1:
-            raise checks.refusal("a payload", payload, "bytes, or a flat sequence of bits")
-        return self.modulate(payload)
+        return self.modulate(payloads.bits_of(self, payload))
 
     def payload_of(self, values: Array, packed: bool | None) -> Array:
         """The bits of a payload that is given eight to a byte, or one; with None, as it fits.
@@ -446,38 +435,11 @@ class BurstFormat:
         Raises:
             ValueError: if its length is not the format's, or not the one that its header tells.
         """
-        for width in (8, 1) if packed is None else (8 if packed else 1,):
-            bits = np.unpackbits(values) if width == 8 else values
-            count = self.read_header(bits) if len(bits) >= self.header_bits else None
-            if count and 0 <= len(bits) - count < width and bits.max() <= 1:
-                return bits[:count]
-        if self.length is closing_flag:
-            raise ValueError(
-                "the payload must be an HDLC frame from flag to flag, "
-                f"of {self.header_bits} to {self.payload_bits} bits"
-            )
-        if self.length and packed and 8 * len(values) >= self.header_bits:
-            told = "no length that is allowed" if count is None else f"{count / 8:g} bytes"
-            raise ValueError(f"the payload has {len(values)} bytes, but its header tells {told}")
-        size = {8: -(-self.payload_bits // 8), 1: self.payload_bits}
-        most = "as many as its header tells, up to " if self.length else ""
-        forms = {True: f"{size[8]} bytes", False: f"{size[1]} values of 0 or 1"}
-        allowed = " or ".join(forms.values()) if packed is None else forms[packed]
-        raise ValueError(
-            f"the payload has {len(values)} values up to {values.max(initial=0)}; with "
-            f"packed={packed} it must have {most}{allowed}"
-        )
+        return payloads.fitting_bits(self, values, packed)
 
     def random_payload(self, rng: np.random.Generator) -> Array:
         """Random bits. With `length`, as many as their header tells."""
-        if isinstance(self.length, LengthField):
-            return self.length.draw(rng, self.header_bits, self.payload_bits)
-        for _ in range(10000):
-            bits = rng.integers(0, 2, self.payload_bits, np.uint8)
-            bits[: len(FLAG) * self._framing.has_flag] = FLAG[: len(FLAG) * self._framing.has_flag]
-            if count := self.read_header(bits):
-                return bits[:count]
-        raise checks.refusal("length", self.length, "a LengthField, or accept some random headers")
+        return payloads.random_bits(self, rng)
 
     def bursts(self, symbols: Array) -> Array:
         """The bursts, as sent, whose data are the constellation indices `symbols`."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..burst_format import BurstFormat
 from ..checks import Array
+from ..options import hertz_per_unit
 from ..packet import PacketFormat
 from .demodulation import Verdict
 from .pipeline import Pipeline
@@ -127,8 +128,8 @@ class Diagnosis:
 
     def _spelt(self, name: str, value: Any) -> str:
         text = f"{name}={value:.5g}" if isinstance(value, float) else f"{name}={value!r}"
-        if self._rate and name in ("carrier", "max_cfo"):
-            return f"{text} ({self._frequency(value if name == 'carrier' else value / self._sps)})"
+        if self._rate and (unit := hertz_per_unit(name, self._sps, self._rate)):
+            return f"{text} ({round(value * unit)} Hz)"
         if self._rate and name == "sps":
             return f"{text} ({self._rate / value:.0f} Bd)"
         return text
