@@ -117,8 +117,17 @@ void limit_overshoot(sample* values, size_t blocks, size_t block, float ratio) {
     }
 }
 
-double varying_energy(const sample* samples, int count, size_t size) {
-    return energy(samples, count) - std::norm(wide(sum_of(samples, count))) / double(size);
+double varying_energy(const sample* samples, int count) {
+    constexpr int piece = 512; // stays in the cache
+    const sample mean = sum_of(samples, count) / float(std::max(count, 1));
+    sample rest[piece];
+    double sum = 0;
+    for (int first = 0; first < count; first += piece) {
+        const int size = std::min(piece, count - first);
+        subtract(rest, samples + first, mean, size);
+        sum += energy(rest, size);
+    }
+    return sum;
 }
 
 double share_at_rails(const sample* samples, size_t count) {

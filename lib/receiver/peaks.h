@@ -45,8 +45,8 @@ TWOPHASE_API std::vector<size_t> local_maxima(const double* positions, const dou
 /// two blocks at each end stay as they are.
 TWOPHASE_API void limit_overshoot(sample* values, size_t blocks, size_t block, float ratio);
 
-/// The energy of these samples less that of their mean, as if zeros filled them up to `size`.
-TWOPHASE_API double varying_energy(const sample* samples, int count, size_t size);
+/// The energy of these samples about their mean.
+TWOPHASE_API double varying_energy(const sample* samples, int count);
 
 /// The share of I and Q values that equal their highest or their lowest, among up to 256 samples.
 TWOPHASE_API double share_at_rails(const sample* samples, size_t count);

@@ -233,10 +233,7 @@ std::optional<burst> start(burst b, const hypothesis& guess, span target) {
     return b;
 }
 
-bool refine(burst& b, span target, bool is_doubted) {
-    const int first_size = b.segment.size();
-    const double at_first = b.limits().promising;
-    const double at_last = b.receiver->needed - b.limits().hypothesis_margin;
+bool refine(burst& b, span target, double least) {
     while (!(b.segment == target)) {
         const int more = growth(b);
         const int sides = (b.segment.first > target.first) + (b.segment.end < target.end);
@@ -245,8 +242,7 @@ bool refine(burst& b, span target, bool is_doubted) {
             next = target;
         extend(b, next);
         mend(b);
-        const double way = double(b.segment.size() - first_size) / (target.size() - first_size);
-        if (is_doubted && evidence_of(b) < at_first + way * (at_last - at_first))
+        if (std::isfinite(least) && evidence_of(b) < least)
             return false;
     }
     return true;
@@ -262,9 +258,8 @@ int polish(burst& b) {
             search(b);
         }
         // Where no sequence stands out, more states would only take time.
-        const bool is_usable = b.snr() > b.limits().locked_snr * b.format->snr_gap / 2;
         const bool changed =
-            detect_again(b, int(is_usable ? b.limits().many_states : b.limits().few_states));
+            detect_again(b, int(is_usable(b) ? b.limits().many_states : b.limits().few_states));
         estimate(b);
         if (!changed)
             break;
@@ -329,6 +324,8 @@ std::optional<burst> start_afresh(burst b, const float* priors) {
     }
     return b;
 }
+
+bool is_usable(const burst& b) { return b.snr() > b.limits().usable_snr * b.format->snr_gap; }
 
 bool is_sure(const burst& b) {
     return b.snr() > b.limits().clean_snr * b.format->snr_gap &&

@@ -11,9 +11,9 @@ namespace gr::twophase::receiver {
 /// The model of one hypothesis, refined up to `target`; or none, if it asks for a term that the
 /// known symbols do not show.
 std::optional<burst> start(burst b, const hypothesis& guess, span target);
-/// Grows the segment to `target`. One that is doubted must keep gathering the evidence that a burst
-/// needs, as in Wald's sequential test. Returns false, and stops short, once it falls behind.
-bool refine(burst& b, span target, bool is_doubted = false);
+/// Grows the segment to `target`. Returns false, and stops short, once the evidence is below
+/// `least`.
+bool refine(burst& b, span target, double least = -INFINITY);
 /// Goes on while decisions are in doubt and change. Returns how often they did.
 int polish(burst& b);
 
@@ -31,6 +31,8 @@ void settle(burst& b, double step);
 /// no channel.
 std::optional<burst> start_afresh(burst b, const float* priors = nullptr);
 
+/// Whether decisions are mostly right; and whether they are beyond doubt.
+bool is_usable(const burst& b);
 bool is_sure(const burst& b);
 
 } // namespace gr::twophase::receiver

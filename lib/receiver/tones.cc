@@ -25,12 +25,8 @@ std::array<sample, 4> by_quarter(const std::vector<sample>& frame, double freque
 } // namespace
 
 std::vector<frame_tone> tone_search::operator()(const sample* frame, int length) const {
-    const sample mean = sum_of(frame, length) / float(length);
     std::vector<sample> rest(length);
-    const float* parts = reinterpret_cast<const float*>(frame); // which the compiler vectorizes
-    float* left = reinterpret_cast<float*>(rest.data());
-    for (int n = 0; n < 2 * length; n += 2)
-        left[n] = parts[n] - mean.real(), left[n + 1] = parts[n + 1] - mean.imag();
+    subtract(rest.data(), frame, sum_of(frame, length) / float(length), length);
     const int bins = std::clamp(int(std::lround(width * length)), 1, length);
     const int first = int(std::lround(centre * length)) - bins / 2;
     std::vector<frame_tone> tones;

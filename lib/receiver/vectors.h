@@ -67,6 +67,13 @@ inline sample sum_of(const sample* x, int count) {
     loops().sum(x, count, &sum);
     return sum;
 }
+/// out = x - value, by parts, which the compiler vectorizes.
+inline void subtract(sample* out, const sample* x, sample value, int count) {
+    const float* parts = reinterpret_cast<const float*>(x);
+    float* left = reinterpret_cast<float*>(out);
+    for (int n = 0; n < 2 * count; n += 2)
+        left[n] = parts[n] - value.real(), left[n + 1] = parts[n + 1] - value.imag();
+}
 /// out += factor x
 inline void add_scaled(sample* out, sample factor, const sample* x, int count) {
     loops().add_scaled(out, factor.real(), factor.imag(), x, count);

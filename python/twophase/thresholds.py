@@ -166,7 +166,7 @@ LOOP = {
     # Nats for a line in a periodogram, besides ln(rows) for its frequency: DC, a tone, or an
     # antenna's own offset. One clean burst in 1000 pays.
     "line_penalty": 7.0,
-    # SNR from which no tone is sought. One that leaves as much lies 18 dB down, and costs no bit.
+    # SNR from which no tone is sought. Any tone is then 18 dB down, and costs no bit.
     "toneless_snr": 64.0,
     # Share of the power from which DC is taken out before the filter, whose precision it would
     # swamp. Less is left to the model, since it may be the known symbols' own mean.
@@ -178,11 +178,11 @@ LOOP = {
     "level_penalty": 8.0,
     # Nats for a random walk of the phase, the gain or a tap, beyond its marginal likelihood.
     "walk_penalty": 6.0,
-    # Share of that level down to which a quieter block is usual, as where the symbols leave less of
-    # their pulses' tails: 9 dB.
+    # Share of the noise down to which a quieter block needs no level of its own, as where the
+    # symbols leave less of their pulses' tails: 9 dB.
     "quiet_block": 0.125,
-    # Share of the samples' power off one line through zero, below which noise may be real. Complex
-    # noise comes that close in under one of 10^6 runs of 13 rows.
+    # Noise may be real if 1 - |sum x^2|^2 / (sum |x|^2)^2 is below this. Complex noise gets there
+    # once in 10^6 runs of 13 rows.
     "real_within": 0.1,
     # Nats a row that a covariance must gain to count as an interferer: a third of the noise.
     "interference": 0.3,
@@ -222,15 +222,15 @@ LOOP = {
     "lost_phase": 3.0,
     # Nats by which new rows must fit worse than the old for the same. One still burst in 1000 does.
     "failed_prediction": 5.0,
-    # Factor by which they must also fit worse for tracking to stop. Noise on 16 rows does that once
-    # in 30 steps.
+    # Factor by which a step's rows must fit worse than the noise for tracking to stop, if that is
+    # also worth `level_penalty`. Under 1.8 dB, the decisions still serve for the next fit.
     "lost_track": 1.5,
     # A block is silent below this SNR and this share of the model's power. Decisions on noise alone
     # show an SNR of about 2, and say nothing of the gain.
     "silent_snr": 3.0,
     "silent_share": 0.25,
     # Radians by which taps may fade over a segment for a clock error to be tried in their place.
-    # A slip by a symbol passes for two, and is found before that.
+    # A clock that slips by a symbol looks like a turn of two radians, so it shows before that.
     "mimicked_turn": 3.0,
     # Share of its symbols' energy that a block in a fade is taken to know, however doubtful. It
     # bounds the length of a step. Values from 0.05 to 0.3 deliver alike on the poor HF channel.
@@ -253,13 +253,17 @@ LOOP = {
     "least_index_error": 0.005,
     # Power of a burst's first rows over its later ones, from which its gain is taken to fall.
     "falling_gain": 4.0,
-    # Nats within which another timing is tried too.
+    # Nats that another hypothesis or more data may yet make up. A timing that is so close to the
+    # best is tried too, and a weak peak is given up only so far below what it needs.
     "hypothesis_margin": 6.0,
     # Cycles per symbol of offset that tracking pulls in with BPSK: 45 degrees over 16 symbols.
     "pull_in": 0.008,
-    # SNR of the known symbols from which other offsets are tried. Below it, decisions are too soft
-    # to lock on a wrong one. At 2, 1% of the weakest bursts with 13 or 15 known symbols are lost.
-    "false_lock_snr": 1.5,
+    # SNR below which over 1% of the decisions are wrong. No sequence then stands out, and tracking
+    # may lose the phase.
+    "usable_snr": 2.5,
+    # Share of the known symbols' SNR that a locked burst keeps with its data. Ten of them overstate
+    # it by that much once in 30 times.
+    "kept_snr": 0.5,
     # BPSK that turns past the decisions still shows an SNR of up to 4; above this one it is locked.
     "locked_snr": 5.0,
     # From this SNR on no delay could gain a bit. What is left is the model's error, as GMSK's.
@@ -279,7 +283,7 @@ LOOP = {
     "refinements": 4,
     # Nats below the best at which a branch is dropped: it is the true one once in 20000 times.
     "beam": 10.0,
-    # And after a packet's second round has failed: midway between those, since rounds repeat.
+    # States once a packet's second round has failed. Rounds repeat, so they are under MANY_STATES.
     "turbo_states": 64,
     # Nats against a known symbol that is plainly another, as if one in 400 were damaged.
     "wrong_symbol": 6.0,
@@ -429,8 +433,8 @@ WHITENER_ROUNDS = 3
 OFFSET_GRID = 0.16
 #: Symbols in the first segment, and the factor to each next. All stages cost 4/3 of the last.
 FIRST_SEGMENT, SEARCH_GROWTH = 64, 4
-#: Nats within which an offset stays. With seven formats, 16 cost at most 3% more bit errors than
-#: keeping all.
-SEARCH_MARGIN = 20.0
+#: Nats within which an offset stays, and nats a row for the grid's own loss. With seven formats, 16
+#: cost at most 3% more bit errors than keeping all.
+SEARCH_MARGIN, SEARCH_MARGIN_PER_ROW = 20.0, 1 / 16
 #: Offsets that stay at most, which bounds the work on noise: three vectors of 8 lanes, and one.
 SEARCH_BEAM, FINALISTS = 24, 6

@@ -142,9 +142,11 @@ def test_what_no_remedy_mends_is_only_described():
 
 @pytest.mark.parametrize("piece", [999, 10**6])
 @pytest.mark.parametrize("place", [0, 50000, 299000])
-def test_the_specimen_is_bounded_and_holds_the_loudest(place, piece):
+@pytest.mark.parametrize("dc", [0, 3, 1000])
+def test_the_specimen_is_bounded_and_holds_the_loudest(place, piece, dc):
     samples = noisy(np.random.default_rng(0), np.zeros(300000), 1, 0).astype(np.complex64)
     samples[place : place + 900] *= 4
+    samples += dc
     specimen = Specimen(2, 1)
     for first in range(0, len(samples), piece):
         specimen.push(buffer := samples[None, first : first + piece].astype(np.complex64))

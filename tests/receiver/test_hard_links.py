@@ -78,6 +78,15 @@ def test_two_antennas_null_an_equal_interferer():
     assert wer(link, 20, "auto", 60) < 0.1 < 0.4 < wer(link, 20, "two_phase", 60)
 
 
+def test_two_antennas_null_an_interferer_that_hides_a_short_preambles_offset():
+    link = RadioLink(BurstFormat("barker13", 200, 2, "qpsk"), paths={0: 1}, snr_db=15)
+    clean = link.clean(bits := link.bits(200))
+    other = 2 * link.rng.standard_normal(2 * len(clean)).view(complex)  # 3 dB over ours
+    rows = [link.noisy(clean + other), link.noisy(1j * clean + np.exp(-1j) * other)]
+    found = {burst.bits.tobytes() for burst in link.receive(np.array(rows), antennas=2)}
+    assert len(found & {row.tobytes() for row in bits}) >= 158
+
+
 def test_one_antenna_rejects_another_gsm_cell():
     link = simulation.Link(load_format("gsm_tsc0"), [1], sps=2, fading=False, interferer_db=20)
     assert wer(link, 23, "auto:period", 100) < wer(link, 26, "two_phase:period", 100) + 0.05

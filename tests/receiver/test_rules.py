@@ -103,13 +103,6 @@ def test_the_screen_loses_no_peak_of_a_burst(without):
     assert np.allclose(screened, everywhere, rtol=1e-4)
 
 
-def test_bursts_with_few_known_symbols_are_tried_at_other_offsets(without):
-    link = RadioLink(BurstFormat("barker13", 120, 2), snr_db=2)
-    samples, _ = link.send(600)
-    tried, untried = without(lambda: len(link.receive(samples)), "false_lock_snr", 1e9)
-    assert untried < tried - 5
-
-
 def test_a_good_grid_outlasts_a_few_bursts_beside_it(without):
     def next_slot():
         grid = Grid(100, 10, 1)

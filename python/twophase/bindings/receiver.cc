@@ -388,8 +388,8 @@ void bind_receiver(py::module_& module) {
              [](demodulator& self, const rows& samples, int64_t first, int lookback) {
                  return self.hides_another(input_of(samples, first), lookback);
              });
-    module.def("varying_energy", [](const array<sample>& samples, size_t size) {
-        return varying_energy(samples.data(), int(samples.size()), size);
+    module.def("varying_energy", [](const array<sample>& samples) {
+        return varying_energy(samples.data(), int(samples.size()));
     });
     module.def("share_at_rails",
                [](const array<sample>& raw) { return share_at_rails(raw.data(), raw.size()); });

@@ -201,9 +201,10 @@ class Rejection:
         without = _left_by(gram[:, unsent][:, :, unsent], 0, size)[1]
         nats, parameters = self._nats * len(rows), 2 * self._nats * size
         cost = nats * np.linalg.slogdet(covariance)[1]
+        fitted = 1.5 * parameters * size  # the predictor, and half as many in the covariance
         penalty = (
             thresholds.WHITENER_PENALTY
-            + thresholds.WHITENER_PENALTY_PER_PARAMETER * 1.5 * parameters * size
+            + thresholds.WHITENER_PENALTY_PER_PARAMETER * fitted
             + thresholds.COVARIANCE_PENALTY_PER_SAMPLE * len(rows)
         )
         evidence = (

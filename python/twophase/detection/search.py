@@ -125,9 +125,9 @@ class OffsetSearch:
             cfo = (cfo[:, None] + cell * (np.arange(parts) - (parts - 1) / 2)).ravel()
             burst, starts = np.repeat(burst, parts), np.repeat(starts, parts)
             scores = self._score(stage, stream, starts, cfo)
-            kept = leaders(
-                burst, scores, thresholds.SEARCH_MARGIN + stage.kernel.fmt.num_rows / 16, stage.beam
-            )
+            rows = stage.kernel.fmt.num_rows
+            margin = thresholds.SEARCH_MARGIN + thresholds.SEARCH_MARGIN_PER_ROW * rows
+            kept = leaders(burst, scores, margin, stage.beam)
             if stage.kernel.fmt is self._fmt:
                 first = leaders(burst, scores, 0, 1)
                 best[:, burst[first]] = starts[first], cfo[first], scores[first]

@@ -55,7 +55,6 @@ class Schedule:
         self._shared, self._source, self._bands, self._grid = shared, source, bands, grid
         self._options, self._candidates = options, Candidates(shared)
         self._lag = bands.lag  # a peak is known so long after its position
-        self._lookback = shared.lookback * shared.sps
         self._queue: list[tuple[float, int, Candidate]] = []
         self._tickets = itertools.count()
         self._now = -math.inf
@@ -63,6 +62,10 @@ class Schedule:
         self._delivered: list[tuple[float, Step]] = []  # with the time
         self._rescans: deque[Interval] = deque()  # positions that wait for their input
         self.counts = Counter[Verdict]()
+
+    @property
+    def _lookback(self) -> float:
+        return self._shared.lookback * self._shared.sps
 
     @property
     def settled(self) -> float:

@@ -45,7 +45,7 @@ class Specimen:
             chunks[:] = [chunk if chunk.base is None else chunk.copy() for chunk in chunks]
 
     def _weigh(self, chunk: Array) -> None:
-        energy = _energy(chunk, chunk.size)
+        energy = _energy(chunk)
         if energy > _LOUDER * self._loudest:
             self._loudest, self._kept = energy, [*self._before, chunk]
         elif len(self._kept) < _CHUNKS:
@@ -59,16 +59,16 @@ class Specimen:
 
     @property
     def samples(self) -> Array:
-        """A copy of the piece. The chunk that is being filled counts as if zeros followed."""
+        """A copy of the piece. The chunk that is being filled counts with its energy so far."""
         kept, last = self._kept, self._chunk[:, : self._filled]
-        if _energy(last, self._chunk.size) > _LOUDER * self._loudest:
+        if _energy(last) > _LOUDER * self._loudest:
             kept = self._before
         return np.concatenate([*kept, last][:_CHUNKS], axis=1)
 
 
-def _energy(chunk: Array, size: int) -> float:
+def _energy(chunk: Array) -> float:
     """Less that of DC; 0 for spoilt samples."""
-    energy = _native.varying_energy(chunk, size)
+    energy = sum(map(_native.varying_energy, chunk))
     return energy if math.isfinite(energy) else 0.0
 
 
