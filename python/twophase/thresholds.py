@@ -376,7 +376,7 @@ GRID_OFFSETS = 9
 # ---- Advice
 
 #: SNR below which a burst without a CRC counts as weak. BPSK then has over 2% bit errors.
-USABLE_SNR_DB = 3.0
+WEAK_SNR_DB = 3.0
 #: Share of good bursts from which no advice is given. A weak link that is set right loses many too.
 WELL_SHARE = 0.25
 #: Factor by which a remedy must raise the good bursts, and beat another. Settings that are as good

@@ -31,7 +31,7 @@ class Tally:
         )
         misfits = burst.verdict is Verdict.BAD_CRC if self._has_crc else whole_db < least_db
         is_weak = (
-            not (self._has_crc or misfits) and whole_db < thresholds.USABLE_SNR_DB + self._gap_db
+            not (self._has_crc or misfits) and whole_db < thresholds.WEAK_SNR_DB + self._gap_db
         )
         self.bursts += 1
         self._misfits, self._weak = self._misfits + misfits, self._weak + is_weak
