@@ -90,8 +90,8 @@ void viterbi_kernel(const float* llrs, size_t count, float* message) {
     const Butterflies trellis;
     alignas(64) float scores[2][states];
     start_in_zero(scores[0]);
-    Buffer<uint32_t> choices(2 *
-                             steps); // a bit for each butterfly: of the even states, and the odd
+    // A bit for each butterfly: of the even states, and of the odd.
+    Buffer<uint32_t> choices(2 * steps);
     for (size_t n = 0; n < steps; ++n) {
         uint32_t to_even = 0, to_odd = 0;
         trellis.advance(llrs + 2 * n, scores[n % 2], scores[~n % 2],

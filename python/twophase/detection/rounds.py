@@ -44,9 +44,8 @@ class Rounds:
         reduces = len(fmt.points) ** fmt.num_taps > _native.MAX_UNREDUCED_BRANCHES
         self._looks_closer = thorough and reduces and algorithm in ("auto", "tracking")
         self._options = options = options | {"soft": self._soft or self._looks_closer}
-        states = (
-            _native.MAX_STATES if algorithm == "mlse" else thresholds.FEW_STATES
-        )  # all, and so exact
+        # MLSE keeps all states, and so is exact.
+        states = _native.MAX_STATES if algorithm == "mlse" else thresholds.FEW_STATES
         self._still = self._first = Kernel(fmt, "reduced_state", states=states, **options)
         self._tracker: Kernel | None = None
         if algorithm == "two_phase":

@@ -24,7 +24,7 @@ class Candidates:
     """
 
     def __init__(self, shared: Demodulation) -> None:
-        self._shared, self._sync_length = shared, shared.sync[1] - shared.sync[0]
+        self._shared = shared
         self.recent: list[Candidate] = []
         self.standing: list[Candidate] = []
         self.cancelled: list[Candidate] = []
@@ -60,7 +60,7 @@ class Candidates:
 
     def is_redundant(self, candidate: Candidate) -> bool:
         """Whether it is a sidelobe of a far better peak, or loses to a burst even at its best."""
-        position, length = candidate.position, self._sync_length
+        position, length = candidate.position, self._shared.sync_length
         for other in self.standing:
             reaches_it = other.verdict and other.due > position - self._shared.lead
             if reaches_it and self._rules_out(other, candidate):

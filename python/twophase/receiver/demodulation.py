@@ -71,7 +71,7 @@ class Demodulation:
         lookback: how many symbols before a cancelled burst are searched again; 0 if none can be.
         opening_ends, header_ends: samples after a candidate's position by which its opening has
             surely ended, wherever its first path turns out to be; and the format's header.
-        sync: the samples after that position between which its sync word lies.
+        sync, sync_length: the samples after that position between which its sync word lies.
         highest: the most evidence that a sync word can give against someone else's symbols.
         needed: the evidence against noise, in nats, that a burst needs anywhere.
         headers: what all bursts begin with, as the native loop takes it; and the same inverted.
@@ -93,7 +93,6 @@ class Demodulation:
         header, word = fmt.header, known.sync_word
         beside = max(thresholds.OPENING_SYMBOLS, thresholds.OPENING_PER_TAP * fmt.num_taps)
         self.is_wide = reach_of(options.max_cfo) > 0
-        self._is_packet = isinstance(fmt, PacketFormat)
         lead_in = min(known.lead_in, thresholds.OPENING_SYMBOLS)
         first = max(known.first_symbol - lead_in, 0)
         self.opening = range(
@@ -143,11 +142,12 @@ class Demodulation:
         self._middle = (header.num_taps - 1) / 2
         inset = min(self._middle, len(word) / 4)
         self.sync = [(n + self._middle) * self.sps for n in (word.start + inset, word.stop - inset)]
+        self.sync_length = self.sync[1] - self.sync[0]
         self.set_options(options)
 
     def set_options(self, options: Options) -> None:
         """Takes the options of detection, for the candidates that are still to be opened."""
-        adapts = not self._is_packet or options.algorithm in ("auto", "tracking")
+        adapts = not isinstance(self.fmt, PacketFormat) or options.algorithm in ("auto", "tracking")
         given = self._given | {"adapts": adapts, "rounds": options.rounds, "needed": self.needed}
         given["gives_llrs"] = options.soft
         setup = _native.Setup(self.matched.bank, self._interpolator, given, thresholds.LOOP)

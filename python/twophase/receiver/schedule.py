@@ -165,7 +165,7 @@ class Schedule:
         Taps that fade can pass off silence as data. So it may then also be a chance match in the
         data that comes before a later burst's sync word.
         """
-        reading, reach = candidate.reading, self._shared.sync[1] - self._shared.sync[0]
+        reading, reach = candidate.reading, self._shared.sync_length
         if not reading.is_steady:
             reach = max(reach, reading.sync[1] - reading.data[0])
         return min(candidate.position + reach + self._lag, self._end)
