@@ -2,8 +2,7 @@
 // Whether another sender lies under a burst. Then some of its residual is louder than the noise,
 // which shows in the rest of it, or in the input before it.
 #include "demodulator.h"
-
-#include <numeric>
+#include "peaks.h"
 
 namespace gr::twophase::receiver {
 
@@ -44,11 +43,10 @@ bool demodulator::hides_another(const input& in, int lookback) {
             if (b.input_time(first, b.time) < double(in.origin))
                 break;
             b.filter(at, first, 1, outside_rows, outside.data());
-            const sample dc =
-                std::accumulate(outside.begin(), outside.end(), sample()) / float(outside_rows);
             for (sample& value : outside)
-                value = (value - dc) / at.level;
-            noise = std::min(noise, bound(energy(outside.data(), outside_rows), outside_rows, 1));
+                value /= at.level;
+            const double left = varying_energy(outside.data(), outside_rows);
+            noise = std::min(noise, bound(left, outside_rows, 1));
         }
         const double signal = b.format->energy * b.tap_power(at, int(b.rows().middle()));
         if (loudest - noise >

@@ -10,18 +10,21 @@ namespace {
 /// The decisions, and their bits unless a decoder has those.
 void report_symbols(const burst& b, bool with_bits, findings& out) {
     const layout& format = *b.format;
-    out.bits.reserve(format.places.size() * format.bits);
-    for (int k : format.places) {
-        const int index = b.symbols.decision[k];
-        const int before = !format.is_differential() ? 0
-                           : format.is_data(k - 1)   ? out.symbols.back()
-                                                     : format.reference(k - 1);
-        out.symbols.push_back(uint8_t(index));
-        for (int bit = format.bits; with_bits && bit-- > 0;)
-            out.bits.push_back(format.value(index, before) >> bit & 1);
-    }
+    const uint8_t* decisions = b.symbols.decision.at(0);
+    out.symbols.resize(format.places.size());
+    std::transform(format.places.begin(), format.places.end(), out.symbols.begin(),
+                   [=](int k) { return decisions[k]; });
     if (!with_bits)
         return;
+    out.bits.resize(format.places.size() * format.bits);
+    uint8_t* next = out.bits.data();
+    for (int k : format.places) {
+        const int before = !format.is_differential() ? 0
+                           : format.is_data(k - 1)   ? decisions[k - 1]
+                                                     : format.reference(k - 1);
+        for (int bit = format.bits, value = format.value(decisions[k], before); bit-- > 0;)
+            *next++ = value >> bit & 1;
+    }
     out.llrs = b.symbols.llrs;
     // A still tap's error adds a share of 1 / rows to the noise, and it errs towards the decisions
     // by as much again. Those of fading taps are in the rows' weights.
@@ -147,8 +150,9 @@ findings demodulator::found(const input& in, double snr) {
     report_symbols(b, !d_rounds, out);
     if (d_rounds) {
         out.llrs = d_message;
-        for (float llr : d_message)
-            out.bits.push_back(llr > 0);
+        out.bits.resize(d_message.size());
+        std::transform(d_message.begin(), d_message.end(), out.bits.begin(),
+                       [](float llr) { return llr > 0; });
     }
     const span used = reported_taps(b);
     report_levels(b, used, out);

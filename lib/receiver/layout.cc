@@ -18,6 +18,7 @@ layout::layout(std::vector<sample> symbols_, std::vector<sample> points_, int ta
     require(taps >= 1 && taps <= max_taps && bits >= 1 && points.size() == size_t(1) << bits &&
                 points.size() <= max_points && (steps.empty() || steps.size() == points.size()),
             "a layout needs the taps, points and steps of a burst_format");
+    places.reserve(symbols.size());
     for (int k = 0; k < size(); ++k) {
         if (std::isnan(symbols[k].real()) || std::isnan(symbols[k].imag())) {
             ranks[k] = int(places.size());

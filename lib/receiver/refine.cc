@@ -9,6 +9,8 @@ namespace gr::twophase::receiver {
 
 namespace {
 
+constexpr double last_stretch = 1.25; // a step that comes so close to its target goes all the way
+
 double misfit(const burst& b) {
     double sum = 0;
     for (const antenna& at : b.antennas)
@@ -89,7 +91,7 @@ void fit_motion(burst& b, const std::vector<span>& blocks) {
 
 /// estimate(), where `before` is the misfit of the model that the beliefs were formed with.
 double step_from(burst& b, double before) {
-    const std::vector<span> blocks = b.blocks();
+    const std::vector<span> blocks = b.blocks(b.fitted_rows());
     std::vector<float> noise;
     for (const antenna& at : b.antennas)
         noise.push_back(at.noise);
@@ -177,7 +179,7 @@ void mend(burst& b) {
 void try_pilots_alone(burst& b) {
     const int pilots =
         b.segment.size() - int(b.format->places.size()) - b.receiver->sync_word.size();
-    if (!b.fades() || pilots < b.omega * b.segment.size() || is_sure(b))
+    if (!b.fades() || pilots < b.omega * b.segment.size() || b.is_sure())
         return;
     burst blank = b;
     for (int k : b.format->places)
@@ -191,9 +193,10 @@ void try_pilots_alone(burst& b) {
         b = std::move(*fresh);
 }
 
-/// By how many symbols the segment can grow: to twice its length, and to four times if its carrier
-/// is sure and a clock error too small to have shown cannot yet spoil decisions there.
-int growth(const burst& b) {
+/// By how many symbols the segment grows on its way to `whole`: to twice its length, and up to four
+/// times if its carrier is sure and a clock error too small to have shown cannot yet spoil
+/// decisions.
+int growth(const burst& b, int whole) {
     const int size = b.segment.size();
     const bool has_data = size >= 1.5 * b.limits().opening_symbols; // known symbols show no lock
     if (!has_data || b.snr() < b.limits().locked_snr * b.format->snr_gap)
@@ -201,7 +204,12 @@ int growth(const burst& b) {
     const double reach =
         b.limits().timing_margin / std::sqrt(b.format->snr_gap) / b.clock_deviation;
     const int sides = 1 + (b.segment.first > b.receiver->first_symbol);
-    return int(std::clamp<double>(sides * reach - size, size, 3 * size));
+    double factor = std::clamp(sides * reach / size, 2.0, 4.0);
+    // Each step fits the whole segment anew, so the last but one goes only as far as the last
+    // needs.
+    if (factor * size * last_stretch < whole)
+        factor = std::clamp(whole / (factor * size), 2.0, factor);
+    return int((factor - 1) * size);
 }
 
 } // namespace
@@ -235,10 +243,10 @@ std::optional<burst> start(burst b, const hypothesis& guess, span target) {
 
 bool refine(burst& b, span target, double least) {
     while (!(b.segment == target)) {
-        const int more = growth(b);
+        const int more = growth(b, target.size());
         const int sides = (b.segment.first > target.first) + (b.segment.end < target.end);
         span next = b.segment.widened(more / sides + 1, more / sides + 1).within(target);
-        if (target.size() < next.size() * 5 / 4)
+        if (target.size() < next.size() * last_stretch)
             next = target;
         extend(b, next);
         mend(b);
@@ -252,7 +260,7 @@ int polish(burst& b) {
     int changes = 0;
     try_pilots_alone(b);
     fit_edges(b);
-    for (int round = 0; round < b.limits().refinements && !is_sure(b); ++round) {
+    for (int round = 0; round < b.limits().refinements && !b.is_sure(); ++round) {
         if (round == 0) {
             b.form_residual(b.rows());
             search(b);
@@ -326,10 +334,5 @@ std::optional<burst> start_afresh(burst b, const float* priors) {
 }
 
 bool is_usable(const burst& b) { return b.snr() > b.limits().usable_snr * b.format->snr_gap; }
-
-bool is_sure(const burst& b) {
-    return b.snr() > b.limits().clean_snr * b.format->snr_gap &&
-           b.symbols.entropy.sum(b.segment) < b.limits().sure_entropy;
-}
 
 } // namespace gr::twophase::receiver

@@ -18,11 +18,11 @@ class Candidate:
     def __init__(self, shared: Demodulation, source: Residual, peak: Peak, prior: float) -> None:
         self._shared, self._peak, self.position = shared, peak, peak.position
         self.score = None if prior else peak.score  #: the scan's
-        self.is_strong = not prior and peak.score >= shared.threshold
         self.visit = 0.0  #: when it is next looked at
         self.deferred = False  #: whether it has waited for an earlier burst
         self.verdict: Verdict | None = None  #: once it is counted
         self.begin(Job(shared, source, peak, prior))
+        self.is_strong = self.job.is_strong
 
     def begin(self, job: Job) -> None:
         """With no step taken, its reading is the best that it may turn out to be."""

@@ -27,10 +27,11 @@ _PROMISING = thresholds.LOOP["promising"]
 class Job:
     """The demodulation of one candidate. `prior` is the evidence that a slot has by its place."""
 
-    __slots__ = ("_clipped", "_loop", "_peak", "_prior", "_shared", "_source", "steps")
+    __slots__ = ("_clipped", "_loop", "_peak", "_prior", "_shared", "_source", "is_strong", "steps")
 
     def __init__(self, shared: Demodulation, source: Residual, peak: Peak, prior: float) -> None:
         self._shared, self._source, self._peak, self._prior = shared, source, peak, prior
+        self.is_strong = not prior and peak.score >= shared.threshold  #: by the scan alone
         self.steps: list[Step] = []
         self._clipped = False
 
@@ -63,7 +64,7 @@ class Job:
     def _open(self, due: float) -> Step:
         shared, peak, fmt = self._shared, self._peak, self._shared.fmt
         self._clipped = self._is_clipped()
-        is_strong, (setup, soft) = peak.score >= shared.threshold, shared.setup
+        is_strong, (setup, soft) = self.is_strong, shared.setup
         kind = _SLOT if self._prior else _STRONG_PEAK if is_strong else _WEAK_PEAK
         header = shared.headers[peak.inverted]
         self._loop = _native.Demodulator(setup, header, peak.position, peak.cfo, kind, soft)
@@ -148,7 +149,7 @@ class Job:
         shared, fmt, evidence = self._shared, self._shared.fmt, self._evidence(score)
         needed = _PROMISING if layout.is_provisional else shared.needed
         if not findings.valid:
-            is_sure = max(evidence, self._peak.score) >= shared.threshold
+            is_sure = self.is_strong or evidence >= shared.threshold
             return Verdict.INVALID if is_sure else Verdict.NOISE
         if fmt.has_crc and (findings.intact or _passes_crc(findings, layout, needed - evidence)):
             return Verdict.BURST
