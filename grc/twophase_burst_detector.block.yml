@@ -168,7 +168,7 @@ templates:
   # The keys are quoted, since GRC puts `self.` before any word that is also a variable's ID.
   callbacks:
   - >-
-    set_options(**{'alpha': ${alpha}, 'step': ${step}, 'refine': ${refine},
+    adjust('set_options', **{'alpha': ${alpha}, 'step': ${step}, 'refine': ${refine},
     'noise_var': ${noise_var}, 'threads': ${threads}, 'llr_scale': ${llr_scale},
     'llr_clip': ${llr_clip}, 'max_cfo': ${max_cfo}})
 documentation: |

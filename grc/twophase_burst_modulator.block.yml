@@ -47,7 +47,7 @@ templates:
   imports: from gnuradio import twophase
   make: twophase.burst_modulator(${fmt}, gap=${gap}, packed=${packed}, tag_key=${tag_key}, length_tag_key=${length_tag_key})
   callbacks:
-  - set_gap(${gap})
+  - adjust('set_gap', ${gap})
 documentation: |
   Sends a burst for each PDU.
 

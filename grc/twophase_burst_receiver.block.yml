@@ -274,11 +274,11 @@ templates:
   # The keys are quoted, since GRC puts `self.` before any word that is also a variable's ID.
   callbacks:
   - >-
-    set_options(**{'alpha': ${alpha}, 'step': ${step}, 'refine': ${refine},
+    adjust('set_options', **{'alpha': ${alpha}, 'step': ${step}, 'refine': ${refine},
     'noise_var': ${noise_var}, 'threads': ${threads}, 'rounds': ${rounds},
     'llr_scale': ${llr_scale}, 'llr_clip': ${llr_clip}})
   - >-
-    set_options(**{'rolloff': ${rolloff}, 'max_cfo': ${max_cfo},
+    adjust('set_options', **{'rolloff': ${rolloff}, 'max_cfo': ${max_cfo},
     'false_alarm_rate': ${false_alarm_rate}, 'carrier': ${carrier}, 'conjugate': ${conjugate},
     'period': ${period}, 'carrier_hz': ${carrier_hz or None}, 'max_cfo_hz': ${max_cfo_hz or None}, 'samp_rate': ${samp_rate or None}})
 documentation: |

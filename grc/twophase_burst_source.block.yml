@@ -48,7 +48,7 @@ templates:
   make: twophase.burst_source(${fmt}, num_bursts=${num_bursts}, gap=${gap}, seed=${seed}, tag_key=${tag_key},
     length_tag_key=${length_tag_key})
   callbacks:
-  - set_gap(${gap})
+  - adjust('set_gap', ${gap})
 documentation: |
   Sends bursts of seeded random bits.
 

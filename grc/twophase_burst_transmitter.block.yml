@@ -103,7 +103,7 @@ templates:
     tag_key=${tag_key}, length_tag_key=${length_tag_key}, lead_in=${lead_in}, continuous=${continuous},
     max_queue=${max_queue})
   callbacks:
-  - set_waveform(${sps}, ${rolloff}, ${gap})
+  - adjust('set_waveform', ${sps}, ${rolloff}, ${gap})
 documentation: |
   The whole transmitter: PDUs in, samples for a radio out.
 

@@ -51,7 +51,7 @@ templates:
   imports: from gnuradio import twophase
   make: twophase.error_counter(packed=${packed}, tolerance=${tolerance}, interval=${interval})
   callbacks:
-  - set_options(${tolerance}, ${interval})
+  - adjust('set_options', ${tolerance}, ${interval})
 documentation: |
   Counts bit and burst errors, and stays aligned when bursts are lost.
 

@@ -121,9 +121,9 @@ templates:
     interferer=${interferer}, doppler=${doppler}, spectrum='${spectrum}', symbol_rate=${symbol_rate}, sps=${sps},
     esn0_db=${esn0_db}, fmt=${ 'None' if sps == '1' else fmt }, rolloff=${rolloff})
   callbacks:
-  - set_alpha(${alpha})
-  - ${ 'set_ebn0_db(%s)' % ebn0_db if esn0_db == 'None' else 'set_esn0_db(%s)' % esn0_db }
-  - set_interferer_db(${interferer_db})
+  - adjust('set_alpha', ${alpha})
+  - ${ 'adjust("set_ebn0_db", %s)' % ebn0_db if esn0_db == 'None' else 'adjust("set_esn0_db", %s)' % esn0_db }
+  - adjust('set_interferer_db', ${interferer_db})
 documentation: |
   Rayleigh multipath and noise. The paths are drawn afresh at each burst tag, unless they have a Doppler spread.
 

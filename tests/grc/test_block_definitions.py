@@ -57,7 +57,7 @@ def test_every_block_has_a_definition():
 
 
 @pytest.mark.parametrize("name", BLOCKS)
-def test_parameters_agree_and_defaults_work(name, tmp_path, monkeypatch):
+def test_parameters_agree_and_defaults_work(name, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     definition, code = definition_of(name), as_dropped(name)
     defaults = {}
@@ -81,6 +81,30 @@ def test_parameters_agree_and_defaults_work(name, tmp_path, monkeypatch):
         call = Template(callback).render(**code)
         assert not re.search(r"\w=", call), "GRC would spoil it beside a variable of that name"
         eval("block." + call, {"block": block})
+    assert "stays as it was" not in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "value"),
+    [
+        ("burst_receiver", "carrier_hz", "17000"),
+        ("burst_receiver", "threads", "-1"),
+        ("burst_sync", "max_cfo", "3"),
+        ("burst_detector", "llr_scale", "0"),
+        ("burst_transmitter", "rolloff", "2"),
+        ("burst_modulator", "gap", "-1"),
+        ("burst_source", "gap", "-1"),
+        ("error_counter", "interval", "0"),
+        ("fading_channel", "alpha", "1.5"),
+        ("fading_channel", "esn0_db", "float('nan')"),
+    ],
+)
+def test_a_slider_out_of_range_gives_a_warning(name, field, value, capfd):
+    code = as_dropped(name) | {"samp_rate": "32000"}
+    block = make(name, code)
+    for callback in definition_of(name)["templates"]["callbacks"]:
+        eval("block." + Template(callback).render(**code | {field: value}), {"block": block})
+    assert re.search(f"{field}=.* must be .* It stays as it was", "".join(capfd.readouterr()))
 
 
 def test_an_emptied_field_counts_as_none():

@@ -83,6 +83,13 @@ class Block:
             self._last_warning = now
             gr.logger(self.gateway.alias()).warn(message)
 
+    def adjust(self, setter: str, /, *values: Any, **changes: Any) -> None:
+        """Calls a `set_` method for a slider or an entry in GRC, where an error would abort Qt."""
+        try:
+            getattr(self, setter)(*values, **changes)
+        except ValueError as error:
+            self.warn(f"{error}. It stays as it was.")
+
     def inform(self, message: str) -> None:
         """Logs what is no fault."""
         gr.logger(self.gateway.alias()).info(message)
