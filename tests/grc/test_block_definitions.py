@@ -10,6 +10,7 @@ import pytest
 import yaml
 from flowgraphs import collect, wait_until
 from gnuradio import gr, twophase
+from gnuradio.twophase.packet.on_air import ALL_CODES
 from mako.template import Template
 
 ROOT = Path(__file__).parents[2]
@@ -105,6 +106,15 @@ def test_a_slider_out_of_range_gives_a_warning(name, field, value, capfd):
     for callback in definition_of(name)["templates"]["callbacks"]:
         eval("block." + Template(callback).render(**code | {field: value}), {"block": block})
     assert re.search(f"{field}=.* must be .* It stays as it was", "".join(capfd.readouterr()))
+
+
+def test_the_canvas_has_room_for_a_packet_format():
+    formats = [twophase.PacketFormat("16qam", code) for code in ALL_CODES]
+    formats += [
+        twophase.PacketFormat.gnuradio(constellation="dqpsk", differential=d) for d in (False, True)
+    ]
+    assert len(names := set(map(str, formats))) == len(formats)
+    assert max(map(len, names)) <= 27 - len("Format")  # GRC cuts out the middle of a longer one
 
 
 def test_an_emptied_field_counts_as_none():

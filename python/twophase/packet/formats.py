@@ -99,7 +99,9 @@ class PacketFormat:
         return f"PacketFormat({self.constellation!r}, {self.code!r}, {self._sizes()})"
 
     def __str__(self) -> str:
-        return f"Packets, {self.constellation.upper()} {self.code}"
+        """Short enough for a block on the canvas."""
+        name = f"{self.constellation.upper()} {self.code}"
+        return name if self.code.startswith("turbo") else f"Packets, {name}"
 
     def _sizes(self) -> str:
         return f"num_taps={self.num_taps}, max_bytes={self.max_bytes}"
@@ -228,7 +230,7 @@ class StockPackets(PacketFormat):
 
     def __str__(self) -> str:
         name = short_name(self.header.points, self.header.bt, self.header.index)
-        return f"GR packets, {name}" + ", diff." * bool(self.differential)
+        return f"GR, diff. {name}" if self.differential else f"GR packets, {name}"
 
     def opening(self, guard: bool) -> BurstFormat:
         return self._bursts(self.access_code, 2 * _LENGTH_BITS, self.num_taps, guard=guard)
