@@ -140,8 +140,7 @@ void centre_spectrum(burst& b, const std::vector<span>& blocks) {
 bool shows_fading(const burst& b) {
     // The test's power lies in the slowest changes, so a few long blocks do.
     const int size = std::clamp(b.rows().size() / 6, block_rows, 4 * block_rows);
-    const std::vector<measurements> taps =
-        tap_meter(b, b.blocks(std::max(size, b.fitted_rows()))).all();
+    const std::vector<measurements> taps = tap_meter(b, b.blocks(size)).all();
     double sum = 0;
     for (const measurements& values : taps)
         sum += sign_of_walk(values) / 2 - 1;

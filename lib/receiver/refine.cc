@@ -9,8 +9,6 @@ namespace gr::twophase::receiver {
 
 namespace {
 
-constexpr double last_stretch = 1.25; // a step that comes so close to its target goes all the way
-
 double misfit(const burst& b) {
     double sum = 0;
     for (const antenna& at : b.antennas)
@@ -89,9 +87,27 @@ void fit_motion(burst& b, const std::vector<span>& blocks) {
         b = std::move(rigid);
 }
 
+/// The rows of a block for the next fits. Long blocks save time, but would blur a change. So they
+/// need sure symbols, and a model that is constant and leaves only its noise in each of them.
+int rows_for_fits(const burst& b) {
+    const int size = std::min(b.rows().size() / 8, 16 * block_rows); // more would save no time
+    const bool changes = b.moves() || b.settles || b.penalties.levels > 0;
+    if (size <= block_rows || changes || !b.whitener.filters.empty() || !is_sure(b))
+        return block_rows;
+    for (span block : b.blocks(size)) {
+        for (const antenna& at : b.antennas) {
+            const double ratio = std::max(b.misfit(at, block) / at.noise / block.size(), 1.0);
+            if (block.size() * (ratio - 1 - std::log(ratio)) > b.limits().failed_prediction)
+                return block_rows;
+        }
+    }
+    return size;
+}
+
 /// estimate(), where `before` is the misfit of the model that the beliefs were formed with.
 double step_from(burst& b, double before) {
-    const std::vector<span> blocks = b.blocks(b.fitted_rows());
+    const int size = rows_for_fits(b);
+    const std::vector<span> blocks = b.blocks(size);
     std::vector<float> noise;
     for (const antenna& at : b.antennas)
         noise.push_back(at.noise);
@@ -101,7 +117,7 @@ double step_from(burst& b, double before) {
     } else {
         if (b.receiver->has_index)
             fit_index(b);
-        fit_gain(b);
+        fit_gain(b, size);
     }
     const bool was_whitened = !std::exchange(b.whitener, {}).filters.empty();
     fit_noise(b, blocks);
@@ -179,7 +195,7 @@ void mend(burst& b) {
 void try_pilots_alone(burst& b) {
     const int pilots =
         b.segment.size() - int(b.format->places.size()) - b.receiver->sync_word.size();
-    if (!b.fades() || pilots < b.omega * b.segment.size() || b.is_sure())
+    if (!b.fades() || pilots < b.omega * b.segment.size() || is_sure(b))
         return;
     burst blank = b;
     for (int k : b.format->places)
@@ -193,10 +209,9 @@ void try_pilots_alone(burst& b) {
         b = std::move(*fresh);
 }
 
-/// By how many symbols the segment grows on its way to `whole`: to twice its length, and up to four
-/// times if its carrier is sure and a clock error too small to have shown cannot yet spoil
-/// decisions.
-int growth(const burst& b, int whole) {
+/// By how many symbols the segment can grow: to twice its length, and to four times if its carrier
+/// is sure and a clock error too small to have shown cannot yet spoil decisions there.
+int growth(const burst& b) {
     const int size = b.segment.size();
     const bool has_data = size >= 1.5 * b.limits().opening_symbols; // known symbols show no lock
     if (!has_data || b.snr() < b.limits().locked_snr * b.format->snr_gap)
@@ -204,12 +219,7 @@ int growth(const burst& b, int whole) {
     const double reach =
         b.limits().timing_margin / std::sqrt(b.format->snr_gap) / b.clock_deviation;
     const int sides = 1 + (b.segment.first > b.receiver->first_symbol);
-    double factor = std::clamp(sides * reach / size, 2.0, 4.0);
-    // Each step fits the whole segment anew, so the last but one goes only as far as the last
-    // needs.
-    if (factor * size * last_stretch < whole)
-        factor = std::clamp(whole / (factor * size), 2.0, factor);
-    return int((factor - 1) * size);
+    return int(std::clamp<double>(sides * reach - size, size, 3 * size));
 }
 
 } // namespace
@@ -243,10 +253,10 @@ std::optional<burst> start(burst b, const hypothesis& guess, span target) {
 
 bool refine(burst& b, span target, double least) {
     while (!(b.segment == target)) {
-        const int more = growth(b, target.size());
+        const int more = growth(b);
         const int sides = (b.segment.first > target.first) + (b.segment.end < target.end);
         span next = b.segment.widened(more / sides + 1, more / sides + 1).within(target);
-        if (target.size() < next.size() * last_stretch)
+        if (target.size() < next.size() * 5 / 4)
             next = target;
         extend(b, next);
         mend(b);
@@ -260,7 +270,7 @@ int polish(burst& b) {
     int changes = 0;
     try_pilots_alone(b);
     fit_edges(b);
-    for (int round = 0; round < b.limits().refinements && !b.is_sure(); ++round) {
+    for (int round = 0; round < b.limits().refinements && !is_sure(b); ++round) {
         if (round == 0) {
             b.form_residual(b.rows());
             search(b);
@@ -334,5 +344,10 @@ std::optional<burst> start_afresh(burst b, const float* priors) {
 }
 
 bool is_usable(const burst& b) { return b.snr() > b.limits().usable_snr * b.format->snr_gap; }
+
+bool is_sure(const burst& b) {
+    return b.snr() > b.limits().clean_snr * b.format->snr_gap &&
+           b.symbols.entropy.sum(b.segment) < b.limits().sure_entropy;
+}
 
 } // namespace gr::twophase::receiver

@@ -31,7 +31,8 @@ void settle(burst& b, double step);
 /// no channel.
 std::optional<burst> start_afresh(burst b, const float* priors = nullptr);
 
-/// Whether decisions are mostly right.
+/// Whether decisions are mostly right; and whether they are beyond doubt.
 bool is_usable(const burst& b);
+bool is_sure(const burst& b);
 
 } // namespace gr::twophase::receiver

@@ -82,7 +82,7 @@ def test_parameters_agree_and_defaults_work(name, tmp_path, monkeypatch, capfd):
         call = Template(callback).render(**code)
         assert not re.search(r"\w=", call), "GRC would spoil it beside a variable of that name"
         eval("block." + call, {"block": block})
-    assert "stays as it was" not in "".join(capfd.readouterr())
+    assert "was not made" not in "".join(capfd.readouterr())
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,31 @@ def test_a_slider_out_of_range_gives_a_warning(name, field, value, capfd):
     block = make(name, code)
     for callback in definition_of(name)["templates"]["callbacks"]:
         eval("block." + Template(callback).render(**code | {field: value}), {"block": block})
-    assert re.search(f"{field}=.* must be .* It stays as it was", "".join(capfd.readouterr()))
+    assert re.search(f"{field}=.* must be .* The change was not made", "".join(capfd.readouterr()))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("burst_receiver", {"llr_scale": 1, "threads": -1}),
+        ("burst_receiver", {"llr_scale": 0, "carrier": 0.1}),
+        ("burst_detector", {"llr_scale": 1, "refine": -1}),
+        ("error_counter", {"tolerance": 3, "interval": 0}),
+    ],
+)
+def test_each_refused_change_warns_and_leaves_no_part_behind(name, changes, capfd):
+    block = make(name, as_dropped(name))
+
+    def state():
+        parts = [vars(block)[key] for key in ("_pdus", "_receiver") if key in vars(block)]
+        return [dict(vars(part)) for part in (block, *parts) if hasattr(part, "__dict__")]
+
+    block.warn("Something else")
+    before = state()
+    block.adjust("set_options", **changes)
+    assert "The change was not made" in "".join(capfd.readouterr())
+    before[0]["_last_warning"] = block._last_warning
+    assert state() == before
 
 
 def test_the_canvas_has_room_for_a_packet_format():

@@ -235,3 +235,13 @@ def test_a_body_that_is_missing_is_not_taken_for_a_fade_worth_many_rounds(repeat
     receiver = twophase.Receiver(link.fmt, link.sps)
     batches = receiver.push_batches(link.noisy(link.wave(symbols, 30, 28000)))
     assert batches and all(found.result.rounds.max() <= 3 for found in batches)
+
+
+def test_a_late_step_of_the_gain_is_not_taken_for_fading():
+    link = RadioLink(BurstFormat("mseq31", 4000, 3), snr_db=22)
+    samples, bits = link.send(30)
+    for burst in samples.reshape(30, -1):
+        burst[int(link.rng.uniform(0.3, 0.9) * len(burst)) :] *= 1.4
+    bursts = link.receive(samples)
+    assert np.array_equal([burst.bits for burst in bursts], bits)
+    assert sum(burst.doppler_spread > 0 for burst in bursts) <= 6

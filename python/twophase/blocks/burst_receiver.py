@@ -112,7 +112,9 @@ class burst_receiver(RawInputBlock):
 
     def set_options(self, **changes: Any) -> None:
         """As `Receiver.set_options`, and the frequencies in hertz, `llr_scale` and `llr_clip`."""
-        super().set_options(**self._pdus.take_options(changes))
+        pdus = self._pdus.with_options(changes)
+        super().set_options(**changes)
+        self._pdus = pdus
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self._bytes is None:

@@ -59,8 +59,8 @@ class error_counter(MessageBlock, gr.basic_block):
 
     def set_options(self, tolerance: int, interval: int) -> None:
         """Changes these while running."""
-        self._tolerance = checks.whole("tolerance", tolerance, 0)
-        self._interval = checks.whole("interval", interval, 1)
+        tolerance = checks.whole("tolerance", tolerance, 0)
+        self._interval, self._tolerance = checks.whole("interval", interval, 1), tolerance
 
     def start(self) -> bool:
         self._finished = False

@@ -96,14 +96,13 @@ class ResultPdus:
         self._packed = checks.flag("packed", packed)
         if self._packed and soft:
             raise checks.refusal("packed", packed, "False with soft=True, whose PDUs hold floats")
-        self._llrs: dict[str, float] = {}
-        self.take_options({"llr_scale": llr_scale, "llr_clip": llr_clip})
+        self._scale = checks.positive("llr_scale", llr_scale)
+        self._soft, self._clip = soft, checks.positive("llr_clip", llr_clip)
 
-    def take_options(self, options: dict[str, Any]) -> dict[str, Any]:
-        """Sets those that are its own, and returns the others."""
-        own = {"llr_scale", "llr_clip"} & options.keys()
-        self._llrs |= {name: checks.positive(name, options[name]) for name in own}
-        return {name: value for name, value in options.items() if name not in own}
+    def with_options(self, changes: dict[str, Any]) -> "ResultPdus":
+        """Like this one, with its own options taken out of `changes`."""
+        scale, clip = changes.pop("llr_scale", self._scale), changes.pop("llr_clip", self._clip)
+        return ResultPdus(self._soft, self._packed, scale, clip)
 
     def __call__(
         self, algorithm: str, results: Sequence[Result], offsets: Array, more: Mapping[str, Array]
@@ -123,7 +122,7 @@ class ResultPdus:
     def _payloads(self, result: Result) -> Array:
         is_packet = result.outcome is not None
         if result.llrs is not None and not is_packet:
-            return for_gr_fec(result.llrs, self._llrs["llr_scale"], self._llrs["llr_clip"])
+            return for_gr_fec(result.llrs, self._scale, self._clip)
         return np.packbits(result.bits, axis=1) if self._packed or is_packet else result.bits
 
 

@@ -88,7 +88,7 @@ class Block:
         try:
             getattr(self, setter)(*values, **changes)
         except ValueError as error:
-            self.warn(f"{error}. It stays as it was.")
+            self.warn(f"{error}. The change was not made.", always=True)
 
     def inform(self, message: str) -> None:
         """Logs what is no fault."""
