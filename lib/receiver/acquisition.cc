@@ -280,17 +280,16 @@ std::vector<hypothesis> acquire(burst& b) {
     b.cover(b.segment);
     b.resample();
     follow_envelope(b);
-    const bool knows_offset = b.is_slot || b.receiver->is_real;
-    if (b.antennas.size() > 1 && !knows_offset)
+    if (b.antennas.size() > 1 && !b.knows_offset())
         find_own_offsets(b);
 
     // The scan leaves open which path it has found.
     const int slack = b.is_slot ? int(limits.slot_slack) : std::max(b.format->taps - 1, 1);
     const tick_rows rows(b, slack);
-    offset carrier = knows_offset ? offset{0, 0} : best_offset(b, rows.at(0), 0);
+    offset carrier = b.knows_offset() ? offset{0, 0} : best_offset(b, rows.at(0), 0);
     const std::vector<timing_peak> timings = best_timings(b, rows, slack, carrier.cfo);
     const double delay = timings.empty() ? 0 : timings[0].delay;
-    if (!knows_offset)
+    if (!b.knows_offset())
         carrier = best_offset(b, rows.at(int(std::lround(delay * ticks_per_symbol))), carrier.cfo);
     const double most = b.receiver->max_cfo + limits.pull_in, found = b.expected_cfo + carrier.cfo;
     const double cfo =

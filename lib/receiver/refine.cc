@@ -90,14 +90,15 @@ void fit_motion(burst& b, const std::vector<span>& blocks) {
 /// The rows of a block for the next fits. Long blocks save time, but would blur a change. So they
 /// need sure symbols, and a model that is constant and leaves only its noise in each of them.
 int rows_for_fits(const burst& b) {
-    const int size = std::min(b.rows().size() / 8, 16 * block_rows); // more would save no time
+    const int size =
+        int(std::min(b.rows().size() / b.limits().fewest_blocks, b.limits().longest_block));
     const bool changes = b.moves() || b.settles || b.penalties.levels > 0;
     if (size <= block_rows || changes || !b.whitener.filters.empty() || !is_sure(b))
         return block_rows;
     for (span block : b.blocks(size)) {
         for (const antenna& at : b.antennas) {
             const double ratio = std::max(b.misfit(at, block) / at.noise / block.size(), 1.0);
-            if (block.size() * (ratio - 1 - std::log(ratio)) > b.limits().failed_prediction)
+            if (evidence_of_level(ratio, block.size()) > b.limits().failed_prediction)
                 return block_rows;
         }
     }
@@ -136,7 +137,7 @@ double step_from(burst& b, double before) {
 /// chance. A phase that is known to wander needs less.
 bool prediction_failed(const burst& b, double held, double count, double misfit) {
     const double ratio = misfit / count;
-    const double evidence = count * held / (count + held) * (ratio - 1 - std::log(ratio));
+    const double evidence = evidence_of_level(ratio, count * held / (count + held));
     if (!((ratio - 1) * b.format->snr_gap > b.limits().settled * b.snr()))
         return false; // or it is too little to change a decision
     return b.wanders() ? evidence > 1 : !b.fades() && evidence > b.limits().failed_prediction;
@@ -270,18 +271,20 @@ int polish(burst& b) {
     int changes = 0;
     try_pilots_alone(b);
     fit_edges(b);
+    // Where an error is likely, the last tenth of a decibel is worth its time.
+    const bool is_close = is_doubtful(b);
     for (int round = 0; round < b.limits().refinements && !is_sure(b); ++round) {
         if (round == 0) {
             b.form_residual(b.rows());
-            search(b);
+            search(b, is_close);
         }
         // Where no sequence stands out, more states would only take time.
         const bool changed =
             detect_again(b, int(is_usable(b) ? b.limits().many_states : b.limits().few_states));
         estimate(b);
-        if (!changed)
+        if (!changed && !(is_close && round == 0))
             break;
-        ++changes;
+        changes += changed;
         fit_edges(b);
     }
     b.form_residual(b.rows());
@@ -293,14 +296,14 @@ double estimate(burst& b) {
     return step_from(b, misfit(b));
 }
 
-bool search(burst& b) {
+bool search(burst& b, bool is_thorough) {
     const std::vector<span> blocks = b.blocks();
     const bool has_tone = b.snr() < b.limits().toneless_snr * b.format->snr_gap && find_tone(b);
     if (has_tone)
         refit_taps(b, blocks);
     if (b.whitener.uses_between) // it has all sampling phases already
         return has_tone;
-    const std::vector<timing> timings = better_timings(b);
+    const std::vector<timing> timings = better_timings(b, is_thorough);
     for (const timing& better : timings) {
         if (better.clock == b.time.clock) {
             retime(b, better, blocks);
@@ -344,6 +347,10 @@ std::optional<burst> start_afresh(burst b, const float* priors) {
 }
 
 bool is_usable(const burst& b) { return b.snr() > b.limits().usable_snr * b.format->snr_gap; }
+
+bool is_doubtful(const burst& b) {
+    return b.symbols.entropy.sum(b.segment) > b.limits().doubtful_entropy;
+}
 
 bool is_sure(const burst& b) {
     return b.snr() > b.limits().clean_snr * b.format->snr_gap &&

@@ -21,7 +21,7 @@ int polish(burst& b);
 /// it has lowered the misfit.
 double estimate(burst& b);
 /// The steps that are too dear to take each time. Returns whether they changed the model.
-bool search(burst& b);
+bool search(burst& b, bool is_thorough = false);
 /// Detects the whole segment again. Returns whether a decision has changed.
 bool detect_again(burst& b, int states, const float* priors = nullptr);
 /// Detects and estimates in turn, while a step is large enough to change decisions.
@@ -31,8 +31,9 @@ void settle(burst& b, double step);
 /// no channel.
 std::optional<burst> start_afresh(burst b, const float* priors = nullptr);
 
-/// Whether decisions are mostly right; and whether they are beyond doubt.
+/// Whether decisions are mostly right; whether one may well be wrong; and whether none can be.
 bool is_usable(const burst& b);
+bool is_doubtful(const burst& b);
 bool is_sure(const burst& b);
 
 } // namespace gr::twophase::receiver

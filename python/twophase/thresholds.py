@@ -131,7 +131,7 @@ SLOT_SLACK = 1
 
 # These hold for `detect` too.
 
-#: Nats for a tap to be reported, and to count in the choice of the delay. The Bayesian information
+#: Nats for a tap to be reported, and for `detect` to keep it. The Bayesian information
 #: criterion gives ln(rows), about 5, and wrong decisions let a spare tap fit more. With 1 to 5 true
 #: taps of 6 and Barker-13 + 87, penalties from 5 to 7 err alike, and 9 loses weak paths.
 SIGNIFICANT_TAP = 7.0
@@ -186,7 +186,7 @@ LOOP = {
     "real_within": 0.1,
     # Nats a row that a covariance must gain to count as an interferer: a third of the noise.
     "interference": 0.3,
-    # Nats that a new delay must gain. Noise offers that once in 20 times.
+    # Nats that a new delay must gain to be worth its time. Noise offers that once in 20 times.
     "delay_penalty": 2.0,
     # Nats for a change of hypothesis along a burst: ln(blocks) for its place, and odds of 1 in 100.
     "change_penalty": 8.0,
@@ -273,6 +273,17 @@ LOOP = {
     "least_novelty": 0.01,
     # Nats of doubt about a whole payload that are left alone: one bit with an LLR of 6.
     "sure_entropy": 0.02,
+    # And those from which the model gets a closer look: one bit with an LLR of 1.4.
+    "doubtful_entropy": 0.5,
+    # Symbols up to which such a burst starts again: a packet's preamble and both headers. Longer
+    # ones gain nothing by it.
+    "short_burst": 256,
+    # Cycles by which it is then turned at its far end. From 0.06 to 0.2 the errors are alike.
+    "restart_turn": 0.1,
+    # Blocks that a fit needs for a trend and the noise about it, and the most rows in one. The
+    # smoothers then take a sixteenth of their usual time.
+    "fewest_blocks": 8,
+    "longest_block": 256,
     # Symbols by which one deviation of the clock may shift new rows. BPSK bears three times that.
     "timing_margin": 0.12,
     # Share of the signal below which a step changes no decision: 7 degrees for BPSK.
@@ -339,8 +350,9 @@ SAME_PLACE = 1 / 8
 #: Steps with a final layout: the opening, the burst, and once more for a slow clock or for a length
 #: that has been corrected. No further one may ask for another.
 MOST_READINGS = 3
-#: SNR below which a packet's header may fail by noise alone, so that a second is looked for: 4 dB.
-WEAK_HEADER = 2.5
+#: Nats by which a packet's likeliest header must beat random symbols. They pass once in 1000 tries
+#: at most, which costs only time. At 14, up to a tenth of the weakest packets lose their header.
+HEADER_EVIDENCE = 7.0
 #: Later headers inside a burst from which it is crowded. Crowded bursts that overlap are tried
 #: once, which bounds the work for a run of headers to four times that for good bursts.
 CROWD = 3

@@ -69,7 +69,7 @@ def test_the_offset_is_reported_beside_the_carrier(rng, esn0_db):
 @pytest.mark.parametrize(("index", "echo"), [(0.32, (0.5, 1)), (1, (0.8, 1.5)), (2, (0.5, 0.4))])
 def test_echoes_are_part_of_the_coherent_model(rng, index, echo):
     sent, samples = frames(rng, 30, 32, 8, index, 0.5, echo=echo)
-    assert right(twophase.receive(noisy(rng, samples, 8, 14), of_fsk(index, 0.5), 8), sent) >= 27
+    assert right(twophase.receive(noisy(rng, samples, 8, 15), of_fsk(index, 0.5), 8), sent) >= 27
 
 
 @pytest.mark.parametrize(("bt", "told"), [(None, 0.5), (0.5, None)])

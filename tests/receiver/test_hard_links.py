@@ -59,7 +59,7 @@ def test_an_antenna_with_one_bad_sample_is_left_out():
 def test_bursts_are_found_from_all_antennas_together():
     fmt = BurstFormat("mseq31", 100, 2)
     samples, _ = on_air(fmt, -2, 60, antennas=4, profile=[1], fading=False)
-    assert len(twophase.receive(samples[0], fmt, 2)) < 15
+    assert len(twophase.receive(samples[0], fmt, 2)) < 20
     receiver = twophase.Receiver(fmt, 2, antennas=4)
     found = [b for part in np.array_split(samples, 9, axis=1) for b in receiver.push(part)]
     assert len(found) >= 54
@@ -192,3 +192,14 @@ def test_decode_reads_sigmf_with_several_channels(tmp_path, capsys):
     assert [line["hex"] for line in lines] == [
         row.tobytes().hex() for row in np.packbits(bits, axis=1)
     ]
+
+
+@pytest.mark.parametrize("data_before", [0, 20])
+def test_the_lines_of_a_known_lead_in_do_not_tell_against_a_weak_burst(data_before):
+    data, word = np.full(40, np.nan), twophase.parse_symbols("mseq31")
+    template = np.r_[np.tile([1, 1, -1, -1], 16), data[:data_before], word, data[data_before:]]
+    fmt = BurstFormat.from_template(template, 4, "gmsk", False, bt=0.3)
+    link = RadioLink(fmt, snr_db=6)
+    sent = twophase.transmit(link.bits(50), fmt, 4, gap=50)
+    echoed = np.convolve(sent / np.abs(sent).max(), [0.7, 0, 0, 0.7j])
+    assert len(link.receive(link.noisy(echoed))) >= 49

@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.twophase import BurstFormat, PacketFormat, Receiver, thresholds
+from gnuradio.twophase import BurstFormat, LengthField, PacketFormat, Receiver, thresholds
 from gnuradio.twophase.receiver import acquisition, selection
 from gnuradio.twophase.receiver.candidates import Candidates
 from gnuradio.twophase.receiver.grid import Grid
@@ -137,6 +137,32 @@ def test_bursts_in_doubt_get_more_states(without):
 
     many, few = without(errors, "many_states", thresholds.LOOP["few_states"])
     assert many < 0.8 * few
+
+
+def test_bursts_in_doubt_get_a_closer_look(without):
+    link = RadioLink(BurstFormat("barker13", 30, 4, "16qam", False), 2, {0: 1, 0.7: 0.5j}, 17)
+    samples, bits = link.send(600)
+    closer, plain = without(lambda: link.right(samples, bits), "doubtful_entropy", 1e9)
+    assert closer > plain + 12
+
+
+def test_a_header_on_a_wrong_offset_gets_another_start(without):
+    # Through this channel, real symbols that are one late look as if turned by 90 degrees.
+    link = RadioLink(PacketFormat("bpsk"), 2, {0: 0.6, 1: 0.8j, 2: -0.5}, snr_db=0.5)
+    samples = packets(link, 400, 4)
+    again, once = without(lambda: 400 - len(link.receive(samples)), "short_burst", 0)
+    assert again < 0.6 * once
+
+
+def test_a_length_that_is_out_of_range_is_read_again_with_more_data(monkeypatch):
+    fmt = BurstFormat("mseq31", 60, 4, "qpsk", False, length=LengthField(0, 16, 1, 16))
+    link = RadioLink(fmt, 2, {0: 0.5, 1: 0.7j, 2: 0.8}, snr_db=8)
+    bits = link.bits(300)
+    bits[:, :16] = np.unpackbits(np.uint8([0, 104]))
+    samples = link.noisy(np.concatenate([link.wave(fmt.modulate(row), 30, 160) for row in bits]))
+    twice = 300 - len(link.receive(samples))
+    monkeypatch.setattr(BurstFormat, "second_reading", None)
+    assert twice < 0.75 * (300 - len(link.receive(samples)))
 
 
 def test_a_packet_that_makes_no_progress_is_given_up(without):

@@ -25,6 +25,7 @@ _ONLY_ON_AIR = " need transmit and Receiver, or burst_transmitter and burst_rece
 # reduced-state search.
 _MOST_BRANCHES = 1024
 _BITS_BETWEEN_FLAG_TESTS = 16  # the usual gap between frames
+_SYMBOLS_AFTER_HEADER = 16  # for its second reading; 8 to 32 mend as many headers
 
 
 class BurstFormat:
@@ -62,9 +63,6 @@ class BurstFormat:
 
     #: Whether it is as much of a burst as is read for now, while its length is not known.
     is_provisional = False
-
-    #: What to read if the header fails; only packets have that.
-    second_reading = None
 
     def __init__(
         self,
@@ -358,6 +356,12 @@ class BurstFormat:
         # Each step reads all of the frame again, so a long one takes longer steps.
         more = max(_BITS_BETWEEN_FLAG_TESTS, len(bits) // 32)
         return self._with_length(min(len(bits) + more, self.payload_bits), True)
+
+    @property
+    def second_reading(self) -> BurstFormat:
+        """What to detect where a header fails. The data after it sharpens the model."""
+        bits = self.header_bits + _SYMBOLS_AFTER_HEADER * self.bits_per_symbol
+        return self._with_length(min(bits + -bits % self._framing.unit, self.payload_bits), True)
 
     def stretch(self, first: int, end: int) -> BurstFormat | None:
         """Symbols `first` to `end` as a format of their own, or None if no detector could take it.

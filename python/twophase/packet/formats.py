@@ -4,12 +4,11 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, thresholds
 from ..burst_format import BYTES, BurstFormat
 from ..burst_format.constellations import canonical_name, short_name
 from ..burst_format.mapping import as_bits
@@ -19,6 +18,7 @@ from . import on_air
 from .code import Code
 from .crc import CRC_BYTES, with_crc
 from .frame import Frame
+from .header_search import read_header
 
 _STOCK_ACCESS_CODE = "0xACDDA4E2F28C20FC"  # digital.packet_utils.default_access_code
 _MOST_TAPS = 16  # the known symbols before a header are too few to estimate more
@@ -50,8 +50,8 @@ class PacketFormat:
 
     guard, has_header, has_crc = True, True, True
     header: BurstFormat
-    #: In nats, how unlikely it is that noise passes for a header: by its CRC and its version.
-    header_check = 20 * math.log(2)
+    #: In nats, how unlikely it is that noise passes for a header.
+    header_check = thresholds.HEADER_EVIDENCE
 
     def __init__(
         self,
@@ -116,7 +116,7 @@ class PacketFormat:
 
     def read_layout(self, bits: Array, llrs: Array) -> Frame | None:
         """The frame that the LLRs of a header's symbols tell, or None for a bad header."""
-        header = on_air.read_header(llrs)
+        header = read_header(llrs, self.max_bytes)
         if not header or header.num_bytes > self.max_bytes:
             return None
         return _our_frame(header, self.num_taps)

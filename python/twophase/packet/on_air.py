@@ -69,7 +69,7 @@ POINTS = {
 }
 _PREAMBLE = parse_symbols("mseq63")
 _HEADER = struct.Struct(">BH")  # version, constellation and code; the length
-_HEADER_CODE = Code("1/2", 8 * (_HEADER.size + 2))
+HEADER_CODE = Code("1/2", 8 * (_HEADER.size + 2))
 # A pilot after every so many data symbols makes a detector pay for a carrier that has slipped by a
 # symmetry of the constellation. It costs 3% of the airtime.
 _PILOT_SPACING = 32
@@ -97,12 +97,13 @@ def pseudo_random() -> Array:
 @functools.cache
 def _header_code() -> tuple[Array, _native.Code]:
     """The code word of each bit of a header, and the decoder."""
-    bits = _HEADER_CODE.message_bits
-    words = _HEADER_CODE.encode(np.eye(bits, dtype=np.uint8))
-    return words, _HEADER_CODE.native(pseudo_random()[:bits])
+    bits = HEADER_CODE.message_bits
+    words = HEADER_CODE.encode(np.eye(bits, dtype=np.uint8))
+    return words, HEADER_CODE.native(pseudo_random()[:bits])
 
 
-def _header_symbols(header: Header) -> Array:
+def header_symbols(header: Header) -> Array:
+    """On the air."""
     version, codes = next(own for own in VERSIONS.items() if header.code in own[1])
     kind = version << 4 | list(POINTS).index(header.constellation) << 2 | codes.index(header.code)
     fields = _HEADER.pack(kind, header.num_bytes)
@@ -111,10 +112,8 @@ def _header_symbols(header: Header) -> Array:
     return np.asarray(POINTS["bpsk"].take(bits @ _header_code()[0] & 1))
 
 
-def read_header(llrs: Array) -> Header | None:
-    """From the LLRs of a header, or of two. None if its CRC fails, or it tells an unknown code."""
-    if len(llrs) > (length := _HEADER_CODE.length):
-        llrs = llrs[:length] + llrs[length:]
+def decode_header(llrs: Array) -> Header | None:
+    """By Viterbi's algorithm. None if its CRC fails, or it tells an unknown code."""
     fields = _header_code()[1].decode_hard(llrs)
     kind, num_bytes = _HEADER.unpack_from(fields)
     if binascii.crc_hqx(fields, 0xFFFF) or kind & 3 >= len(codes := VERSIONS.get(kind >> 4, ())):
@@ -124,7 +123,7 @@ def read_header(llrs: Array) -> Header | None:
 
 def opening(num_taps: int, guard: bool, headers: int = 1) -> BurstFormat:
     """The preamble, and the header as data."""
-    return BurstFormat(_PREAMBLE, headers * _HEADER_CODE.length, num_taps, guard=guard)
+    return BurstFormat(_PREAMBLE, headers * HEADER_CODE.length, num_taps, guard=guard)
 
 
 @functools.cache
@@ -151,7 +150,7 @@ def frame(header: Header, num_taps: int) -> Frame:
     template = np.concatenate(
         [
             _PREAMBLE,
-            *[_header_symbols(header)] * (1 + (header[:2] in _WITH_TWO_HEADERS)),
+            *[header_symbols(header)] * (1 + (header[:2] in _WITH_TWO_HEADERS)),
             body[: count + (count - 1) // _PILOT_SPACING],
         ],
         dtype=np.complex64,

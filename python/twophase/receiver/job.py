@@ -21,7 +21,7 @@ _WEAK_PEAK, _STRONG_PEAK, _SLOT = (
     _native.Origin.strong_peak,
     _native.Origin.slot,
 )
-_PROMISING = thresholds.LOOP["promising"]
+_PROMISING, _CLEAN = thresholds.LOOP["promising"], thresholds.LOOP["clean_snr"]
 
 
 class Job:
@@ -71,11 +71,12 @@ class Job:
         samples, origin = self._read(due)
         score = Score._make(self._loop.open(samples, origin))
         evidence = score.over_noise + self._prior
-        verdict, layout = shared.verdict(score, evidence, _PROMISING), fmt.header
+        least = shared.least_opening if kind is _WEAK_PEAK else _PROMISING
+        verdict, layout = shared.verdict(score, evidence, least), fmt.header
         if score.spoilt and is_strong:
             verdict = None
         # A header with a CRC can prove a burst that the score would not.
-        may_prove = fmt.header_check and (is_strong or evidence >= _PROMISING)
+        may_prove = fmt.header_check and (is_strong or evidence >= least)
         if fmt.has_header and (verdict is None or may_prove):
             told = self._read_header(samples, origin, score, due) if fmt.header_check else None
             if not told and (verdict is None or is_strong):  # the best decisions are needed
@@ -83,7 +84,7 @@ class Job:
                 told = self._read_header(samples, origin, score, due)
             if told:
                 verdict, layout = None, told
-            elif verdict is None and fmt.second_reading and score.snr < thresholds.WEAK_HEADER:
+            elif verdict is None and score.snr < _CLEAN * fmt.header.snr_gap and fmt.second_reading:
                 layout = fmt.second_reading
             elif verdict is None:
                 verdict = shared.verdict(score, evidence, shared.needed) or Verdict.BAD_HEADER
@@ -177,7 +178,8 @@ def _has_flag(layout: BurstFormat) -> bool:
 
 def _passes_crc(findings: Any, layout: BurstFormat, lacking: float) -> bool:
     """Whether a frame's CRC holds, after any repair, and makes up for the evidence it lacks."""
-    if not ((framing := layout.framing) and framing.crc and framing.crc_evidence >= lacking):
+    framing = layout.framing
+    if layout.is_provisional or not (framing and framing.crc and framing.crc_evidence >= lacking):
         return False
     first, end = layout.payload.start, layout.payload.stop
     errors = [

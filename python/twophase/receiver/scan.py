@@ -92,6 +92,9 @@ class Scan:
         )
         self.reach += self.density * (fmt.num_taps - 1) * screens
         screen = (thresholds.SCREEN_SHARE * floors).tolist() if screens else []
+        # A header can make up for what a peak lacks. The screen's margin lets those through.
+        provable = np.maximum(shares(affordable), shares(chance * math.exp(known.header_check)))
+        floors = np.minimum(floors, provable)
         self.native = _native.Scanner(
             patterns, floors.tolist(), fitted.tolist(), samples, correlated, self.density, screen
         )
