@@ -98,8 +98,8 @@ class burst_detector(StreamBlock, MessageBlock, gr.sync_block):
 
     def set_options(self, **changes: Any) -> None:
         """Changes `algorithm`, other options of `detect`, `llr_scale` or `llr_clip`."""
-        pdus = self._pdus.with_options(changes)
-        self._detector, self._pdus = self._detector.with_options(**changes), pdus
+        pdus, others = self._pdus.with_options(**changes)
+        self._detector, self._pdus = self._detector.with_options(**others), pdus
 
     def stop(self) -> bool:
         report_cut_off(self, self._framer.unfinished)

@@ -112,8 +112,8 @@ class burst_receiver(RawInputBlock):
 
     def set_options(self, **changes: Any) -> None:
         """As `Receiver.set_options`, and the frequencies in hertz, `llr_scale` and `llr_clip`."""
-        pdus = self._pdus.with_options(changes)
-        super().set_options(**changes)
+        pdus, others = self._pdus.with_options(**changes)
+        super().set_options(**others)
         self._pdus = pdus
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -22,7 +22,7 @@ class Candidate:
         self.deferred = False  #: whether it has waited for an earlier burst
         self.verdict: Verdict | None = None  #: once it is counted
         self.begin(Job(shared, source, peak, prior))
-        self.is_strong = self.job.is_strong
+        self.is_strong = self.job.is_strong  #: kept here, since the job goes when it is closed
 
     def begin(self, job: Job) -> None:
         """With no step taken, its reading is the best that it may turn out to be."""
