@@ -13,8 +13,8 @@ namespace gr::twophase::receiver {
 
 class matched_filter {
 public:
-    /// Sets up G and b for these symbols and their neighbours. Without `levels`, all rows weigh
-    /// the same.
+    /// Sets up G and b for these symbols and their neighbours. Without `levels`, all rows have
+    /// the same noise, to which the symbols before the burst add.
     void correlate(const burst& b, span symbols, bool levels = true);
     /// Reverses the order of the symbols, so that a search runs backwards in time.
     void mirror();

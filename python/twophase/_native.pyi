@@ -106,6 +106,7 @@ class Code:
     def decode(self, llrs: Array, /) -> tuple[Array, Array]: ...
 
 class Evidence:
+    span: tuple[float, float]
     def between(self, first: float, end: float, /) -> float: ...
 
 class Findings:

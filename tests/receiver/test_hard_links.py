@@ -203,3 +203,11 @@ def test_the_lines_of_a_known_lead_in_do_not_tell_against_a_weak_burst(data_befo
     sent = twophase.transmit(link.bits(50), fmt, 4, gap=50)
     echoed = np.convolve(sent / np.abs(sent).max(), [0.7, 0, 0, 0.7j])
     assert len(link.receive(link.noisy(echoed))) >= 49
+
+
+def test_the_symbols_before_a_burst_do_not_tell_against_its_sync_word():
+    fmt = BurstFormat("mseq15", 100, 5, "8psk", guard=False)
+    link = RadioLink(fmt, 4, {0: 1, 2.3: 0.7j}, snr_db=28)
+    bits, before = link.bits(40), np.tile([1, -1], 16)
+    waves = [link.wave(np.r_[before, row], 30, 220) for row in fmt.modulate(bits)]
+    assert link.right(link.noisy(np.concatenate(waves)), bits) == 40

@@ -245,3 +245,14 @@ def test_a_late_step_of_the_gain_is_not_taken_for_fading():
     bursts = link.receive(samples)
     assert np.array_equal([burst.bits for burst in bursts], bits)
     assert sum(burst.doppler_spread > 0 for burst in bursts) <= 6
+
+
+def test_a_clock_that_slips_by_several_symbols_is_found_among_paths_that_come_and_go():
+    link, waves = RadioLink(PacketFormat("bpsk", "3/4"), 2, snr_db=5), []
+    for _ in range(20):
+        symbols, wave = link.fmt.modulate(link.rng.bytes(600)), 0
+        for delay, shift in (0, 0), (0, -1.5e-4), (1.7, 1.5e-4):
+            link.paths = {delay: 1}
+            wave += link.wave(symbols, 30, len(symbols) + 80, ppm=700, cfo=shift)
+        waves.append(wave)
+    assert len(link.receive(link.noisy(np.concatenate(waves)))) >= 19

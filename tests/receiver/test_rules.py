@@ -88,6 +88,13 @@ def test_chance_matches_in_a_packet_are_not_demodulated(without, openings, rule,
     assert spared < all_tried / 2
 
 
+def test_weak_peaks_in_a_packet_that_fades_are_not_demodulated(openings):
+    link = RadioLink(PacketFormat("bpsk"), 2, {0: 1, 1: 0.8}, snr_db=10)
+    samples = packets(link, 2, 1000)
+    samples += 0.8 * np.roll(samples, 3) * link.tone(len(samples), 2e-4)
+    assert openings(link, samples) < 20  # of 80 peaks
+
+
 def test_the_screen_loses_no_peak_of_a_burst(without):
     link = RadioLink(BurstFormat("mseq63", 100, 3), snr_db=3)
     samples, _ = link.send(50)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which of two readings stays."""
 
+import numpy as np
 from gnuradio.twophase.receiver.selection import Reading, beats, conflict, survives
 from hypothesis import given
 from hypothesis import strategies as st
@@ -37,6 +38,26 @@ def test_a_sync_word_in_a_payload_loses_to_its_host():
 
 def test_a_chance_match_loses_to_the_burst_that_it_would_hide():
     assert not survives(reading(0, over_others=6), [reading(100)])
+
+
+def test_an_opening_is_held_against_as_much_of_a_whole_burst():
+    opening = reading(40, is_whole=False, seen=(40, 85))
+    short = opening._replace(evidence=lambda first, end: opening.evidence(first, min(end, 85)))
+    # Its sync word is in a part that the earlier one does not fit, but their data is the same.
+    earlier = reading(0, over_others=8)
+    unfit = earlier._replace(evidence=lambda first, end: earlier.evidence(max(first, 70), end))
+    assert conflict(unfit, short)
+    assert not conflict(unfit, short._replace(seen=(-np.inf, np.inf)))
+
+
+def test_a_chance_match_gains_nothing_by_the_lead_in_of_the_burst_that_it_would_hide():
+    def fits(first, end):  # the signal begins at -40, with its lead-in
+        return 3 * max(min(end, 230) - max(first, -40), 0)
+
+    true = reading(0, 9, evidence=fits, lead_in=40)
+    early = reading(-35, 9, evidence=lambda first, end: fits(first, min(end, 195)), lead_in=40)
+    assert beats(true, early) and beats(true._replace(is_whole=False), early)
+    assert beats(early, true._replace(lead_in=0))
 
 
 def test_a_stronger_sender_stays_beside_the_burst_that_it_drowns():

@@ -330,7 +330,12 @@ void bind_receiver(py::module_& module) {
         });
     module.def("repair", &repair_llrs, py::arg("llrs").noconvert());
 
-    py::class_<running_evidence>(module, "Evidence").def("between", &running_evidence::between);
+    py::class_<running_evidence>(module, "Evidence")
+        .def("between", &running_evidence::between)
+        .def_property_readonly("span", [](const running_evidence& of) {
+            return of.times.empty() ? std::pair(0.0, 0.0)
+                                    : std::pair(of.times.front(), of.times.back());
+        });
     py::class_<findings>(module, "Findings")
         .def_property_readonly(
             "bits", [](const findings& f) { return array<uint8_t>(f.bits.size(), f.bits.data()); })

@@ -32,7 +32,9 @@ class Candidate:
         self.steps = 0  #: that have been taken
         self.step: Step | None = None  #: the last of those
         self.due = peak.position + shared.opening_ends  #: the sample that the next reads up to
-        self.reading = Reading(sync, data, peak.cfo, peak.power, shared.highest, math.inf)
+        self.reading = Reading(
+            sync, data, peak.cfo, peak.power, shared.highest, math.inf, lead_in=shared.lead_in
+        )
 
     def take_step(self) -> None:
         step = self.step = self.job.step(self.steps, self.due)
@@ -44,7 +46,16 @@ class Candidate:
         scores = score.over_others, score.over_noise, score.along.between
         message = findings.bits.tobytes() if findings and findings.intact else None
         self.reading = Reading(
-            sync, data, peak.cfo, peak.power, *scores, bool(findings), score.is_steady, message
+            sync,
+            data,
+            peak.cfo,
+            peak.power,
+            *scores,
+            bool(findings),
+            score.is_steady,
+            message,
+            score.along.span,
+            self._shared.lead_in,
         )
 
     def work_ahead(self, limit: float) -> None:

@@ -76,6 +76,10 @@ class Candidates:
         if shares and not candidate.outscores(burst):
             return True
         if not candidate.step:
+            # In a packet's data, weak peaks abound. One that is real shows after a cancellation.
+            is_weak = self._shared.fmt.header_check and candidate.score and not candidate.is_strong
+            if is_weak and selection.holds(burst.reading, candidate.reading):
+                return True
             return burst.outscores(candidate) and selection.is_data_of(
                 burst.reading, candidate.reading
             )

@@ -72,6 +72,7 @@ class Demodulation:
         opening_ends, header_ends: samples after a candidate's position by which its opening has
             surely ended, wherever its first path turns out to be; and the format's header.
         sync, sync_length: the samples after that position between which its sync word lies.
+        lead_in: the samples of the known symbols that come before both sync word and data.
         highest: the most evidence that a sync word can give against someone else's symbols.
         needed: the evidence against noise, in nats, that a burst needs anywhere.
         least_opening: the same for a weak peak's opening, to be worth going on with.
@@ -145,6 +146,7 @@ class Demodulation:
         self._middle = (header.num_taps - 1) / 2
         inset = min(self._middle, len(word) / 4)
         self.sync = [(n + self._middle) * self.sps for n in (word.start + inset, word.stop - inset)]
+        self.lead_in = (min(word.start, header.data_range[0]) - first) * self.sps
         self.sync_length = self.sync[1] - self.sync[0]
         self.set_options(options)
 

@@ -28,6 +28,8 @@ class Reading(NamedTuple):
     is_whole: bool = False  #: otherwise the best is assumed of what has not been seen
     is_steady: bool = True  #: whether one channel and one noise hold throughout
     message: bytes | None = None  #: of a packet whose CRC holds
+    seen: Interval = -math.inf, math.inf  #: as far as `evidence` goes
+    lead_in: float = 0.0  #: how long the known symbols before both sync word and data last
 
 
 def _common(one: Interval, other: Interval) -> Interval:
@@ -97,7 +99,7 @@ def _explains(outer: Reading, inner: Reading) -> bool:
 def _share_data(one: Reading, other: Reading) -> bool:
     if not (one.evidence and other.evidence):
         return False
-    both = _common(one.data, other.data)
+    both = _common(_common(one.data, one.seen), _common(other.data, other.seen))
     less, more = sorted([one.evidence(*both), other.evidence(*both)])
     return less > max(2 * thresholds.UNEXPLAINED, thresholds.MODEL_SCATTER * more)
 
@@ -149,6 +151,9 @@ def _strength(own: Reading, rival: Reading) -> float:
     if own.is_whole and own.evidence:
         first, end = min(rival.sync[0], rival.data[0]), max(rival.sync[1], rival.data[1])
         outside = own.evidence(-math.inf, first) + own.evidence(end, math.inf)
+        # The rival's lead-in counts as far as it is there. Until that is seen, it may explain all.
+        shown = rival.evidence if rival.is_whole and rival.evidence else own.evidence
+        outside -= max(shown(first - rival.lead_in, first), 0)
         alone = min(max(outside, -alone), alone)
     is_earlier = own.sync[1] <= rival.sync[0]
     return _over(own, rival) + alone + thresholds.EARLIER * is_earlier
