@@ -272,17 +272,17 @@ int polish(burst& b) {
     try_pilots_alone(b);
     fit_edges(b);
     // Where an error is likely, the last tenth of a decibel is worth its time.
-    const bool is_close = is_doubtful(b);
+    const bool is_thorough = is_doubtful(b);
     for (int round = 0; round < b.limits().refinements && !is_sure(b); ++round) {
         if (round == 0) {
             b.form_residual(b.rows());
-            search(b, is_close);
+            search(b, is_thorough);
         }
         // Where no sequence stands out, more states would only take time.
         const bool changed =
             detect_again(b, int(is_usable(b) ? b.limits().many_states : b.limits().few_states));
         estimate(b);
-        if (!changed && !(is_close && round == 0))
+        if (!changed && !(is_thorough && round == 0))
             break;
         changes += changed;
         fit_edges(b);
@@ -349,7 +349,8 @@ std::optional<burst> start_afresh(burst b, const float* priors) {
 bool is_usable(const burst& b) { return b.snr() > b.limits().usable_snr * b.format->snr_gap; }
 
 bool is_doubtful(const burst& b) {
-    return b.symbols.entropy.sum(b.segment) > b.limits().doubtful_entropy;
+    return b.snr() < b.limits().clean_snr * b.format->snr_gap &&
+           b.symbols.entropy.sum(b.segment) > b.limits().doubtful_entropy;
 }
 
 bool is_sure(const burst& b) {

@@ -31,7 +31,8 @@ void settle(burst& b, double step);
 /// no channel.
 std::optional<burst> start_afresh(burst b, const float* priors = nullptr);
 
-/// Whether decisions are mostly right; whether one may well be wrong; and whether none can be.
+/// Whether decisions are mostly right; whether noise may well have made one wrong; and whether none
+/// can be.
 bool is_usable(const burst& b);
 bool is_doubtful(const burst& b);
 bool is_sure(const burst& b);

@@ -100,6 +100,9 @@ COARSE_GRID, FINE_GRID = (2, 0.35), (4, 0.18)
 DEMANDING_CORRELATION, COARSE_LOSS, UNREACHABLE_CORRELATION = 0.6, 0.92, 0.9
 #: Candidates per symbol of noise, at most. Refuting those takes about as long as the scan.
 CANDIDATES_IN_NOISE = 1 / 256
+#: And those for a packet's header to prove, which cost more. They add a third to the time on noise,
+#: and the most robust packets gain a decibel.
+HEADER_CANDIDATES = 2e-4
 #: Share of the threshold at which a one-tap correlation screens positions, and the least
 #: eigenvalue and the rows from which that approximates the whole test within this share.
 SCREEN_SHARE, SCREEN_EIGENVALUE, SCREEN_ROWS = 0.75, 0.6, 24
@@ -273,7 +276,7 @@ LOOP = {
     "least_novelty": 0.01,
     # Nats of doubt about a whole payload that are left alone: one bit with an LLR of 6.
     "sure_entropy": 0.02,
-    # And those from which the model gets a closer look: one bit with an LLR of 1.4.
+    # And those from which a weak burst gets a closer look: one bit with an LLR of 1.4.
     "doubtful_entropy": 0.5,
     # Symbols up to which such a burst starts again: a packet's preamble and both headers. Longer
     # ones gain nothing by it.
@@ -351,7 +354,7 @@ SAME_PLACE = 1 / 8
 #: that has been corrected. No further one may ask for another.
 MOST_READINGS = 3
 #: Nats by which a packet's likeliest header must beat random symbols. They pass once in 1000 tries
-#: at most, which costs only time. At 14, up to a tenth of the weakest packets lose their header.
+#: at most, and then count as a bad CRC. At 14, up to a tenth of the weakest packets are lost.
 HEADER_EVIDENCE = 7.0
 #: Later headers inside a burst from which it is crowded. Crowded bursts that overlap are tried
 #: once, which bounds the work for a run of headers to four times that for good bursts.

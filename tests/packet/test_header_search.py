@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.twophase import PacketFormat
+from gnuradio.twophase import PacketFormat, Receiver
 from gnuradio.twophase.packet import header_search, on_air
 from gnuradio.twophase.packet.header_search import read_header
 from gnuradio.twophase.packet.on_air import Header, header_symbols
@@ -71,3 +71,11 @@ def test_neither_header_nor_preamble_limits_a_weak_packet(code, paths, snr_db, l
     waves = [link.wave(s, 30, len(s) + 60) for s in map(link.fmt.modulate, sent)]
     arrived = link.receive(link.noisy(np.concatenate(waves)))
     assert len({packet.data for packet in arrived} & set(sent)) >= least
+
+
+def test_chance_matches_in_a_foreign_signal_are_not_counted_as_damaged_packets():
+    link = RadioLink(PacketFormat(), 2, snr_db=0)
+    receiver = Receiver(link.fmt, 2)
+    receiver.push(link.noisy(link.wave(link.rng.choice([-1, 1], 300_000), 0, 300_000)))
+    assert receiver.counts()["rejected"] > 10
+    assert receiver.counts()["bad_header"] == receiver.counts()["bad_crc"] == 0

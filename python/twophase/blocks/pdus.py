@@ -99,13 +99,10 @@ class ResultPdus:
         self._scale = checks.positive("llr_scale", llr_scale)
         self._soft, self._clip = soft, checks.positive("llr_clip", llr_clip)
 
-    def with_options(
-        self, llr_scale: float | None = None, llr_clip: float | None = None, **others: Any
-    ) -> tuple["ResultPdus", dict[str, Any]]:
-        """One like this with these options, and those that are not its own."""
-        scale = self._scale if llr_scale is None else llr_scale
-        clip = self._clip if llr_clip is None else llr_clip
-        return ResultPdus(self._soft, self._packed, scale, clip), others
+    def with_options(self, **changes: Any) -> tuple["ResultPdus", dict[str, Any]]:
+        """One like this with its own options changed, and the changes that are for others."""
+        scale, clip = changes.pop("llr_scale", self._scale), changes.pop("llr_clip", self._clip)
+        return ResultPdus(self._soft, self._packed, scale, clip), changes
 
     def __call__(
         self, algorithm: str, results: Sequence[Result], offsets: Array, more: Mapping[str, Array]

@@ -50,7 +50,7 @@ class PacketFormat:
 
     guard, has_header, has_crc = True, True, True
     header: BurstFormat
-    #: In nats, how unlikely it is that noise passes for a header.
+    #: In nats, how unlikely it is that noise passes for a header. Its peak may lack as much.
     header_check = thresholds.HEADER_EVIDENCE
 
     def __init__(

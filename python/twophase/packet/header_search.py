@@ -61,7 +61,7 @@ def _likeliest_header(llrs: Array, max_bytes: int) -> Header | None:
 
 
 def read_header(llrs: Array, max_bytes: int) -> Header | None:
-    """From the LLRs of a header's symbols, or of two copies. It may tell more than `max_bytes`."""
+    """From the LLRs of a header's symbols, or of two copies. `max_bytes` bounds only the search."""
     if len(llrs) > (length := on_air.HEADER_CODE.length):
         llrs = llrs[:length] + llrs[length:]
     return on_air.decode_header(llrs) or _likeliest_header(llrs, max_bytes)

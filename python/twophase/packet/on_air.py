@@ -103,7 +103,7 @@ def _header_code() -> tuple[Array, _native.Code]:
 
 
 def header_symbols(header: Header) -> Array:
-    """On the air."""
+    """The 92 BPSK symbols that carry it."""
     version, codes = next(own for own in VERSIONS.items() if header.code in own[1])
     kind = version << 4 | list(POINTS).index(header.constellation) << 2 | codes.index(header.code)
     fields = _HEADER.pack(kind, header.num_bytes)

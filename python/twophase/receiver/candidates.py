@@ -76,9 +76,8 @@ class Candidates:
         if shares and not candidate.outscores(burst):
             return True
         if not candidate.step:
-            # In a packet's data, weak peaks abound. One that is real shows after a cancellation.
-            is_weak = self._shared.fmt.header_check and candidate.score and not candidate.is_strong
-            if is_weak and selection.holds(burst.reading, candidate.reading):
+            # Such peaks abound in a packet's data, and no header under it could be read.
+            if candidate.job.needs_header and selection.holds(burst.reading, candidate.reading):
                 return True
             return burst.outscores(candidate) and selection.is_data_of(
                 burst.reading, candidate.reading

@@ -75,7 +75,6 @@ class Demodulation:
         lead_in: the samples of the known symbols that come before both sync word and data.
         highest: the most evidence that a sync word can give against someone else's symbols.
         needed: the evidence against noise, in nats, that a burst needs anywhere.
-        least_opening: the same for a weak peak's opening, to be worth going on with.
         headers: what all bursts begin with, as the native loop takes it; and the same inverted.
         setup: the native loop's, and whether that must give LLRs.
     """
@@ -136,9 +135,7 @@ class Demodulation:
         most = len(word) * math.log(2)
         self.highest = most * header.bits_per_symbol
         self._least_usual = most if is_radios_audio else min(most, thresholds.DISTINCT)
-        self.threshold, self.least_opening = scan.threshold, thresholds.LOOP["promising"]
-        if fmt.header_check:
-            self.least_opening = max(self.least_opening, scan.threshold - fmt.header_check)
+        self.threshold = scan.threshold
         self.header_ends = self.due(0, header)
         rows = self.opening.stop + 2 * fmt.num_taps + thresholds.TAIL
         self.opening_ends = min(rows * self.sps, self.header_ends)

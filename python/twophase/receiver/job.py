@@ -35,6 +35,11 @@ class Job:
         self.steps: list[Step] = []
         self._clipped = False
 
+    @property
+    def needs_header(self) -> bool:
+        """Whether its peak is so weak that only a packet's header can prove it."""
+        return bool(self._shared.fmt.header_check) and not (self.is_strong or self._prior)
+
     def step(self, number: int, due: float) -> Step:
         """The result of a step that reads up to `due`. It is taken now, unless it has been."""
         if number == len(self.steps):
@@ -71,12 +76,12 @@ class Job:
         samples, origin = self._read(due)
         score = Score._make(self._loop.open(samples, origin))
         evidence = score.over_noise + self._prior
-        least = shared.least_opening if kind is _WEAK_PEAK else _PROMISING
+        least = shared.threshold - fmt.header_check if self.needs_header else _PROMISING
         verdict, layout = shared.verdict(score, evidence, least), fmt.header
         if score.spoilt and is_strong:
             verdict = None
         # A header with a CRC can prove a burst that the score would not.
-        may_prove = fmt.header_check and (is_strong or evidence >= least)
+        may_prove = fmt.header_check and (is_strong or (self._prior and evidence >= least))
         if fmt.has_header and (verdict is None or may_prove):
             told = self._read_header(samples, origin, score, due) if fmt.header_check else None
             if not told and (verdict is None or is_strong):  # the best decisions are needed
@@ -87,8 +92,13 @@ class Job:
             elif verdict is None and score.snr < _CLEAN * fmt.header.snr_gap and fmt.second_reading:
                 layout = fmt.second_reading
             elif verdict is None:
-                verdict = shared.verdict(score, evidence, shared.needed) or Verdict.BAD_HEADER
+                verdict = self._without_header(score, evidence)
         return Step(verdict, score, layout, shared.due(score.start, layout))
+
+    def _without_header(self, score: Score, evidence: float) -> Verdict:
+        if self.needs_header:
+            return Verdict.NOISE
+        return self._shared.verdict(score, evidence, self._shared.needed) or Verdict.BAD_HEADER
 
     def _found(
         self, samples: Array, origin: int, score: Score, layout: BurstFormat, due: float
@@ -161,8 +171,9 @@ class Job:
             told = fmt.read_layout(findings.bits, findings.llrs)
             if told and not (told.is_provisional and is_cut_off):
                 return told
-            objection = shared.verdict(score, evidence, shared.needed)
-            return objection or (Verdict.CUT_OFF if told else Verdict.BAD_HEADER)
+            if not told:
+                return self._without_header(score, evidence)
+            return shared.verdict(score, evidence, shared.needed) or Verdict.CUT_OFF
         if objection or is_cut_off:
             return objection or Verdict.CUT_OFF
         if fmt.has_header and not (isinstance(layout, Frame) or _has_flag(layout)):

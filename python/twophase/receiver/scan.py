@@ -71,7 +71,6 @@ class Scan:
             if floors[-1] < max(thresholds.DEMANDING_CORRELATION, thresholds.COARSE_LOSS * useful):
                 break
         self.threshold, self.threshold_share = -math.log(chance), float(shares(chance)[-1])
-        self.least_share = float(floors[0])
         self.offsets = 2 * max_cfo / offsets * (np.arange(offsets) - (offsets - 1) / 2)
 
         rows, symbols = fmt.training()
@@ -92,9 +91,9 @@ class Scan:
         )
         self.reach += self.density * (fmt.num_taps - 1) * screens
         screen = (thresholds.SCREEN_SHARE * floors).tolist() if screens else []
-        # A header can make up for what a peak lacks. The screen's margin lets those through.
-        provable = np.maximum(shares(affordable), shares(chance * math.exp(known.header_check)))
-        floors = np.minimum(floors, provable)
+        if known.has_checked_header:  # lowering the screen too would find hardly any more
+            floors = np.minimum(floors, shares(thresholds.HEADER_CANDIDATES / self.tests))
+        self.least_share = float(floors[0])
         self.native = _native.Scanner(
             patterns, floors.tolist(), fitted.tolist(), samples, correlated, self.density, screen
         )

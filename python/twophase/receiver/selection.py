@@ -151,7 +151,7 @@ def _strength(own: Reading, rival: Reading) -> float:
     if own.is_whole and own.evidence:
         first, end = min(rival.sync[0], rival.data[0]), max(rival.sync[1], rival.data[1])
         outside = own.evidence(-math.inf, first) + own.evidence(end, math.inf)
-        # The rival's lead-in counts as far as it is there. Until that is seen, it may explain all.
+        # Less what the rival's lead-in explains. An unfinished rival is taken to fit it as well.
         shown = rival.evidence if rival.is_whole and rival.evidence else own.evidence
         outside -= max(shown(first - rival.lead_in, first), 0)
         alone = min(max(outside, -alone), alone)
