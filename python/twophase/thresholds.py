@@ -103,6 +103,9 @@ CANDIDATES_IN_NOISE = 1 / 256
 #: And those for a packet's header to prove, which cost more. They add a third to the time on noise,
 #: and the most robust packets gain a decibel.
 HEADER_CANDIDATES = 2e-4
+#: Power of such a candidate over the noise, at most. A packet at the threshold has 1.6, and the
+#: rest allows for the error of both estimates.
+WEAK_PACKET_POWER = 2.5
 #: Share of the threshold at which a one-tap correlation screens positions, and the least
 #: eigenvalue and the rows from which that approximates the whole test within this share.
 SCREEN_SHARE, SCREEN_EIGENVALUE, SCREEN_ROWS = 0.75, 0.6, 24

@@ -143,3 +143,8 @@ def test_endless_collisions_keep_delay_and_memory_bounded():
         got += receiver.push(samples[first : first + 500])
         assert first - receiver.pipeline.schedule.needed < 4 * length
     assert len({packet.data for packet in got} & set(sent)) >= 54
+
+
+def test_a_packet_whose_tracking_the_other_sender_has_upset_starts_again_from_its_header():
+    sent, samples = collide(PACKETS, (10, 13), count=60, sizes=(64,))
+    assert len(set(received(PACKETS, samples)[0]) & set(sent)) >= 113

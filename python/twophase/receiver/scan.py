@@ -91,7 +91,8 @@ class Scan:
         )
         self.reach += self.density * (fmt.num_taps - 1) * screens
         screen = (thresholds.SCREEN_SHARE * floors).tolist() if screens else []
-        if known.has_checked_header:  # lowering the screen too would find hardly any more
+        self.has_checked_header = known.has_checked_header
+        if self.has_checked_header:  # lowering the screen too would find hardly any more
             floors = np.minimum(floors, shares(thresholds.HEADER_CANDIDATES / self.tests))
         self.least_share = float(floors[0])
         self.native = _native.Scanner(
