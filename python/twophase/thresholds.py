@@ -100,7 +100,7 @@ COARSE_GRID, FINE_GRID = (2, 0.35), (4, 0.18)
 DEMANDING_CORRELATION, COARSE_LOSS, UNREACHABLE_CORRELATION = 0.6, 0.92, 0.9
 #: Candidates per symbol of noise, at most. Refuting those takes about as long as the scan.
 CANDIDATES_IN_NOISE = 1 / 256
-#: And those for a packet's header to prove, which cost more. They add a third to the time on noise,
+#: And those for a packet's header to prove, which cost more. They add 40% to the time on noise,
 #: and the most robust packets gain a decibel.
 HEADER_CANDIDATES = 2e-4
 #: Power of such a candidate over the noise, at most. A packet at the threshold has 1.6, and the

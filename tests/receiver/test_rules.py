@@ -34,9 +34,9 @@ def openings(monkeypatch):
     jobs, begin = [], Job._open
     monkeypatch.setattr(Job, "_open", lambda job, due: jobs.append(job) or begin(job, due))
 
-    def count(link, samples):
+    def count(link, samples, **options):
         jobs.clear()
-        link.receive(samples)
+        link.receive(samples, **options)
         return len(jobs)
 
     return count
@@ -101,6 +101,12 @@ def test_weak_peaks_at_the_edges_of_strong_packets_are_not_demodulated(without, 
     samples = packets(link, 200, 10)
     spared, all_tried = without(lambda: openings(link, samples) - 200, "WEAK_PACKET_POWER", 1e30)
     assert spared < all_tried / 2
+
+
+def test_threads_do_not_work_ahead_on_chance_matches_in_a_packet(openings):
+    link = RadioLink(PacketFormat("bpsk"), 2, {0: 1, 1: 0.8, 2: 0.6})
+    samples = packets(link, 2, 1000)
+    assert openings(link, samples, threads=2) == openings(link, samples)
 
 
 def test_the_screen_loses_no_peak_of_a_burst(without):

@@ -190,8 +190,19 @@ class Candidates:
     def leaders(self) -> list[Candidate]:
         """Those that will very likely be demodulated in full."""
         leaders: list[Candidate] = []
+        distinct, has_header = (
+            thresholds.DISTINCT_PEAK * self._shared.threshold,
+            self._shared.fmt.has_header,
+        )
         for candidate in self.recent:
             if candidate.verdict or not candidate.is_strong:
+                continue
+            # Until a header is read, a faint peak after it may be a chance match in its data.
+            if (
+                leaders
+                and has_header
+                and (candidate.score or 0) < distinct <= (leaders[-1].score or 0)
+            ):
                 continue
             if leaders and selection.conflict(leaders[-1].reading, candidate.reading):
                 if not candidate.outscores(leaders[-1]):
