@@ -139,7 +139,7 @@ def test_packets_cross_a_link_and_failed_ones_have_their_own_port():
     samples, _ = transmitted(
         transmitter, [*(message(as_bytes(text)) for text in texts), pmt.intern("été")]
     )
-    samples[800:1800] *= 1j
+    samples[800:1800] = samples[800:1800][::-1].copy()
     receiver, graph = twophase.burst_receiver(fmt, 4, algorithm="mlse"), gr.top_block()
     graph.connect(blocks.vector_source_c(samples), receiver, blocks.null_sink(8))
     good, failed = collect(graph, receiver), collect(graph, receiver, "failed")
