@@ -16,6 +16,8 @@ double misfit(const burst& b) {
     return sum;
 }
 
+bool is_clean(const burst& b) { return b.snr() > b.limits().clean_snr * b.format->snr_gap; }
+
 void refit_taps(burst& b, const std::vector<span>& blocks) {
     fit_taps(b);
     fit_noise(b, blocks);
@@ -124,9 +126,8 @@ double step_from(burst& b, double before) {
     fit_noise(b, blocks);
     refit_taps(b, blocks);
     fit_motion(b, blocks);
-    const bool is_clean =
-        b.snr() > b.limits().clean_snr * b.format->snr_gap && b.penalties.levels == 0;
-    if (b.receiver->adapts && !is_clean && (was_whitened || shows_structure(b)))
+    const bool may_be_disturbed = !is_clean(b) || b.penalties.levels != 0;
+    if (b.receiver->adapts && may_be_disturbed && (was_whitened || shows_structure(b)))
         fit_covariance(b, b.limits().covariance_penalty);
     for (size_t a = 0; a < noise.size(); ++a)
         before -= b.misfit(b.antennas[a], b.rows()) / noise[a];
@@ -349,13 +350,11 @@ std::optional<burst> start_afresh(burst b, const float* priors) {
 bool is_usable(const burst& b) { return b.snr() > b.limits().usable_snr * b.format->snr_gap; }
 
 bool is_doubtful(const burst& b) {
-    return b.snr() < b.limits().clean_snr * b.format->snr_gap &&
-           b.symbols.entropy.sum(b.segment) > b.limits().doubtful_entropy;
+    return !is_clean(b) && b.symbols.entropy.sum(b.segment) > b.limits().doubtful_entropy;
 }
 
 bool is_sure(const burst& b) {
-    return b.snr() > b.limits().clean_snr * b.format->snr_gap &&
-           b.symbols.entropy.sum(b.segment) < b.limits().sure_entropy;
+    return is_clean(b) && b.symbols.entropy.sum(b.segment) < b.limits().sure_entropy;
 }
 
 } // namespace gr::twophase::receiver

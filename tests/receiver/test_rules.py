@@ -88,12 +88,11 @@ def test_chance_matches_in_a_packet_are_not_demodulated(without, openings, rule,
     assert spared < all_tried / 2
 
 
-def test_weak_peaks_in_a_packet_that_fades_are_not_demodulated(monkeypatch, openings):
-    link = RadioLink(PacketFormat("bpsk"), 2, {0: 1, 1: 0.8}, snr_db=10)
-    monkeypatch.setattr(thresholds, "WEAK_PACKET_POWER", 1e30)
+def test_weak_peaks_in_a_weak_packet_that_fades_are_not_demodulated(openings):
+    link = RadioLink(PacketFormat("bpsk"), 2, {0: 1, 1: 0.8}, snr_db=3)
     samples = packets(link, 2, 1000)
     samples += 0.8 * np.roll(samples, 3) * link.tone(len(samples), 2e-4)
-    assert openings(link, samples) < 20  # of 80 peaks
+    assert openings(link, samples) < 12  # of 25 peaks
 
 
 def test_weak_peaks_at_the_edges_of_strong_packets_are_not_demodulated(without, openings):

@@ -25,7 +25,12 @@ class Bands:
     """
 
     def __init__(
-        self, fmt: BurstFormat, known: KnownSymbols, matched: MatchedFilter, options: Options
+        self,
+        fmt: BurstFormat,
+        known: KnownSymbols,
+        matched: MatchedFilter,
+        options: Options,
+        has_checked_header: bool,
     ) -> None:
         sps, most = matched.sps, options.max_cfo
         beside = math.ceil(reach_of(most) / thresholds.BAND_WIDTH - 0.5)
@@ -37,7 +42,7 @@ class Bands:
         ):
             centre = 2 * most * number / count
             tuned = matched.tuned_by(centre)
-            scan = Scan(own, sps, shared, tuned.carrier, count)
+            scan = Scan(own, sps, shared, tuned.carrier, count, has_checked_header)
             band = Acquisition(scan, tuned, fmt, len(known.parts[0]))
             self._each.append((centre, own is not known, band))
             if len(self._each) == 1:

@@ -24,6 +24,11 @@ class Candidate:
         self.begin(Job(shared, source, peak, prior))
         self.is_strong = self.job.is_strong  #: kept here, since the job goes when it is closed
 
+    @property
+    def stands_out(self) -> bool:
+        """Whether it is a slot, or a peak that a chance match in data hardly reaches."""
+        return self.score is None or self.score >= thresholds.DISTINCT_PEAK * self._shared.threshold
+
     def begin(self, job: Job) -> None:
         """With no step taken, its reading is the best that it may turn out to be."""
         shared, peak = self._shared, self._peak

@@ -104,9 +104,7 @@ class Candidates:
         shared = self._shared
         if candidate.step:
             return candidate.reading.over_others + shared.fmt.header_check >= thresholds.DISTINCT
-        least = thresholds.DISTINCT_PEAK * shared.threshold
-        is_sure = candidate.score is None or candidate.score >= least
-        return is_sure and shared.highest >= thresholds.DISTINCT
+        return candidate.stands_out and shared.highest >= thresholds.DISTINCT
 
     def rivals(self, candidate: Candidate) -> list[Candidate]:
         """The undecided ones that overlap it, but for unopened ones that it outscores."""
@@ -190,19 +188,12 @@ class Candidates:
     def leaders(self) -> list[Candidate]:
         """Those that will very likely be demodulated in full."""
         leaders: list[Candidate] = []
-        distinct, has_header = (
-            thresholds.DISTINCT_PEAK * self._shared.threshold,
-            self._shared.fmt.has_header,
-        )
+        has_header = self._shared.fmt.has_header
         for candidate in self.recent:
             if candidate.verdict or not candidate.is_strong:
                 continue
             # Until a header is read, a faint peak after it may be a chance match in its data.
-            if (
-                leaders
-                and has_header
-                and (candidate.score or 0) < distinct <= (leaders[-1].score or 0)
-            ):
+            if has_header and leaders and leaders[-1].stands_out and not candidate.stands_out:
                 continue
             if leaders and selection.conflict(leaders[-1].reading, candidate.reading):
                 if not candidate.outscores(leaders[-1]):

@@ -35,7 +35,6 @@ class KnownSymbols:
 
     Attributes:
         fmt: the format, with as many taps as the scan tests.
-        has_checked_header: whether a header follows that can prove a weak peak to be a burst.
         parts: the runs of rows that the scan tests, the most telling first.
         sync_word: the run of known symbols around the first of those, less its lead-in.
         lead_in: how many symbols that has.
@@ -43,8 +42,8 @@ class KnownSymbols:
         anchor: the rows on which a candidate is acquired, with all taps.
     """
 
-    def __init__(self, fmt: BurstFormat, has_checked_header: bool = False) -> None:
-        self.fmt, self.has_checked_header = fmt, has_checked_header
+    def __init__(self, fmt: BurstFormat) -> None:
+        self.fmt = fmt
         if fmt.is_large:  # the strongest few paths must do
             self.fmt = fmt.with_taps(
                 min(fmt.num_taps, _MOST_TAPS, max(len(fmt.training()[0]) // 2, 2))

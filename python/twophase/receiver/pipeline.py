@@ -53,8 +53,8 @@ class Pipeline:
         checks.number(f"with sps={sps:g}, max_cfo", options.max_cfo, 0, sps / 2)
         inner = _behind_the_front_end(opening, options)
         self.matched = MatchedFilter(sps, pulse_of(opening, options.rolloff), inner.carrier)
-        known, grid, coherent = KnownSymbols(opening, fmt.header_check > 0), None, None
-        self.bands = Bands(opening, known, self.matched, inner)
+        known, grid, coherent = KnownSymbols(opening), None, None
+        self.bands = Bands(opening, known, self.matched, inner, fmt.header_check > 0)
         self.scan = self.bands.scan
         self.front_end: FrontEnd
         if opening.index and not options.fm_audio:

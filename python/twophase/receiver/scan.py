@@ -38,12 +38,19 @@ class Scan:
         tests: how many hypotheses all bands try per symbol.
         threshold: the score, in nats, that noise passes at half of the false-alarm rate.
         threshold_share: the normalized correlation that gives that score with all taps.
+        has_checked_header: whether a header follows that can prove a weak peak to be a burst.
         least_share: the normalized correlation that one tap needs to become a candidate.
         native: takes the filter's output to the positions that are worth a look.
     """
 
     def __init__(
-        self, known: KnownSymbols, sps: float, options: Options, carrier: float, bands: int
+        self,
+        known: KnownSymbols,
+        sps: float,
+        options: Options,
+        carrier: float,
+        bands: int,
+        has_checked_header: bool,
     ) -> None:
         from scipy.special import betaincinv  # slow to import
 
@@ -91,8 +98,8 @@ class Scan:
         )
         self.reach += self.density * (fmt.num_taps - 1) * screens
         screen = (thresholds.SCREEN_SHARE * floors).tolist() if screens else []
-        self.has_checked_header = known.has_checked_header
-        if self.has_checked_header:  # lowering the screen too would find hardly any more
+        self.has_checked_header = has_checked_header
+        if has_checked_header:  # lowering the screen too would find hardly any more
             floors = np.minimum(floors, shares(thresholds.HEADER_CANDIDATES / self.tests))
         self.least_share = float(floors[0])
         self.native = _native.Scanner(
