@@ -160,8 +160,9 @@ class Demodulation:
         return start + (layout.num_samples + thresholds.TAIL) * self.sps
 
     def intervals(self, start: float, layout: BurstFormat) -> tuple[Interval, Interval]:
-        """Those of its sync word and of its data."""
-        (first, end), middle, sps = layout.data_range, self._middle, self.sps
+        """Those of its sync word and of its data. A header that has been read still counts."""
+        first, end = self.fmt.header.data_range[0], layout.data_range[1]
+        middle, sps = self._middle, self.sps
         data = start + (first + middle) * sps, start + (end + middle) * sps
         return (start + self.sync[0], start + self.sync[1]), data
 
