@@ -211,3 +211,11 @@ def test_the_symbols_before_a_burst_do_not_tell_against_its_sync_word():
     bits, before = link.bits(40), np.tile([1, -1], 16)
     waves = [link.wave(np.r_[before, row], 30, 220) for row in fmt.modulate(bits)]
     assert link.right(link.noisy(np.concatenate(waves)), bits) == 40
+
+
+def test_the_last_symbols_survive_a_far_louder_burst_that_follows_at_once():
+    link = RadioLink(BurstFormat("mseq31", 40, 5, "8psk", False), 2, {0: 0.5, 1.4: 1}, snr_db=24)
+    bits = link.bits(200)
+    gains = np.exp(2j * np.pi * link.rng.random(200)) * np.tile([1, 8], 100)
+    symbols = (link.fmt.modulate(bits) * gains[:, None]).ravel()
+    assert link.right(link.noisy(link.wave(symbols, 30, len(symbols) + 60)), bits) >= 162
