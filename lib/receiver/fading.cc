@@ -181,6 +181,22 @@ double noise_of(const burst& b) {
     return sum;
 }
 
+/// Renumbers the taps for a window that opens so many symbols later.
+void shift_taps(burst& b, int later) {
+    const auto [first, end] = b.covered();
+    for (antenna& at : b.antennas) {
+        std::vector<series<sample>> shifted(b.format->taps);
+        for (int l = std::max(later, 0); l < b.format->taps + std::min(later, 0); ++l) {
+            if (at.fading[l].empty())
+                continue;
+            shifted[l - later].assign(b.covered());
+            add_scaled(shifted[l - later].at(first), phasor(b.format->rotation * later),
+                       at.fading[l].at(first), end - first);
+        }
+        at.fading = std::move(shifted);
+    }
+}
+
 } // namespace
 
 double smooth_taps(burst& b, const tap_meter& measure_tap) {
@@ -294,13 +310,15 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
     }
 }
 
-void refit_fading(burst& b, const std::vector<span>& blocks) {
+void refit_fading(burst& b, const std::vector<span>& blocks, int later) {
+    // Backfitting mends a poor start only slowly where symbols repeat, as in a lead-in.
+    shift_taps(b, later);
     // The noise and the spread hold, and any tap may have the power now.
     for (antenna& at : b.antennas)
         at.powers.assign(at.powers.size(), std::reduce(at.powers.begin(), at.powers.end()) / 2);
     b.form_residual(b.rows());
     const tap_meter meter(b, b.motion_blocks());
-    for (int round = 0; round < most_sweeps / 2; ++round)
+    for (int round = 0; round < most_sweeps; ++round)
         smooth_taps(b, meter);
     fit_noise(b, blocks);
     fit_fading(b, blocks);

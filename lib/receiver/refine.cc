@@ -31,10 +31,12 @@ void resample(burst& b, const std::vector<span>& blocks) {
 
 void retime(burst& b, const timing& better, const std::vector<span>& blocks) {
     const bool was_whitened = !std::exchange(b.whitener, {}).filters.empty();
+    const double middle = b.rows().middle();
+    const double later = b.input_time(middle, better) - b.input_time(middle, b.time);
     b.time = better;
     if (b.fades()) {
         b.resample();
-        refit_fading(b, blocks);
+        refit_fading(b, blocks, int(std::lround(later / b.receiver->sps)));
     } else {
         resample(b, blocks);
     }
