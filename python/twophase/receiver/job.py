@@ -21,7 +21,7 @@ _WEAK_PEAK, _STRONG_PEAK, _SLOT = (
     _native.Origin.strong_peak,
     _native.Origin.slot,
 )
-_PROMISING, _CLEAN = thresholds.LOOP["promising"], thresholds.LOOP["clean_snr"]
+_PROMISING = thresholds.LOOP["promising"]
 
 
 class Job:
@@ -89,7 +89,7 @@ class Job:
                 told = self._read_header(samples, origin, score, due)
             if told:
                 verdict, layout = None, told
-            elif verdict is None and score.snr < _CLEAN * fmt.header.snr_gap and fmt.second_reading:
+            elif verdict is None and fmt.second_reading:
                 layout = fmt.second_reading
             elif verdict is None:
                 verdict = self._without_header(score, evidence)
