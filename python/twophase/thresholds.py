@@ -344,6 +344,8 @@ UNEXPLAINED = 10.0
 #: Nats for the earlier of two readings, since data may hold the sync word on purpose. It is less
 #: than one wrong known symbol costs.
 EARLIER = 5.0
+#: Nats that a flawless sync word may lack: ln 2, which one symbol of BPSK loses on a coin's toss.
+FLAWLESS_WITHIN = 0.7
 #: A reading fits some rows if it has this share of the evidence that is to be had there: it is then
 #: nearer to that than to none.
 FITS_SHARE = 0.5

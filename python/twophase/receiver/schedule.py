@@ -116,7 +116,7 @@ class Schedule:
     def _run(self, limit: float) -> None:
         queue, grid, rescans = self._queue, self._grid, self._rescans
         while True:
-            rescan = min(rescans[0][1] + self._lag, self._end) if rescans else math.inf
+            rescan = self._seen_at(rescans[0][1]) if rescans else math.inf
             upcoming = min(queue[0][0] if queue else limit, limit, rescan)
             if grid and (slot := grid.next_slot(self._now - self._lag, upcoming - self._lag)):
                 self._add(slot, grid.prior)
@@ -156,19 +156,25 @@ class Schedule:
             peak = peak._replace(without_tones=True)
         candidate = Candidate(shared, self._source, peak, prior)
         self._candidates.add(candidate)
-        seen = min(self._seen_around(candidate), position + shared.header_ends)
+        seen = min(self._seen_at(position + shared.sync_length), position + shared.header_ends)
         self._wait(candidate, max(candidate.due, position + self._lag, seen))
 
-    def _seen_around(self, candidate: Candidate) -> float:
-        """From when all peaks are known that share a sync word with it.
+    def _seen_at(self, position: float) -> float:
+        """From when all peaks up to this position are known."""
+        return min(position + self._lag, self._end)
 
-        Taps that fade can pass off silence as data. So it may then also be a chance match in the
-        data that comes before a later burst's sync word.
+    def _doubted_until(self, candidate: Candidate) -> float:
+        """From when all peaks are known in whose sync word, or data before it, this one may lie.
+
+        That is waited for if its sync word is flawed, or if its model changes: taps that fade can
+        pass off silence as data.
         """
-        reading, reach = candidate.reading, self._shared.sync_length
-        if not reading.is_steady:
-            reach = max(reach, reading.sync[1] - reading.data[0])
-        return min(candidate.position + reach + self._lag, self._end)
+        reading, shared = candidate.reading, self._shared
+        is_flawless = reading.over_others >= shared.highest - thresholds.FLAWLESS_WITHIN
+        if reading.message is not None or (is_flawless and reading.is_steady):
+            return -math.inf
+        reach = max(shared.sync_length, reading.sync[1] - reading.data[0])
+        return self._seen_at(candidate.position + reach)
 
     def _wait(self, candidate: Candidate, until: float) -> None:
         candidate.visit = max(until, self._now)
@@ -205,7 +211,7 @@ class Schedule:
 
     def _awaited(self, candidate: Candidate) -> float | None:
         """Until when a candidate must wait: for its input, or for another that bears on it."""
-        step, reading = candidate.step, candidate.reading
+        step = candidate.step
         if step and not step.verdict and candidate.due > self._now:
             return candidate.due
         may_defer = step or not candidate.deferred
@@ -213,9 +219,8 @@ class Schedule:
             candidate.deferred = True
             return host.due
         if step and step.verdict:
-            is_doubtful = reading.over_others < self._shared.highest - thresholds.EARLIER
-            if is_doubtful and reading.message is None and self._seen_around(candidate) > self._now:
-                return self._seen_around(candidate)
+            if (seen := self._doubted_until(candidate)) > self._now:
+                return seen
             for rival in self._candidates.rivals(candidate):
                 if (until := self._resolve(rival, candidate)) is not None:
                     return until
@@ -226,7 +231,7 @@ class Schedule:
     def _second_chance(self, failed: Candidate) -> float | None:
         """Until when a burst that overlaps this one may yet be cancelled."""
         if failed.step and failed.step.verdict is Verdict.BAD_HEADER:
-            seen = min(failed.reading.data[1] + self._lag, self._end)
+            seen = self._seen_at(failed.reading.data[1])
             if seen > self._now:
                 return seen
         for other in self._candidates.colliding(failed):
