@@ -157,6 +157,7 @@ LOOP = {
     "opening_symbols": OPENING_SYMBOLS,
     "tail": TAIL,
     "most_tones": MOST_TONES,
+    "lead_in_period": LEAD_IN_PERIOD,
     "slot_slack": SLOT_SLACK,
     "reported_tap_penalty": SIGNIFICANT_TAP,
     "covariance_penalty": COVARIANCE_PENALTY,

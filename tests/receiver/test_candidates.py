@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.twophase import BurstFormat, Receiver
+from gnuradio.twophase import BurstFormat, LengthField, Receiver
 from gnuradio.twophase._native import local_maxima
 from gnuradio.twophase.receiver.acquisition import Acquisition
 from hypothesis import given
@@ -155,3 +155,25 @@ def test_a_lead_in_that_scores_higher_hides_no_burst():
     bits = link.bits(30)
     symbols = np.concatenate([np.r_[np.resize([1, -1], 64), b] for b in fmt.modulate(bits)])
     assert link.right(link.noisy(link.wave(symbols, 30, len(symbols) + 60)), bits) == 30
+
+
+@pytest.mark.parametrize(
+    ("fmt", "lead_in", "gap"),
+    [
+        (BurstFormat("barker13", 30, 3, guard=False), 32, 40),
+        (BurstFormat.from_template("data*30, barker13, data*30", 3, guard=False), 32, 8),
+        (
+            BurstFormat.from_bits("0xAAAAAAAAD391", 64, 3, "qpsk", length=LengthField(0, 8, 1, 8)),
+            0,
+            40,
+        ),
+    ],
+    ids=["untold", "before a midamble", "constant"],
+)
+def test_the_start_of_a_lead_in_is_no_sync_word(fmt, lead_in, gap):
+    link = RadioLink(fmt, 4, {0: 1, 1: 0.4j}, snr_db=25)
+    bits = link.bits(50)
+    bits[:, :8] = np.unpackbits(np.uint8([fmt.payload_bits - 8]))
+    bursts = [np.r_[np.resize([1, -1], lead_in), fmt.modulate(row)] for row in bits]
+    waves = [link.wave(symbols, gap, gap + len(symbols) + 3, cfo=-0.016) for symbols in bursts]
+    assert run(link, np.concatenate([*waves, np.zeros(100)]))[0] == bits.tolist()
