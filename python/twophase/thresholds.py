@@ -103,9 +103,6 @@ CANDIDATES_IN_NOISE = 1 / 256
 #: And those for a packet's header to prove, which cost more. They add 40% to the time on noise,
 #: and the most robust packets gain a decibel.
 HEADER_CANDIDATES = 2e-4
-#: Power of such a candidate over the noise, at most. A packet at the threshold has 1.6, and the
-#: rest allows for the error of both estimates.
-WEAK_PACKET_POWER = 2.5
 #: Share of the threshold at which a one-tap correlation screens positions, and the least
 #: eigenvalue and the rows from which that approximates the whole test within this share.
 SCREEN_SHARE, SCREEN_EIGENVALUE, SCREEN_ROWS = 0.75, 0.6, 24
@@ -288,7 +285,7 @@ LOOP = {
     # Cycles by which it is then turned at its far end. From 0.06 to 0.2 the errors are alike.
     "restart_turn": 0.1,
     # Blocks that a fit needs for a trend and the noise about it, and the most rows in one. The
-    # smoothers then take a sixteenth of their usual time.
+    # smoothers then have a sixteenth of their usual blocks.
     "fewest_blocks": 8,
     "longest_block": 256,
     # Symbols by which one deviation of the clock may shift new rows. BPSK bears three times that.

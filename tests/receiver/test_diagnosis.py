@@ -9,6 +9,7 @@ import pytest
 from fsk_signals import SYNC_WORD, fm_audio, frames, noisy
 from gnuradio import twophase
 from gnuradio.twophase import BurstFormat, PacketFormat, Receiver
+from gnuradio.twophase.receiver.remedies import Trials
 from gnuradio.twophase.receiver.specimen import Specimen
 from radio_link import RadioLink
 
@@ -125,6 +126,23 @@ def test_more_taps_are_named():
     fmt = PacketFormat("16qam", "3/4", num_taps=2, max_bytes=60)
     samples = on_air(fmt, 4, snr_db=30)
     assert named(advice(samples + 0.6 * np.roll(samples, 20), fmt)) == {"num_taps": 8}
+
+
+def test_one_burst_that_fails_at_its_own_carrier_proves_no_remedy(monkeypatch):
+    samples, good = RadioLink(PLAIN).send(1, lead=2000, cfo=0.2)[0], Trials._good
+    assert "carrier" in named(advice(samples))
+    monkeypatch.setattr(Trials, "_good", lambda t, tried: good(t, tried) * ("max_cfo" in tried))
+    assert not named(advice(samples))
+
+
+@pytest.mark.parametrize("rate", ["1M", np.nan, -1e6])
+def test_a_bad_sample_rate_is_refused(rate):
+    with pytest.raises(ValueError, match=r"sample_rate=.* above 0"):
+        Receiver(PLAIN, 4).diagnosis(rate)
+
+
+def test_no_input_is_not_called_constant():
+    assert "constant" not in Receiver(PLAIN, 4).diagnosis()
 
 
 def test_what_no_remedy_mends_is_only_described():

@@ -90,7 +90,7 @@ def test_chance_matches_in_a_packet_are_not_demodulated(without, openings, rule,
 
 def test_a_header_that_resembles_the_preamble_is_not_demodulated_again(openings):
     link = RadioLink(PacketFormat(), 2, {0: 1, 1: 0.8, 2: 0.6})
-    assert openings(link, packets(link, 20, 5)) < 25  # of 39 peaks
+    assert openings(link, packets(link, 20, 5)) < 35  # of 39 peaks
 
 
 def test_weak_peaks_in_a_weak_packet_that_fades_are_not_demodulated(openings):
@@ -100,11 +100,12 @@ def test_weak_peaks_in_a_weak_packet_that_fades_are_not_demodulated(openings):
     assert openings(link, samples) < 12  # of 25 peaks
 
 
-def test_weak_peaks_at_the_edges_of_strong_packets_are_not_demodulated(without, openings):
-    link = RadioLink(PacketFormat(), 2)
-    samples = packets(link, 200, 10)
-    spared, all_tried = without(lambda: openings(link, samples) - 200, "WEAK_PACKET_POWER", 1e30)
-    assert spared < all_tried / 2
+def test_weak_packets_arrive_after_the_gain_has_risen():
+    link = RadioLink(PacketFormat("bpsk", "turbo-1/3"), 2, snr_db=15)
+    strong = packets(link, 1, 10)
+    link.snr_db = -3.5
+    weak = packets(link, 40, 64)
+    assert len(link.receive(np.r_[0.1 * strong, weak])) >= len(link.receive(weak)) > 25
 
 
 def test_threads_do_not_work_ahead_on_chance_matches_in_a_packet(openings):

@@ -51,8 +51,7 @@ class Acquisition:
         self._radius = scan.density * fmt.num_taps
         self._scanned = self._decided = -self._radius
         self._hits: Array = _NO_HITS
-        self.best_share, self._rows = 0.0, rows
-        self._noise = math.inf  # by what the known symbols leave at strong peaks
+        self.best_share = 0.0
         lag = (scan.first + scan.reach) / scan.density + matched.reach / matched.sps
         lag += fmt.num_taps + 2  # the radius, and rounding to the grid
         # The limiter looks ahead, so it is left out where that would delay a burst. Sidelobes
@@ -79,16 +78,7 @@ class Acquisition:
             self._hits = np.concatenate([self._hits, hits])
             self.best_share = max(self.best_share, best)
         self._scanned = max(self._scanned, end)
-        peaks = self._peaks(self._scanned - (0 if ended else self._radius))
-        return list(filter(self._is_plausible, peaks)) if scan.has_checked_header else peaks
-
-    def _is_plausible(self, peak: Peak) -> bool:
-        """A packet that is too weak for the threshold hardly raises the input's power."""
-        if peak.score >= self._scan.threshold:
-            left = peak.power * math.exp(-peak.score / self._rows)
-            self._noise = min(left, 2 * self._noise)  # a chance match in data leaves far more
-            return True
-        return peak.power < thresholds.WEAK_PACKET_POWER * self._noise
+        return self._peaks(self._scanned - (0 if ended else self._radius))
 
     def again(self, source: Source, first: float, end: float) -> list[Peak]:
         """The peaks between these input samples. It reads `lag` further, and leaves no trace."""

@@ -114,6 +114,8 @@ class Diagnosis:
         return self._was_searched or bool(1e-17 < swing < 1e17)
 
     def _description(self) -> str | None:
+        if not self._samples.size:
+            return None
         if not self._is_in_range():
             return "The input is constant, not finite, or beyond 1e-17 to 1e17."
         if self.band:
@@ -141,7 +143,7 @@ def _candidates(pipeline: Pipeline) -> list[str]:
         "held NaN or infinity": counts[Verdict.INVALID],
         "were cut off by the input's end": counts[Verdict.CUT_OFF] + pipeline.schedule.unfinished(),
         "had a damaged header, or too great a length": counts[Verdict.BAD_HEADER],
-        "had no data after the known symbols": counts[Verdict.FALSE_START],
+        "had the known symbols, and no data that fits them": counts[Verdict.FALSE_START],
         "had symbols other than the known ones": counts[Verdict.MISMATCH],
     }
     return [

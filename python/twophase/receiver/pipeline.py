@@ -50,7 +50,9 @@ class Pipeline:
         self.options, fmt = options, _as_heard(fmt, options)
         opening = fmt.opening(fmt.guard)
         sps = check_sps(sps, None if options.fm_audio else opening.index)
-        checks.number(f"with sps={sps:g}, max_cfo", options.max_cfo, 0, sps / 2)
+        if options.max_cfo > sps / 2:
+            allowed = f"from 0 to {sps / 2:g} cycles per symbol, which is half the sample rate"
+            raise checks.refusal(f"with sps={sps:g}, max_cfo", options.max_cfo, allowed)
         inner = _behind_the_front_end(opening, options)
         self.matched = MatchedFilter(sps, pulse_of(opening, options.rolloff), inner.carrier)
         known, grid, coherent = KnownSymbols(opening), None, None

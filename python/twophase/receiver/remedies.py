@@ -106,7 +106,7 @@ class Trials:
                     tuned.append(tuned[-1] | {"carrier": centre})
         return tuned
 
-    def _narrowed(self, changes: Changes, good: list[Step]) -> tuple[Changes, int]:
+    def _narrowed(self, changes: Changes, good: list[Step]) -> tuple[Changes, int] | None:
         """The bursts' own values in place of the guesses, and none that they can do without."""
         exact, sps = dict(changes), changes.get("sps", self._sps)
         if exact.pop("max_cfo", None):
@@ -120,11 +120,11 @@ class Trials:
                 exact["index"] = round(_median(bursts, "index"), 2)
                 bursts = self._good(exact) or bursts
         plain = {name: value for name, value in exact.items() if name != "carrier"}
-        # Senders on several frequencies need the wide search itself.
         for fewer in plain, exact:
             if fewer and (count := len(self._good(fewer))) >= thresholds.KEPT_SHARE * len(good):
                 return fewer, count
-        return changes, len(good)
+        # Senders on several frequencies need the wide search itself. A single burst had luck.
+        return (changes, len(good)) if len(good) > 1 else None
 
     def _good(self, changes: Changes) -> list[Step]:
         """The bursts that look right with these changes, if those are allowed and most do."""

@@ -38,7 +38,6 @@ class Scan:
         tests: how many hypotheses all bands try per symbol.
         threshold: the score, in nats, that noise passes at half of the false-alarm rate.
         threshold_share: the normalized correlation that gives that score with all taps.
-        has_checked_header: whether a header follows that can prove a weak peak to be a burst.
         least_share: the normalized correlation that one tap needs to become a candidate.
         native: takes the filter's output to the positions that are worth a look.
     """
@@ -98,7 +97,6 @@ class Scan:
         )
         self.reach += self.density * (fmt.num_taps - 1) * screens
         screen = (thresholds.SCREEN_SHARE * floors).tolist() if screens else []
-        self.has_checked_header = has_checked_header
         if has_checked_header:  # lowering the screen too would find hardly any more
             floors = np.minimum(floors, shares(thresholds.HEADER_CANDIDATES / self.tests))
         self.least_share = float(floors[0])
