@@ -256,3 +256,8 @@ def test_a_clock_that_slips_by_several_symbols_is_found_among_paths_that_come_an
             wave += link.wave(symbols, 30, len(symbols) + 80, ppm=700, cfo=shift)
         waves.append(wave)
     assert len(link.receive(link.noisy(np.concatenate(waves)))) >= 19
+
+
+def test_fading_taps_stay_with_their_paths_when_the_window_moves():
+    fmt = BurstFormat.from_template("(1,-1)*24, mseq31, data*200", 5, "16qam", guard=False)
+    assert Faded(fmt, 60, 40, (1, 0.5, 0.25), 3e-4).right() >= 59
