@@ -154,7 +154,6 @@ LOOP = {
     "opening_symbols": OPENING_SYMBOLS,
     "tail": TAIL,
     "most_tones": MOST_TONES,
-    "lead_in_period": LEAD_IN_PERIOD,
     "slot_slack": SLOT_SLACK,
     "reported_tap_penalty": SIGNIFICANT_TAP,
     "covariance_penalty": COVARIANCE_PENALTY,
@@ -192,6 +191,8 @@ LOOP = {
     "interference": 0.3,
     # Nats that a new delay must gain to be worth its time. Noise offers that once in 20 times.
     "delay_penalty": 2.0,
+    # Symbols after which a lead-in repeats, be it constant, 1, -1 or 1, 1, -1, -1.
+    "lead_in_period": 4,
     # Nats for a change of hypothesis along a burst: ln(blocks) for its place, and odds of 1 in 100.
     "change_penalty": 8.0,
     # Nats by which each fitted complex parameter flatters the evidence. With this, noise passes at
@@ -342,7 +343,7 @@ UNEXPLAINED = 10.0
 #: Nats for the earlier of two readings, since data may hold the sync word on purpose. It is less
 #: than one wrong known symbol costs.
 EARLIER = 5.0
-#: Nats that a flawless sync word may lack: ln 2, which one symbol of BPSK loses on a coin's toss.
+#: Nats that a flawless sync word may lack. One of its bits costs ln 2 if it may as well be wrong.
 FLAWLESS_WITHIN = 0.7
 #: A reading fits some rows if it has this share of the evidence that is to be had there: it is then
 #: nearer to that than to none.

@@ -3,9 +3,10 @@
 
 import numpy as np
 import pytest
-from gnuradio.twophase import BurstFormat, LengthField, Receiver
+from gnuradio.twophase import BurstFormat, LengthField, Receiver, transmit
 from gnuradio.twophase._native import local_maxima
 from gnuradio.twophase.receiver.acquisition import Acquisition
+from gnuradio.twophase.receiver.schedule import Schedule
 from hypothesis import given
 from hypothesis import strategies as st
 from radio_link import RadioLink
@@ -155,6 +156,22 @@ def test_a_lead_in_that_scores_higher_hides_no_burst():
     bits = link.bits(30)
     symbols = np.concatenate([np.r_[np.resize([1, -1], 64), b] for b in fmt.modulate(bits)])
     assert link.right(link.noisy(link.wave(symbols, 30, len(symbols) + 60)), bits) == 30
+
+
+def test_data_that_repeats_is_no_lead_in_where_the_taps_leave_some_isi():
+    fmt, payload = BurstFormat.from_bits("0x2DD4", 64, 1, "gmsk"), b"\x55" * 8
+    link = RadioLink(fmt, snr_db=28)
+    bursts = link.receive(link.noisy(transmit([payload] * 20, fmt, 4, gap=60)))
+    assert [burst.data for burst in bursts] == [payload] * 20
+
+
+def test_a_flawed_sync_word_waits_for_a_midamble_that_comes_later(monkeypatch):
+    fmt = BurstFormat.from_template("data*100, barker13, data*100", 3, guard=False)
+    link = RadioLink(fmt, 2, snr_db=12)
+    samples, bits = link.send(300, lead=150)
+    waiting = len(link.receive(samples))
+    monkeypatch.setattr(Schedule, "_doubted_until", lambda *_: -np.inf)
+    assert len(bits) == waiting < len(link.receive(samples))
 
 
 @pytest.mark.parametrize(
