@@ -191,7 +191,7 @@ class Receiver:
 
     def pending_diagnosis(self, sample_rate: float | None = None) -> Diagnosis | None:
         """The same before its trials, which another thread may run."""
-        if sample_rate is not None:
+        if sample_rate:
             checks.positive("sample_rate", sample_rate)
         if self._tally.is_well:
             return None
