@@ -248,7 +248,7 @@ LOOP = {
     # Nats a row for a window of taps that has fading paths at its very edge: 0.2 dB.
     "off_centre_penalty": 0.05,
     # Nats a row, at most, that a clock error must gain under fading, where following the stronger
-    # path always gains a little: 0.35 dB. At 0.03, false clocks cost a tenth of weak HF packets.
+    # path always gains a little: 0.35 dB. At 0.03, false clocks cost 1% of weak HF packets.
     "clock_penalty": 0.08,
     # Prior deviation of GMSK's index: Bluetooth LE allows 0.45 to 0.55. Twice that is the limit.
     "index_deviation": 0.05,

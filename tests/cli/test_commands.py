@@ -190,15 +190,13 @@ def test_gsm_recording(run):
     assert found == [truth[3:61] + truth[87:145]] * 167
 
 
-@pytest.mark.parametrize(
-    ("kind", "flags", "most"), [("iq", "", 2), ("audio", "--carrier 1440", 16)]
-)
-def test_hfdl_recordings(run, kind, flags, most):
+@pytest.mark.parametrize(("kind", "flags"), [("iq", ""), ("audio", "--carrier 1440")])
+def test_hfdl_recordings(run, kind, flags):
     folder = outside_folder("TWOPHASE_RECORDINGS")
     scrambled = np.load(folder / "hfdl_truth.npz")[f"bits_{kind}"]
     truth = scrambled == (load_format("hfdl_300").phases > 0)
     (bits,) = payloads(run(f"decode {folder}/hfdl_{kind}.wav --format hfdl_300 {flags}")[1])
-    assert np.sum(np.array(list(bits), int) != truth) <= most
+    assert np.sum(np.array(list(bits), int) != truth) <= 2
 
 
 @pytest.mark.parametrize(
