@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What may be a burst, on its way through the schedule."""
 
-import math
-
 from .. import thresholds
 from . import selection
 from .acquisition import Peak
@@ -32,14 +30,11 @@ class Candidate:
     def begin(self, job: Job) -> None:
         """With no step taken, its reading is the best that it may turn out to be."""
         shared, peak = self._shared, self._peak
-        sync, data = shared.intervals(peak.position, shared.fmt.header)
         self.job = job
         self.steps = 0  #: that have been taken
         self.step: Step | None = None  #: the last of those
         self.due = peak.position + shared.opening_ends  #: the sample that the next reads up to
-        self.reading = Reading(
-            sync, data, peak.cfo, peak.power, shared.highest, math.inf, lead_in=shared.lead_in
-        )
+        self.reading = shared.at_best(peak)
 
     def take_step(self) -> None:
         step = self.step = self.job.step(self.steps, self.due)

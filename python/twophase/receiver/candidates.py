@@ -6,7 +6,9 @@ import math
 import operator
 
 from .. import thresholds
+from ..packet.frame import Frame
 from . import selection
+from .acquisition import Peak
 from .candidate import Candidate
 from .demodulation import DELIVERED, REJECTED, Demodulation, Verdict
 
@@ -58,6 +60,18 @@ class Candidates:
                 others.append(other)
         return others
 
+    def is_in_a_packet(self, peak: Peak) -> bool:
+        """Whether it lies in the data of one whose header has been read."""
+        reading = self._shared.at_best(peak)
+        for other in reversed(self.standing):
+            if (
+                other.step
+                and isinstance(other.step.layout, Frame)
+                and selection.holds(other.reading, reading)
+            ):
+                return True
+        return False
+
     def is_redundant(self, candidate: Candidate) -> bool:
         """Whether it is a sidelobe of a far better peak, or loses to a burst even at its best."""
         position, length = candidate.position, self._shared.sync_length
@@ -76,9 +90,6 @@ class Candidates:
         if shares and not candidate.outscores(burst):
             return True
         if not candidate.step:
-            # Such peaks abound in a packet's data, and no header under it could be read.
-            if candidate.job.needs_header and selection.holds(burst.reading, candidate.reading):
-                return True
             return burst.outscores(candidate) and selection.is_data_of(
                 burst.reading, candidate.reading
             )

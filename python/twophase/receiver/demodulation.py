@@ -9,11 +9,12 @@ from .. import _native, thresholds
 from ..burst_format import BurstFormat
 from ..options import Options
 from ..packet import PacketFormat
+from .acquisition import Peak
 from .coherent import CoherentDetector
 from .known import KnownSymbols
 from .matched_filter import MatchedFilter, reach_of
 from .scan import Scan
-from .selection import Interval
+from .selection import Interval, Reading
 
 
 class Verdict(enum.IntEnum):
@@ -165,6 +166,17 @@ class Demodulation:
         middle, sps = self._middle, self.sps
         data = start + (first + middle) * sps, start + (end + middle) * sps
         return (start + self.sync[0], start + self.sync[1]), data
+
+    def at_best(self, peak: Peak) -> Reading:
+        """The best that a peak may turn out to be."""
+        sync, data = self.intervals(peak.position, self.fmt.header)
+        return Reading(
+            sync, data, peak.cfo, peak.power, self.highest, math.inf, lead_in=self.lead_in
+        )
+
+    def needs_header(self, peak: Peak) -> bool:
+        """Whether a peak is so weak that only a packet's header can prove it."""
+        return bool(self.fmt.header_check) and peak.score < self.threshold
 
     def verdict(self, score: Score, evidence: float, needed: float) -> Verdict | None:
         """None if a burst is likelier than each of the other hypotheses by enough."""

@@ -36,9 +36,8 @@ class Job:
         self._clipped = False
 
     @property
-    def needs_header(self) -> bool:
-        """Whether its peak is so weak that only a packet's header can prove it."""
-        return bool(self._shared.fmt.header_check) and not (self.is_strong or self._prior)
+    def _needs_header(self) -> bool:
+        return not self._prior and self._shared.needs_header(self._peak)
 
     def step(self, number: int, due: float) -> Step:
         """The result of a step that reads up to `due`. It is taken now, unless it has been."""
@@ -76,7 +75,7 @@ class Job:
         samples, origin = self._read(due)
         score = Score._make(self._loop.open(samples, origin))
         evidence = score.over_noise + self._prior
-        least = shared.threshold - fmt.header_check if self.needs_header else _PROMISING
+        least = shared.threshold - fmt.header_check if self._needs_header else _PROMISING
         verdict, layout = shared.verdict(score, evidence, least), fmt.header
         if score.spoilt and is_strong:
             verdict = None
@@ -96,7 +95,7 @@ class Job:
         return Step(verdict, score, layout, shared.due(score.start, layout))
 
     def _without_header(self, score: Score, evidence: float) -> Verdict:
-        if self.needs_header:
+        if self._needs_header:
             return Verdict.NOISE
         return self._shared.verdict(score, evidence, self._shared.needed) or Verdict.BAD_HEADER
 

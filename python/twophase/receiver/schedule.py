@@ -56,6 +56,7 @@ class Schedule:
         self._options, self._candidates = options, Candidates(shared)
         self._lag = bands.lag  # a peak is known so long after its position
         self._queue: list[tuple[float, int, Candidate]] = []
+        self._faint: list[Peak] = []  # a heap of those that need a header, until they are known
         self._tickets = itertools.count()
         self._now = -math.inf
         self._end = math.inf  # of the input, once that is known
@@ -80,13 +81,14 @@ class Schedule:
 
     def _settled_at(self, now: float) -> float:
         rescan = self._rescans[0][0] if self._rescans else math.inf
-        first = min(now - self._lag, rescan, self._candidates.first_undecided())
+        faint = self._faint[0].position if self._faint else math.inf
+        first = min(now - self._lag, rescan, faint, self._candidates.first_undecided())
         return first - self._shared.lead - self._lookback
 
     @property
     def waiting(self) -> int:
         """How many candidates are in no count yet."""
-        return len(self._queue)
+        return len(self._queue) + len(self._faint)
 
     def unfinished(self) -> int:
         """How many of those seem to be bursts, should the input end here."""
@@ -98,8 +100,7 @@ class Schedule:
         if ended:  # a burst may lack its tail, and as many rows as spare taps can account for
             limit += (thresholds.TAIL + 2 * self._shared.fmt.num_taps) * self._shared.sps
         self._end = limit if ended else math.inf
-        for peak in peaks:
-            self._add(peak, 0.0)
+        self._offer(peaks)
         if workers.threads > 1:
             workers.map(lambda candidate: candidate.work_ahead(limit), self._candidates.leaders())
         self._run(limit)
@@ -114,12 +115,14 @@ class Schedule:
         return [step for _, step in delivered]
 
     def _run(self, limit: float) -> None:
-        queue, grid, rescans = self._queue, self._grid, self._rescans
+        queue, faint, grid, rescans = self._queue, self._faint, self._grid, self._rescans
         while True:
             rescan = self._seen_at(rescans[0][1]) if rescans else math.inf
             upcoming = min(queue[0][0] if queue else limit, limit, rescan)
             if grid and (slot := grid.next_slot(self._now - self._lag, upcoming - self._lag)):
                 self._add(slot, grid.prior)
+            elif faint and self._seen_at(faint[0].position) <= upcoming:
+                self._admit(heapq.heappop(faint))
             elif rescan <= upcoming:
                 self._now = max(self._now, rescan)
                 self._search_again(*rescans.popleft())
@@ -149,6 +152,20 @@ class Schedule:
         for _, candidate in waiting:
             candidate.visit = time_of(candidate)
         self._queue[:] = sorted((c.visit, number, c) for number, c in waiting)
+
+    def _offer(self, peaks: list[Peak]) -> None:
+        for peak in peaks:
+            if self._shared.needs_header(peak):
+                heapq.heappush(self._faint, peak)
+            else:
+                self._add(peak, 0.0)
+
+    def _admit(self, faint: Peak) -> None:
+        """Such peaks abound in a packet's data, and no header under it could be read."""
+        if self._candidates.is_in_a_packet(faint):
+            self.counts[Verdict.MERGED] += 1
+        else:
+            self._add(faint, 0.0)
 
     def _add(self, peak: Peak, prior: float) -> None:
         shared, position = self._shared, peak.position
@@ -299,5 +316,4 @@ class Schedule:
             self._rescans.append((known, replica.end))
 
     def _search_again(self, first: float, end: float) -> None:
-        for peak in self._bands.again(self._source, first, end):
-            self._add(peak, 0.0)
+        self._offer(self._bands.again(self._source, first, end))
