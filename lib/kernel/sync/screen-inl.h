@@ -25,12 +25,13 @@ struct Segments {
 
     Segments(const pattern& known, size_t hypotheses, size_t distinct) {
         for (size_t tried : {12, 8, 6, 4, 3, 2, 1})
-            if (split(known, hypotheses, distinct, tried) > least_kept)
+            if (split(known, hypotheses, distinct, tried))
                 return;
     }
 
 private:
-    float split(const pattern& known, size_t hypotheses, size_t distinct, size_t rows) {
+    /// Into segments of so many rows. Gives up, and returns false, if those keep too little.
+    bool split(const pattern& known, size_t hypotheses, size_t distinct, size_t rows) {
         const size_t length = known.offsets.size(), stride = known.basis.size() / hypotheses;
         size = rows, count = (length + rows - 1) / rows, pairs = (count + 1) / 2;
         const sample* middle = &known.basis[hypotheses / 2 * stride];
@@ -43,7 +44,6 @@ private:
         sums.assign(count, 0), weights.assign(distinct * pairs, 0);
         for (size_t r = 0; r < length; ++r)
             sums[r / size] += std::conj(shared[r] /= std::sqrt(energies[r / size]));
-        float least = 1;
         for (size_t h = 0; h < distinct; ++h) {
             std::vector<sample> exact(count);
             for (size_t r = 0; r < length; ++r)
@@ -58,11 +58,12 @@ private:
                 own[s] = (exact[s] * back + std::conj(exact[count - 1 - s] * back)) / 2.0f;
                 kept += std::norm(own[s]) * (2 * s + 1 == count ? 1 : 2);
             }
+            if (kept <= least_kept && rows > 1)
+                return false;
             for (size_t s = 0; s < pairs; ++s) // a match then counts in full
                 own[s] /= kept * (2 * s + 1 == count ? 2 : 1);
-            least = std::min(least, kept);
         }
-        return least;
+        return true;
     }
 };
 

@@ -134,9 +134,11 @@ class burst_receiver(RawInputBlock):
     def _deliver(self, batches: list[Found], streaming: bool) -> None:
         good: list[tuple[Found, Array]] = []
         failed: list[tuple[Found, Array]] = []
+        is_watched = bool(batches and self._monitor.connected(self))
         for found in filter(None, map(self._valid, batches)):
             fmt, intact = found.fmt, found.result.intact
-            self._monitor.show(self, fmt, found.result, found.cfo, found.samples.__getitem__)
+            if is_watched:
+                self._monitor.show(self, fmt, found.result, found.cfo, found.samples.__getitem__)
             places = self._places(found, fmt.num_symbols)
             if streaming and self._bytes is not None:
                 bits = found.result.bits if intact is None else found.result.bits[intact]
@@ -167,7 +169,8 @@ class burst_receiver(RawInputBlock):
         bursts = (
             (found.fmt, position) for found in batches for position in found.position.tolist()
         )
-        for pdu, (fmt, position) in zip(pdus, bursts, strict=True):
+        # Each message wakes its receiver's thread, which costs less once all have been made.
+        for pdu, (fmt, position) in zip(list(pdus), bursts, strict=True):
             if self._radio.seen or self._restarted:
                 pdu = pmt.cons(self._annotate(fmt, pmt.car(pdu), position), pmt.cdr(pdu))
             self.gateway.message_port_pub(port, pdu)

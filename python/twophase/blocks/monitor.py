@@ -5,6 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pmt
@@ -29,6 +30,10 @@ class Monitor:
         self._due = -math.inf
         self._histories = {port: deque[float](maxlen=_HISTORY) for port in (_SNR, _CFO)}
 
+    def connected(self, block: Block) -> list[Any]:
+        """The ports that have listeners."""
+        return [port for port in _PORTS if block.has_listeners(port)]
+
     def show(
         self,
         block: Block,
@@ -38,7 +43,7 @@ class Monitor:
         samples: Callable[[int], Array],
     ) -> None:
         """Takes a batch of valid bursts. `samples` gives those of one."""
-        if not (ports := [port for port in _PORTS if block.has_listeners(port)]):
+        if not (ports := self.connected(block)):
             return
         self._histories[_SNR].extend(result.snr_db[-_HISTORY:].tolist())
         self._histories[_CFO].extend(cfo[-_HISTORY:].tolist())
