@@ -120,28 +120,4 @@ bool fit_fading_afresh(burst& b) {
     return true;
 }
 
-void fit_offset_to_pilots(burst& b) {
-    const span rows = b.rows();
-    const int count = rows.size();
-    b.form_residual(rows);
-    std::vector<sample> products(count), signal(count);
-    for (const antenna& at : b.antennas) {
-        std::copy_n(at.samples.at(rows.first), count, signal.data());
-        add_scaled(signal.data(), -1, at.residual.at(rows.first), count);
-        add_scaled(signal.data(), 1 / at.noise - 1, signal.data(), count);
-        add_conj_products(products.data(), signal.data(), at.samples.at(rows.first), count);
-    }
-    const std::vector<float> lines = periodogram(products, 4 * count);
-    const int size = int(lines.size()), reach = int(b.limits().pull_in * size);
-    auto cost = [&](int line) { return -lines[(line + size) % size]; };
-    int best = 0;
-    for (int line = -reach; line <= reach; ++line)
-        best = cost(line) < cost(best) ? line : best;
-    const double offset = (best + vertex(cost(best - 1), cost(best), cost(best + 1))) / size;
-    phasors(signal.data(), {0, offset, 0}, nullptr, count);
-    const double phase = std::arg(inner(signal.data(), products.data(), count)) / (2 * M_PI);
-    b.carrier = b.carrier + parabola{phase - offset * b.elapsed(rows.first), offset, 0};
-    b.form_samples(b.reach(b.segment));
-}
-
 } // namespace gr::twophase::receiver

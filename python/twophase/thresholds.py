@@ -289,6 +289,13 @@ LOOP = {
     # smoothers then have a sixteenth of their usual blocks.
     "fewest_blocks": 8,
     "longest_block": 256,
+    # Symbols whose pilots are searched for any clock and drift. At -3 dB those show 27 nats, and
+    # noise 11 over the whole grid.
+    "first_pilot_search": 2048,
+    # That grid's steps, by the slip in symbols and the change of the offset in cycles over a
+    # segment. The nearest is off by up to a quarter of a symbol, and by 15 degrees.
+    "clock_step": 0.5,
+    "drift_step": 1.0,
     # Symbols by which one deviation of the clock may shift new rows. BPSK bears three times that.
     "timing_margin": 0.12,
     # Share of the signal below which a step changes no decision: 7 degrees for BPSK.

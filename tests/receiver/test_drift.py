@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.twophase import BurstFormat, Receiver
+from gnuradio.twophase import BurstFormat, PacketFormat, Receiver
 from radio_link import RadioLink
 
 DRIFT = 50 / 1200**2
@@ -36,6 +36,17 @@ def test_every_algorithm_gains(algorithm):
     link = RadioLink(BurstFormat("mseq31", 1500, 2, "qpsk"))
     samples, bits = link.send(4, ppm=-3000, drift=DRIFT)
     assert link.right(samples, bits, algorithm=algorithm, step=0.01) == 4
+
+
+@pytest.mark.parametrize(("ppm", "drift"), [(300, 0), (-700, 2e-7), (1500, -1e-6)])
+def test_pilots_show_both_where_the_data_is_too_weak(ppm, drift):
+    link = RadioLink(PacketFormat("bpsk", "turbo-1/3"), 2, snr_db=-1.5)
+    for size in 60, 200, 400:
+        symbols = link.fmt.modulate(data := link.rng.bytes(size))
+        wave = link.wave(symbols, 30, len(symbols) + 100, ppm, drift)
+        (packet,) = link.receive(link.noisy(wave))
+        assert packet.data == data
+        assert packet.clock_ppm == pytest.approx(ppm, abs=0.5e6 / len(symbols))
 
 
 def test_a_short_steady_burst_gets_next_to_none():

@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The clock and the carrier of a still channel from the known symbols alone, by maximum likelihood:
+// a periodogram for each clock error and each drift on a grid. The grids grow finer with the
+// length, so only the first symbols are searched in full, and each doubling refines the result.
+#include "steps.h"
+#include "tones.h"
+
+namespace gr::twophase::receiver {
+
+namespace {
+
+/// Each block's correlation with the signal that the beliefs put there, over the noise.
+std::vector<sample> correlations(burst& b) {
+    const span rows = b.rows();
+    b.form_residual(rows);
+    std::vector<sample> sums((rows.size() + block_rows - 1) / block_rows);
+    for (const antenna& at : b.antennas) {
+        for (size_t n = 0; n < sums.size(); ++n) {
+            const int first = rows.first + int(n) * block_rows;
+            const int count = std::min(block_rows, rows.end - first);
+            const sample *samples = at.samples.at(first), *rest = at.residual.at(first);
+            sums[n] += (energy(samples, count) - inner(rest, samples, count)) / at.noise;
+        }
+    }
+    return sums;
+}
+
+/// A phase by blocks, and the sum of the correlations that have been turned back by it.
+struct chirp {
+    parabola phase;
+    sample sum;
+};
+
+/// The best of those with this curvature, and a slope up to `reach`.
+chirp strongest_line(std::vector<sample> sums, double curvature, double reach) {
+    const int count = int(sums.size());
+    turn(sums.data(), count, {0, 0, -curvature});
+    const std::vector<float> lines = periodogram(sums, 4 * count);
+    const int size = int(lines.size());
+    auto cost = [&](int line) { return -lines[line & (size - 1)]; };
+    int best = 0;
+    for (int line = -int(reach * size); line <= reach * size; ++line)
+        best = cost(line) < cost(best) ? line : best;
+    const double slope = (best + vertex(cost(best - 1), cost(best), cost(best + 1))) / size;
+    turn(sums.data(), count, {0, -slope, 0});
+    return {{0, slope, curvature}, sum_of(sums.data(), count)};
+}
+
+/// What the carrier lacks, by the rows as they are. It drifts by up to `most_drift`.
+chirp strongest_chirp(burst& b, double most_drift) {
+    const std::vector<sample> sums = correlations(b);
+    const double step = b.limits().drift_step / std::pow(sums.size(), 2);
+    const int count = int(most_drift * block_rows * block_rows / step);
+    chirp best{};
+    for (int n = -count; n <= count; ++n) {
+        const chirp own = strongest_line(sums, n * step, b.limits().pull_in * block_rows);
+        best = std::norm(own.sum) > std::norm(best.sum) ? own : best;
+    }
+    return best;
+}
+
+void take_clock(burst& b, double clock) {
+    b.time.clock = clock;
+    b.resample();
+}
+
+/// Moves the clock by up to `most_clock`, and the drift by up to `most_drift`.
+void search_segment(burst& b, double most_clock, double most_drift) {
+    const double held = b.time.clock, step = b.limits().clock_step / b.segment.size();
+    const int count = int(most_clock / step) + 1;
+    std::vector<double> costs;
+    for (int n = -count; n <= count; ++n) {
+        take_clock(b, held + n * step);
+        costs.push_back(-std::abs(strongest_chirp(b, most_drift).sum));
+    }
+    const auto least = std::min_element(costs.begin() + 1, costs.end() - 1);
+    const double steps = least - costs.begin() - count + vertex(least[-1], *least, least[1]);
+    take_clock(b, held + steps * step);
+
+    chirp found = strongest_chirp(b, most_drift);
+    found.phase.value = std::arg(found.sum) / (2 * M_PI);
+    const double start = b.elapsed(b.rows().first + (block_rows - 1) / 2.0);
+    const double block = block_rows * (1 + b.time.clock);
+    b.carrier = b.carrier + found.phase.from(-start / block, 1 / block);
+}
+
+} // namespace
+
+void search_by_pilots(burst& b) {
+    const thresholds& limits = b.limits();
+    const span whole = b.segment;
+    int size = std::min(int(limits.first_pilot_search), whole.size());
+    double most_clock = limits.most_clock_error / 2, most_drift = limits.pull_in / size;
+    b.time.clock = b.carrier.curvature = 0;
+    do {
+        b.segment = whole.within({whole.first, whole.first + size});
+        search_segment(b, most_clock, most_drift);
+        most_clock = limits.clock_step / size / 2, most_drift = limits.drift_step / size / size;
+        size *= 2;
+    } while (!(b.segment == whole));
+    b.resample();
+}
+
+} // namespace gr::twophase::receiver
