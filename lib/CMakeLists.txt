@@ -10,10 +10,10 @@ option(TWOPHASE_ALL_TARGETS "Kernels for every vector target, not only this mach
 set(detectors two_phase.cc projection.cc mlse.cc tracking.cc reduced_state.cc diversity.cc
   exhaustive.cc motion.cc)
 list(TRANSFORM detectors PREPEND kernel/detectors/)
-set(receiver acquisition.cc channel.cc collision.cc demodulator.cc detection.cc fading.cc findings.cc
-  fsk.cc fsk_fit.cc fsk_modulator.cc fsk_search.cc gain.cc layout.cc
+set(receiver acquisition.cc carrier_search.cc channel.cc collision.cc demodulator.cc detection.cc
+  fading.cc findings.cc fsk.cc fsk_fit.cc fsk_modulator.cc fsk_search.cc gain.cc layout.cc
   matched_filter.cc model.cc noise.cc packet.cc peaks.cc periodogram.cc phase_search.cc
-  pilot_search.cc pilots.cc refine.cc score.cc slips.cc swing.cc tap_meter.cc timing.cc tones.cc tracking.cc
+  pilots.cc refine.cc retry.cc score.cc slips.cc swing.cc tap_meter.cc timing.cc tones.cc tracking.cc
   trend.cc turbo.cc turbo_decoder.cc)
 list(TRANSFORM receiver PREPEND receiver/)
 add_library(gnuradio-twophase SHARED ${detectors} ${receiver} kernel/sync/filter.cc

@@ -99,6 +99,21 @@ bool shows_a_channel(const burst& b, const tap_meter& meter) {
 
 } // namespace
 
+bool search_clock_of_paths(burst& b) {
+    auto fit = [&] {
+        const series<double> paths = evidence_of_paths(b);
+        double most = 0;
+        for (int shift = -reach; shift <= reach; ++shift)
+            most = std::max(most, paths.sum({shift, shift + b.format->taps}));
+        return most;
+    };
+    steady_gain(b);
+    b.resample();
+    const double before = fit();
+    search_clock(b, fit);
+    return fit() > before + b.limits().walk_penalty;
+}
+
 bool fit_fading_afresh(burst& b) {
     steady_gain(b);
     choose_timing(b);

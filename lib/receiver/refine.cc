@@ -202,8 +202,7 @@ void try_pilots_alone(burst& b) {
     if (!b.fades() || pilots < b.omega * b.segment.size() || is_sure(b))
         return;
     burst blank = b;
-    for (int k : b.format->places)
-        blank.symbols.mean[k] = 0, blank.symbols.variance[k] = b.format->energy;
+    blank.forget_data();
     std::optional<burst> fresh = start_afresh(std::move(blank));
     if (!fresh)
         return;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The clock and the carrier of a still channel from the known symbols alone, by maximum likelihood:
-// a periodogram for each clock error and each drift on a grid. The grids grow finer with the
-// length, so only the first symbols are searched in full, and each doubling refines the result.
+// a periodogram for each clock error and each drift on a grid.
 #include "steps.h"
 #include "tones.h"
 
@@ -59,45 +58,23 @@ chirp strongest_chirp(burst& b, double most_drift) {
     return best;
 }
 
-void take_clock(burst& b, double clock) {
-    b.time.clock = clock;
-    b.resample();
-}
-
-/// Moves the clock by up to `most_clock`, and the drift by up to `most_drift`.
-void search_segment(burst& b, double most_clock, double most_drift) {
-    const double held = b.time.clock, step = b.limits().clock_step / b.segment.size();
-    const int count = int(most_clock / step) + 1;
-    std::vector<double> costs;
-    for (int n = -count; n <= count; ++n) {
-        take_clock(b, held + n * step);
-        costs.push_back(-std::abs(strongest_chirp(b, most_drift).sum));
-    }
-    const auto least = std::min_element(costs.begin() + 1, costs.end() - 1);
-    const double steps = least - costs.begin() - count + vertex(least[-1], *least, least[1]);
-    take_clock(b, held + steps * step);
-
-    chirp found = strongest_chirp(b, most_drift);
-    found.phase.value = std::arg(found.sum) / (2 * M_PI);
-    const double start = b.elapsed(b.rows().first + (block_rows - 1) / 2.0);
-    const double block = block_rows * (1 + b.time.clock);
-    b.carrier = b.carrier + found.phase.from(-start / block, 1 / block);
-}
-
 } // namespace
 
-void search_by_pilots(burst& b) {
+void search_clock_and_carrier(burst& b) {
     const thresholds& limits = b.limits();
-    const span whole = b.segment;
-    int size = std::min(int(limits.first_pilot_search), whole.size());
-    double most_clock = limits.most_clock_error / 2, most_drift = limits.pull_in / size;
-    b.time.clock = b.carrier.curvature = 0;
-    do {
-        b.segment = whole.within({whole.first, whole.first + size});
-        search_segment(b, most_clock, most_drift);
-        most_clock = limits.clock_step / size / 2, most_drift = limits.drift_step / size / size;
-        size *= 2;
-    } while (!(b.segment == whole));
+    // Over the first stage, a drift may move the offset by as much as the header leaves open.
+    double most_drift =
+        limits.pull_in / std::min<double>(limits.first_pilot_search, b.segment.size());
+    b.carrier.curvature = 0;
+    auto fit = [&] { return std::abs(strongest_chirp(b, most_drift).sum); };
+    search_clock(b, fit, [&] {
+        chirp found = strongest_chirp(b, most_drift);
+        found.phase.value = std::arg(found.sum) / (2 * M_PI);
+        const double start = b.elapsed(b.rows().first + (block_rows - 1) / 2.0);
+        const double block = block_rows * (1 + b.time.clock);
+        b.carrier = b.carrier + found.phase.from(-start / block, 1 / block);
+        most_drift = limits.drift_step / std::pow(b.segment.size(), 2);
+    });
     b.resample();
 }
 
