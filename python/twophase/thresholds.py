@@ -10,6 +10,9 @@ other constellations need `snr_gap` times as much.
 
 #: Power of a click over that on either side. Gaussian noise gets there once in 10^5 samples.
 CLICK_RATIO = 12.0
+#: Replacing such a peak of other channels spreads them into ours. So a click's highest sample must
+#: also hold a symbol's energy, or else reach this ratio, which Gaussian samples never do.
+SURE_CLICK_RATIO = 24.0
 #: Symbols that a click lasts at most. Longer ones cannot be interpolated anyway.
 CLICK_SYMBOLS = 2
 #: Symbols over which the power beside it is taken: enough to span a dip between symbols.

@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import analog, blocks, gr
-from gnuradio.twophase import BurstFormat, thresholds
+from gnuradio.twophase import BurstFormat, thresholds, transmit
 from radio_link import RadioLink
 
 LINKS = {
@@ -77,6 +77,15 @@ def test_a_click_30_db_up_anywhere_in_the_burst(link, width):
     places = (np.linspace(30, 30 + link.fmt.num_symbols, 40) * link.sps).astype(int)
     slots[np.arange(40)[:, None], places[:, None] + np.arange(width)] += 31.6j
     assert link.right(samples, bits) >= 38
+
+
+def test_the_peaks_of_strong_channels_beside_ours_are_no_clicks():
+    link = RadioLink(BurstFormat("mseq63", 2000, 3, "qpsk"), 20, snr_db=22)
+    bits = link.bits(30)
+    samples = link.noisy(transmit(bits, link.fmt, link.sps, gap=40))
+    beside = np.abs(np.fft.fftfreq(len(samples), 1 / link.sps)) > 1
+    others = np.fft.ifft(np.fft.fft(link.noisy(0 * samples)) * beside)
+    assert link.right(samples + others * 10 * samples.std() / others.std(), bits) == 30
 
 
 @links("bpsk", "barker", "qpsk")

@@ -268,10 +268,10 @@ void bind_receiver(py::module_& module) {
     module.attr("DELAY_REACH") = setup::delay_reach;
 
     py::class_<click_filter>(module, "ClickFilter")
-        .def(
-            py::init([](double ratio, size_t longest, size_t window, const array<sample>& weights) {
-                return click_filter{ratio, longest, window, to_vector(weights)};
-            }))
+        .def(py::init([](double ratio, size_t longest, size_t window, const array<sample>& weights,
+                         double peak_ratio) {
+            return click_filter{ratio, longest, window, to_vector(weights), 0, peak_ratio};
+        }))
         .def("__call__", &remove_clicks, py::arg("samples").noconvert(), py::arg("first"),
              py::arg("ended"));
     module.def("limit_overshoot", &limit, py::arg("values").noconvert(), py::arg("block"),
