@@ -157,6 +157,7 @@ LOOP = {
     "opening_symbols": OPENING_SYMBOLS,
     "tail": TAIL,
     "most_tones": MOST_TONES,
+    "lead_in_period": LEAD_IN_PERIOD,  # which takes in a constant, 1, -1 and 1, 1, -1, -1
     "slot_slack": SLOT_SLACK,
     "reported_tap_penalty": SIGNIFICANT_TAP,
     "covariance_penalty": COVARIANCE_PENALTY,
@@ -194,8 +195,6 @@ LOOP = {
     "interference": 0.3,
     # Nats that a new delay must gain to be worth its time. Noise offers that once in 20 times.
     "delay_penalty": 2.0,
-    # Symbols after which a lead-in repeats, be it constant, 1, -1 or 1, 1, -1, -1.
-    "lead_in_period": 4,
     # Nats for a change of hypothesis along a burst: ln(blocks) for its place, and odds of 1 in 100.
     "change_penalty": 8.0,
     # Nats by which each fitted complex parameter flatters the evidence. With this, noise passes at

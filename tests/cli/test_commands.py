@@ -196,7 +196,7 @@ def test_hfdl_recordings(run, kind, flags):
     scrambled = np.load(folder / "hfdl_truth.npz")[f"bits_{kind}"]
     truth = scrambled == (load_format("hfdl_300").phases > 0)
     (bits,) = payloads(run(f"decode {folder}/hfdl_{kind}.wav --format hfdl_300 {flags}")[1])
-    assert np.sum(np.array(list(bits), int) != truth) <= 2
+    assert np.array_equal(np.array(list(bits), int), truth)
 
 
 @pytest.mark.parametrize(

@@ -247,10 +247,11 @@ def test_a_late_step_of_the_gain_is_not_taken_for_fading():
     assert sum(burst.doppler_spread > 0 for burst in bursts) <= 6
 
 
-def test_a_clock_that_slips_by_several_symbols_is_found_among_paths_that_come_and_go():
-    link, waves = RadioLink(PacketFormat("bpsk", "3/4"), 2, snr_db=5), []
+@pytest.mark.parametrize(("size", "snr_db"), [(600, 5), (400, 1)], ids=["by data", "by pilots"])
+def test_a_clock_that_slips_by_several_symbols_is_found_among_paths_that_come_and_go(size, snr_db):
+    link, waves = RadioLink(PacketFormat("bpsk", "3/4"), 2, snr_db=snr_db), []
     for _ in range(20):
-        symbols, wave = link.fmt.modulate(link.rng.bytes(600)), 0
+        symbols, wave = link.fmt.modulate(link.rng.bytes(size)), 0
         for delay, shift in (0, 0), (0, -1.5e-4), (1.7, 1.5e-4):
             link.paths = {delay: 1}
             wave += link.wave(symbols, 30, len(symbols) + 80, ppm=700, cfo=shift)

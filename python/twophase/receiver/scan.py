@@ -31,6 +31,8 @@ def _weakest_useful_share(fmt: BurstFormat, rows: int) -> float:
 class Scan:
     """The test for a format, in one of so many `bands` that share `options.max_cfo`.
 
+    With `has_checked_header`, a header's CRC can prove a burst, so weaker peaks pass too.
+
     Attributes:
         density: positions per symbol.
         first, reach: the test at position j reads filter outputs j + first to j + first + reach.
