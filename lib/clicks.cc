@@ -97,12 +97,12 @@ size_t click_filter::run(sample* samples, size_t first, size_t size, bool ended)
             const size_t end = std::min(n + longest, size);
             const double after = mean_power(samples, end, std::min(end + window, size));
             mean = std::max(mean, std::isfinite(after) ? after : own);
-            const auto is_peak = [&](sample value) { return power(value) > peak_ratio * mean; };
-            if (own > ratio * mean && std::any_of(samples + n, samples + end, is_peak)) {
-                std::vector<size_t> places;
-                for (size_t k = n; k < end; ++k)
-                    if (power(samples[k]) > ratio * mean)
-                        places.push_back(k);
+            std::vector<size_t> places;
+            double energy = 0;
+            for (size_t k = n; k < end && own > ratio * mean; ++k)
+                if (power(samples[k]) > ratio * mean)
+                    places.push_back(k), energy += power(samples[k]);
+            if (energy > least_energy * mean) {
                 interpolate(interpolator, places, ratio * mean, samples, size);
                 own = power(samples[n]);
             }

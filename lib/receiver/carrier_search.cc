@@ -28,6 +28,7 @@ std::vector<sample> correlations(burst& b) {
 struct chirp {
     parabola phase;
     sample sum;
+    double evidence = 0; ///< the log-likelihood but for a constant, less any penalty
 };
 
 /// The best of those with this curvature, and a slope up to `reach`.
@@ -50,10 +51,12 @@ chirp strongest_chirp(burst& b, double most_drift) {
     const std::vector<sample> sums = correlations(b);
     const double step = b.limits().drift_step / std::pow(sums.size(), 2);
     const int count = int(most_drift * block_rows * block_rows / step);
+    const double reach = b.limits().pull_in * block_rows;
     chirp best{};
     for (int n = -count; n <= count; ++n) {
-        const chirp own = strongest_line(sums, n * step, b.limits().pull_in * block_rows);
-        best = std::norm(own.sum) > std::norm(best.sum) ? own : best;
+        chirp own = strongest_line(sums, n * step, reach);
+        own.evidence = 2 * std::abs(own.sum) - (n != 0) * std::log(b.limits().odds_of_none);
+        best = own.evidence > best.evidence ? own : best;
     }
     return best;
 }
@@ -66,7 +69,7 @@ void search_clock_and_carrier(burst& b) {
     double most_drift =
         limits.pull_in / std::min<double>(limits.first_pilot_search, b.segment.size());
     b.carrier.curvature = 0;
-    auto fit = [&] { return std::abs(strongest_chirp(b, most_drift).sum); };
+    auto fit = [&] { return strongest_chirp(b, most_drift).evidence; };
     search_clock(b, fit, [&] {
         chirp found = strongest_chirp(b, most_drift);
         found.phase.value = std::arg(found.sum) / (2 * M_PI);

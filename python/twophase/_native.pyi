@@ -55,7 +55,7 @@ class Options:
 
 class ClickFilter:
     def __init__(
-        self, ratio: float, longest: int, window: int, interpolator: Array, peak_ratio: float, /
+        self, ratio: float, longest: int, window: int, interpolator: Array, least_energy: float, /
     ) -> None: ...
     def __call__(self, samples: Array, first: int, ended: bool) -> int: ...
 

@@ -10,9 +10,10 @@ other constellations need `snr_gap` times as much.
 
 #: Power of a click over that on either side. Gaussian noise gets there once in 10^5 samples.
 CLICK_RATIO = 12.0
-#: Replacing such a peak of other channels spreads them into ours. So a click's highest sample must
-#: also hold a symbol's energy, or else reach this ratio, which Gaussian samples never do.
-SURE_CLICK_RATIO = 24.0
+#: A click must also hold a symbol's energy, or that of so many samples if this is less. In a wide
+#: capture, replacing a chance peak of the other channels would spread them into ours. A Gaussian
+#: sample gets there once in 10^10.
+CLICK_ENERGY = 24.0
 #: Symbols that a click lasts at most. Longer ones cannot be interpolated anyway.
 CLICK_SYMBOLS = 2
 #: Symbols over which the power beside it is taken: enough to span a dip between symbols.
@@ -157,7 +158,7 @@ LOOP = {
     "opening_symbols": OPENING_SYMBOLS,
     "tail": TAIL,
     "most_tones": MOST_TONES,
-    "lead_in_period": LEAD_IN_PERIOD,  # which takes in a constant, 1, -1 and 1, 1, -1, -1
+    "lead_in_period": LEAD_IN_PERIOD,
     "slot_slack": SLOT_SLACK,
     "reported_tap_penalty": SIGNIFICANT_TAP,
     "covariance_penalty": COVARIANCE_PENALTY,
@@ -294,6 +295,8 @@ LOOP = {
     # Symbols whose pilots are searched for any clock and drift. At -3 dB those show 27 nats, and
     # noise 11 over the whole grid.
     "first_pilot_search": 2048,
+    # The largest error of the clock that is tried on them, which is the manual's limit.
+    "searched_clock": 5e-3,
     # That grid's steps, by the slip in symbols and the change of the offset in cycles over a
     # segment. The nearest is off by up to a quarter of a symbol, and by 15 degrees.
     "clock_step": 0.5,

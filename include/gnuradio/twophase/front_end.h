@@ -83,8 +83,8 @@ struct click_filter {
     size_t window;  ///< samples that the mean power on each side is taken over
     /// Predicts a sample from its neighbours. The middle weight, its own, is zero.
     std::vector<sample> interpolator;
-    double level = 0;      ///< the mean power so far
-    double peak_ratio = 0; ///< as `ratio`, for the highest of a click's samples
+    double level = 0;        ///< the mean power so far
+    double least_energy = 0; ///< of a click, over the mean power
 
     /// Works in place from sample `first`, and returns where it stopped. That is short of `size`
     /// only if a sample can be judged by what is still to come, and the input is not `ended`.

@@ -269,8 +269,8 @@ void bind_receiver(py::module_& module) {
 
     py::class_<click_filter>(module, "ClickFilter")
         .def(py::init([](double ratio, size_t longest, size_t window, const array<sample>& weights,
-                         double peak_ratio) {
-            return click_filter{ratio, longest, window, to_vector(weights), 0, peak_ratio};
+                         double least_energy) {
+            return click_filter{ratio, longest, window, to_vector(weights), 0, least_energy};
         }))
         .def("__call__", &remove_clicks, py::arg("samples").noconvert(), py::arg("first"),
              py::arg("ended"));

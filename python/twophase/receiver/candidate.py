@@ -19,6 +19,7 @@ class Candidate:
         self.visit = 0.0  #: when it is next looked at
         self.deferred = False  #: whether it has waited for an earlier burst
         self.verdict: Verdict | None = None  #: once it is counted
+        self.covered: list[Peak] = []  #: faint peaks in its data, which wait for its verdict
         self.begin(Job(shared, source, peak, prior))
         self.is_strong = self.job.is_strong  #: kept here, since the job goes when it is closed
 

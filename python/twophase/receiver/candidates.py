@@ -60,17 +60,15 @@ class Candidates:
                 others.append(other)
         return others
 
-    def is_in_a_packet(self, peak: Peak) -> bool:
-        """Whether it lies in the data of one whose header has been read."""
+    def packet_around(self, peak: Peak) -> Candidate | None:
+        """One in whose data the peak lies, by its header, and whose CRC has not failed."""
         reading = self._shared.at_best(peak)
         for other in reversed(self.standing):
-            if (
-                other.step
-                and isinstance(other.step.layout, Frame)
-                and selection.holds(other.reading, reading)
-            ):
-                return True
-        return False
+            has_length = other.step and isinstance(other.step.layout, Frame)
+            may_pass = other.verdict in (None, Verdict.BURST)
+            if has_length and may_pass and selection.holds(other.reading, reading):
+                return other
+        return None
 
     def is_redundant(self, candidate: Candidate) -> bool:
         """Whether it is a sidelobe of a far better peak, or loses to a burst even at its best."""

@@ -41,7 +41,7 @@ def _click_filter(fmt: BurstFormat, matched: MatchedFilter) -> _native.ClickFilt
         thresholds.CLICK_SYMBOLS * symbol,
         thresholds.CLICK_LEVEL_SYMBOLS * symbol,
         interpolator,
-        min(matched.sps, thresholds.SURE_CLICK_RATIO) * loudest,
+        min(matched.sps, thresholds.CLICK_ENERGY) * loudest,
     )
 
 

@@ -10,6 +10,9 @@ Otherwise it waits for its input and for what bears on it (`_awaited`), which fo
 means that its rivals are taken as far as they might win (`_resolve`). Then it takes its next step,
 or goes to selection.
 
+A peak is faint if only a packet's header could prove it. Such peaks abound in a packet's data, where
+no header could be read. So there they become candidates only if that packet fails.
+
 A burst whose CRC holds is cancelled if there are signs of a collision (`_cancel`). Candidates that
 overlap it then start afresh, so those that have failed wait for it.
 """
@@ -56,7 +59,7 @@ class Schedule:
         self._options, self._candidates = options, Candidates(shared)
         self._lag = bands.lag  # a peak is known so long after its position
         self._queue: list[tuple[float, int, Candidate]] = []
-        self._faint: list[Peak] = []  # a heap of those that need a header, until they are known
+        self._faint: list[Peak] = []  # a heap; each waits until the scan has passed it
         self._tickets = itertools.count()
         self._now = -math.inf
         self._end = math.inf  # of the input, once that is known
@@ -87,8 +90,8 @@ class Schedule:
 
     @property
     def waiting(self) -> int:
-        """How many candidates are in no count yet."""
-        return len(self._queue) + len(self._faint)
+        """How many candidates and faint peaks are in no count yet."""
+        return len(self._faint) + sum(1 + len(candidate.covered) for *_, candidate in self._queue)
 
     def unfinished(self) -> int:
         """How many of those seem to be bursts, should the input end here."""
@@ -161,11 +164,13 @@ class Schedule:
                 self._add(peak, 0.0)
 
     def _admit(self, faint: Peak) -> None:
-        """Such peaks abound in a packet's data, and no header under it could be read."""
-        if self._candidates.is_in_a_packet(faint):
+        """Makes a candidate of it, unless it lies in a packet."""
+        if not (packet := self._candidates.packet_around(faint)):
+            self._add(faint, 0.0)
+        elif packet.verdict:
             self.counts[Verdict.MERGED] += 1
         else:
-            self._add(faint, 0.0)
+            packet.covered.append(faint)
 
     def _add(self, peak: Peak, prior: float) -> None:
         shared, position = self._shared, peak.position
@@ -202,6 +207,10 @@ class Schedule:
         self.counts[verdict] += 1
         if candidate.step and verdict not in DELIVERED:
             self._candidates.standing.remove(candidate)
+        if verdict is Verdict.BURST:
+            self.counts[Verdict.MERGED] += len(candidate.covered)
+        else:
+            self._offer(candidate.covered)
         del candidate.job
 
     def _take_step(self, candidate: Candidate) -> None:
