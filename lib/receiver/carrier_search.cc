@@ -55,7 +55,7 @@ chirp strongest_chirp(burst& b, double most_drift) {
     chirp best{};
     for (int n = -count; n <= count; ++n) {
         chirp own = strongest_line(sums, n * step, reach);
-        own.evidence = 2 * std::abs(own.sum) - (n != 0) * std::log(b.limits().odds_of_none);
+        own.evidence = 2 * std::abs(own.sum) - (n ? std::log(b.limits().odds_of_none * count) : 0);
         best = own.evidence > best.evidence ? own : best;
     }
     return best;

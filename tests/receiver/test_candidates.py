@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.twophase import BurstFormat, LengthField, Receiver, transmit
+from gnuradio.twophase import BurstFormat, LengthField, PacketFormat, Receiver, transmit
 from gnuradio.twophase._native import local_maxima
 from gnuradio.twophase.receiver.acquisition import Acquisition
 from gnuradio.twophase.receiver.schedule import Schedule
@@ -123,13 +123,29 @@ def test_a_peak_is_the_first_of_the_best_within_the_radius(hits, radius):
     assert local_maxima(positions, scores, radius).tolist() == peaks
 
 
-def test_each_candidate_is_in_one_count(monkeypatch):
-    link, peaks = RadioLink(FORMATS[2], snr_db=10), []
-    receiver = Receiver(link.fmt, 4)
-    scan = Acquisition.__call__
+@pytest.fixture
+def peaks(monkeypatch):
+    """Those of each piece of the scan."""
+    found, scan = [], Acquisition.__call__
     monkeypatch.setattr(
-        Acquisition, "__call__", lambda *args: peaks.append(scan(*args)) or peaks[-1]
+        Acquisition, "__call__", lambda *args: found.append(scan(*args)) or found[-1]
     )
+    return found
+
+
+def test_a_peak_in_a_packet_is_counted_or_waits(peaks):
+    link = RadioLink(PacketFormat("bpsk"), 2, {0: 1, 1: 0.8})
+    symbols, receiver = link.fmt.modulate(link.rng.bytes(1000)), Receiver(link.fmt, 2)
+    for piece in np.array_split(link.noisy(link.wave(symbols, 30, len(symbols) + 200)), 9):
+        receiver.push(piece)
+        counted = sum(receiver.counts().values())
+        assert counted + receiver.pipeline.schedule.waiting == sum(map(len, peaks))
+    assert receiver.counts()["detected"] == 1 and receiver.counts()["merged"] > 10
+
+
+def test_each_candidate_is_in_one_count(peaks):
+    link = RadioLink(FORMATS[2], snr_db=10)
+    receiver = Receiver(link.fmt, 4)
     samples, _ = link.send(30)
     samples.reshape(30, -1)[7, 700] = np.nan
     receiver.push(samples[:-400])

@@ -79,6 +79,13 @@ def test_a_click_30_db_up_anywhere_in_the_burst(link, width):
     assert link.right(samples, bits) >= 38
 
 
+def test_a_faint_click_of_several_samples():
+    link = RadioLink(BurstFormat("mseq31", 150, 3, "qpsk"), 40, snr_db=25)
+    samples, bits = link.send(20, cfo=0)
+    samples.reshape(20, -1)[:, 4000:4012] += 5
+    assert link.right(samples, bits) >= 18
+
+
 def test_the_peaks_of_strong_channels_beside_ours_are_no_clicks():
     link = RadioLink(BurstFormat("mseq63", 2000, 3, "qpsk"), 20, snr_db=22)
     bits = link.bits(30)

@@ -108,6 +108,14 @@ def test_weak_packets_arrive_after_the_gain_has_risen():
     assert len(link.receive(np.r_[0.1 * strong, weak])) >= len(link.receive(weak)) > 25
 
 
+@pytest.mark.parametrize("silence", [0, 40000], ids=["cut off", "failed"])
+def test_weak_packets_arrive_where_a_header_has_promised_a_body(silence):
+    link = RadioLink(PacketFormat("bpsk", "turbo-1/3"), 2, snr_db=-3.7)
+    header = link.noisy(5 * link.wave(link.fmt.modulate(bytes(1000))[:400], 30, 500))
+    weak = np.r_[packets(link, 16, 30), link.noisy(np.zeros(silence))]
+    assert len(link.receive(np.r_[header, weak])) >= len(link.receive(weak)) > 10
+
+
 def test_threads_do_not_work_ahead_on_chance_matches_in_a_packet(openings):
     link = RadioLink(PacketFormat("bpsk"), 2, {0: 1, 1: 0.8, 2: 0.6})
     samples = packets(link, 2, 1000)
