@@ -10,8 +10,8 @@ Otherwise it waits for its input and for what bears on it (`_awaited`), which fo
 means that its rivals are taken as far as they might win (`_resolve`). Then it takes its next step,
 or goes to selection.
 
-A peak is faint if only a packet's header could prove it. Such peaks abound in a packet's data, where
-no header could be read. So there they become candidates only if that packet fails.
+A peak is faint if only a packet's header could prove it. Such peaks abound in a packet's data,
+where no header could be read. So there they become candidates only if that packet fails.
 
 A burst whose CRC holds is cancelled if there are signs of a collision (`_cancel`). Candidates that
 overlap it then start afresh, so those that have failed wait for it.
