@@ -13,8 +13,8 @@ list(TRANSFORM detectors PREPEND kernel/detectors/)
 set(receiver acquisition.cc carrier_search.cc channel.cc collision.cc demodulator.cc detection.cc
   fading.cc findings.cc fsk.cc fsk_fit.cc fsk_modulator.cc fsk_search.cc gain.cc layout.cc
   matched_filter.cc model.cc noise.cc packet.cc peaks.cc periodogram.cc phase_search.cc
-  pilots.cc refine.cc retry.cc score.cc slips.cc swing.cc tap_meter.cc timing.cc tones.cc tracking.cc
-  trend.cc turbo.cc turbo_decoder.cc)
+  pilots.cc pool.cc refine.cc regression.cc retry.cc score.cc slips.cc swing.cc tap_meter.cc
+  timing.cc tones.cc tracking.cc trend.cc turbo.cc turbo_decoder.cc)
 list(TRANSFORM receiver PREPEND receiver/)
 add_library(gnuradio-twophase SHARED ${detectors} ${receiver} kernel/sync/filter.cc
   kernel/sync/scan.cc kernel/code/convolutional.cc kernel/code/turbo_code.cc
@@ -34,6 +34,10 @@ target_compile_options(gnuradio-twophase PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-l
 target_compile_options(gnuradio-twophase PRIVATE -ffp-contract=off)
 # No code reads errno, and a square root that need not set it is one instruction.
 target_compile_options(gnuradio-twophase PRIVATE -fno-math-errno)
+# The library's calls of its own functions go straight to them.
+if(CMAKE_SYSTEM_NAME STREQUAL Linux)
+  target_link_options(gnuradio-twophase PRIVATE LINKER:-Bsymbolic-functions)
+endif()
 set_target_properties(gnuradio-twophase PROPERTIES
   CXX_VISIBILITY_PRESET hidden VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 

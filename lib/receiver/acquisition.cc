@@ -57,8 +57,8 @@ void follow_envelope(burst& b) {
     const span rows = b.rows();
     if (early > b.limits().falling_gain * power({int(rows.middle()), rows.end})) {
         b.settles = true;
-        const std::vector<span> blocks = b.blocks();
-        std::vector<float> scales(blocks.size());
+        const pooled<span> blocks = b.blocks();
+        pooled<float> scales(blocks.size());
         double highest = power({int(rows.middle()), rows.end});
         for (size_t n = blocks.size(); n-- > 0;) {
             highest = std::max(highest, power(blocks[n]));
@@ -75,11 +75,11 @@ void find_own_offsets(burst& b) {
     const span rows = b.receiver->anchor;
     const int count = rows.size();
     for (antenna& at : b.antennas) {
-        std::vector<float> lines;
+        pooled<float> lines;
         for (const sample* sent : b.symbol_columns({0, b.format->taps}, rows)) {
-            std::vector<sample> products(count);
+            pooled<sample> products(count);
             add_conj_products(products.data(), sent, at.samples.at(rows.first), count);
-            const std::vector<float> own = periodogram(std::move(products), 8 * count);
+            const pooled<float> own = periodogram(products.data(), count, 8 * count);
             const float whole = energy(sent, count) * energy(at.samples.at(rows.first), count);
             lines.resize(own.size());
             for (size_t n = 0; n < own.size(); ++n)
@@ -105,12 +105,22 @@ void find_own_offsets(burst& b) {
 class known_fit {
 public:
     /// The rows are those of burst::filter(), and `cfo` is on top of what that removes.
-    known_fit(const burst& b, double cfo)
+    known_fit(const burst& b, const scratch<sample>& dc, double cfo)
         : d_burst(b), d_rows(b.receiver->anchor.size()), d_taps(b.format->taps),
-          d_unknowns(d_taps + b.receiver->passes_dc), d_values(size_t(d_unknowns) * d_rows),
-          d_inverse(columns(cfo), d_rows, nullptr) {
+          d_unknowns(d_taps + b.receiver->passes_dc), d_sent(d_rows + d_taps - 1),
+          d_columns(d_unknowns), d_inverse(d_unknowns * d_unknowns) {
+        // Each tap's column is then turned by a constant too, which its coefficient takes up.
+        const int count = int(d_sent.size()), first = b.receiver->anchor.end - count;
+        phasors(d_sent.data(), {0, cfo + b.format->rotation, 0}, nullptr, count);
+        multiply(d_sent.data(), d_sent.data(), b.symbols.mean.at(first), count);
         for (int k = 0; k < d_unknowns; ++k)
-            d_inverse.include(k);
+            d_columns[k] = k < d_taps ? &d_sent[d_taps - 1 - k] : dc.data();
+        regression fit(d_columns.data(), d_unknowns, d_rows, nullptr);
+        for (int k = 0; k < d_unknowns; ++k)
+            fit.include(k);
+        for (int k = 0; k < d_unknowns; ++k)
+            for (int j = 0; j < d_unknowns; ++j)
+                d_inverse[k * d_unknowns + j] = fit.inverse(k, j);
     }
 
     struct outcome {
@@ -119,39 +129,44 @@ public:
     };
 
     /// The share is Wilks's lambda, which an interferer from another direction does not disturb.
-    outcome operator()(const std::vector<const sample*>& rows) {
-        const int count = int(rows.size());
-        auto fitted = [&](int a) { return &d_fitted[a * d_unknowns]; };
-        regression &all = d_all, &left = d_left;
-        all.assign(rows, d_rows, nullptr), left = all;
-        d_fitted.assign((count + 1) * d_unknowns, 0);
-        wide* moments = fitted(count);
+    outcome operator()(const pooled<const sample*>& rows) const {
+        const int count = int(rows.size()), unknowns = d_unknowns;
+        const int spare = std::max(d_rows - unknowns, 1);
+        scratch<sample> moments(count * unknowns);
+        scratch<wide> fitted(count * unknowns);
+        regression all(rows, d_rows, nullptr), left = all;
         for (int a = 0; a < count; ++a) {
-            for (int k = 0; k < d_unknowns; ++k)
-                moments[k] = inner(&d_values[k * d_rows], rows[a], d_rows);
-            for (int k = 0; k < d_unknowns; ++k)
-                for (int j = 0; j < d_unknowns; ++j)
-                    fitted(a)[k] += d_inverse.inverse(k, j) * moments[j];
-            for (int other = 0; other <= a; ++other)
-                for (int k = 0; k < d_unknowns; ++k)
-                    left.add(a, other, -std::conj(moments[k]) * fitted(other)[k]);
+            sample* own = &moments[a * unknowns];
+            inners(d_columns.data(), unknowns, rows[a], d_rows, own);
+            for (int k = 0; k < unknowns; ++k) {
+                wide sum = 0;
+                for (int j = 0; j < unknowns; ++j)
+                    sum += d_inverse[k * unknowns + j] * wide(own[j]);
+                fitted[a * unknowns + k] = sum;
+            }
+            for (int other = 0; other <= a; ++other) {
+                wide explained = 0;
+                for (int k = 0; k < unknowns; ++k)
+                    explained += wide(std::conj(own[k])) * fitted[other * unknowns + k];
+                left.add(a, other, -explained);
+            }
             const double floor = 10 * noise_floor * all.residual(a) + 1e-9;
             all.add(a, a, floor), left.add(a, a, floor);
         }
-        const int spare = std::max(d_rows - d_unknowns, 1);
         double penalty = 0, moment = 0, power = 1e-9;
-        for (int k = 0; k < d_unknowns; ++k) {
+        for (int k = 0; k < unknowns; ++k) {
+            const double variance = d_inverse[k * unknowns + k].real(); // 0 if it has not entered
             double worth = 0;
-            for (int a = 0; a < count && d_inverse.includes(k); ++a)
-                worth += std::norm(fitted(a)[k]) / d_inverse.inverse(k, k).real() /
-                         std::max(left.residual(a), 1e-9) * spare;
+            for (int a = 0; a < count && variance; ++a)
+                worth += spare * std::norm(fitted[a * unknowns + k]) /
+                         (variance * std::max(left.residual(a), 1e-9));
             penalty += std::min(worth, d_burst.limits().tap_penalty * count);
             moment += k < d_taps ? k * worth : 0, power += k < d_taps ? worth : 0;
         }
         double share = 1 + penalty / spare;
         for (int a = 0; a < count; ++a) {
             share *= std::max(left.residual(a), 1e-9) / all.residual(a);
-            if (spare >= 2 * count)
+            if (a + 1 < count && spare >= 2 * count)
                 all.include(a), left.include(a);
         }
         return {share, moment / power};
@@ -160,56 +175,42 @@ public:
 private:
     const burst& d_burst;
     const int d_rows, d_taps, d_unknowns;
-    std::vector<sample> d_values;
-    regression d_inverse;
-    // Of the latest rows: their Gram matrix, what the fit leaves of it, and its coefficients.
-    regression d_all, d_left;
-    std::vector<wide> d_fitted;
-
-    std::vector<const sample*> columns(double cfo) {
-        const burst& b = d_burst;
-        const span anchor = b.receiver->anchor;
-        std::vector<const sample*> all = b.symbol_columns({0, d_taps}, anchor);
-        std::vector<sample> turns(d_rows);
-        phasors(turns.data(), {0, cfo + b.format->rotation, 0}, nullptr, d_rows);
-        for (int l = 0; l < d_taps; ++l) {
-            multiply(&d_values[l * d_rows], turns.data(), all[l], d_rows);
-            all[l] = &d_values[l * d_rows];
-        }
-        if (d_unknowns > d_taps) {
-            sample* dc = &d_values[d_taps * d_rows];
-            phasors(dc, {0, -b.whole_carrier(b.antennas[0]).slope, 0}, nullptr, d_rows);
-            weigh(dc, b.scale.at(anchor.first), dc, d_rows);
-            all.push_back(dc);
-        }
-        return all;
-    }
+    scratch<sample> d_sent;
+    scratch<const sample*> d_columns;
+    scratch<wide> d_inverse; // of their Gram matrix
 };
 
 /// The filter's output around the anchor, at every tick.
 class tick_rows {
 public:
     tick_rows(const burst& b, int slack)
-        : d_slack(slack), d_length(b.receiver->anchor.size() + 2 * slack + 1),
+        : dc(b.receiver->anchor.size()), d_slack(slack), d_length(int(dc.size()) + 2 * slack + 1),
           d_values(b.antennas.size() * ticks_per_symbol * d_length) {
         const int first = b.receiver->anchor.first - slack, count = ticks_per_symbol * d_length;
-        std::vector<sample> fine(count);
+        scratch<sample> fine(count);
         sample* out = d_values.data();
         for (const antenna& at : b.antennas) {
             b.filter(at, first, 1.0 / ticks_per_symbol, count, fine.data());
-            for (int phase = 0; phase < ticks_per_symbol; ++phase) {
-                for (int n = 0; n < d_length; ++n, ++out) {
-                    *out = fine[n * ticks_per_symbol + phase] * (b.scale[first + n] / at.level);
-                    *out = std::norm(*out) < 1e12f ? *out : 0;
+            for (int n = 0; n < d_length; ++n) {
+                const float scale = b.scale[first + n] / at.level;
+                for (int phase = 0; phase < ticks_per_symbol; ++phase) {
+                    const sample value = fine[n * ticks_per_symbol + phase] * scale;
+                    out[phase * d_length + n] = std::norm(value) < 1e12f ? value : 0;
                 }
             }
+            out += count;
         }
+        phasors(dc.data(), {0, -b.whole_carrier(b.antennas[0]).slope, 0}, nullptr, int(dc.size()));
+        weigh(dc.data(), b.scale.at(first + slack), dc.data(), int(dc.size()));
     }
 
+    /// What the radio's DC makes of the anchor's rows.
+    scratch<sample> dc;
+
     /// The anchor's rows at each antenna, for a burst that is `tick` ticks late.
-    std::vector<const sample*> at(int tick) const {
+    pooled<const sample*> at(int tick) const {
         const int place = tick + d_slack * ticks_per_symbol;
-        std::vector<const sample*> rows;
+        pooled<const sample*> rows;
         for (size_t n = place % ticks_per_symbol * d_length + place / ticks_per_symbol;
              n < d_values.size(); n += ticks_per_symbol * d_length)
             rows.push_back(&d_values[n]);
@@ -218,7 +219,7 @@ public:
 
 private:
     const int d_slack, d_length;
-    std::vector<sample> d_values;
+    scratch<sample> d_values;
 };
 
 struct offset {
@@ -226,11 +227,11 @@ struct offset {
 };
 
 /// The best offset near `cfo`, by a parabola through three.
-offset best_offset(const burst& b, const std::vector<const sample*>& rows, double cfo) {
+offset best_offset(const burst& b, const tick_rows& rows, int tick, double cfo) {
     const double count = b.receiver->anchor.size(), step = offset_step / count;
     double shares[3];
     for (int n = 0; n < 3; ++n)
-        shares[n] = known_fit(b, cfo + (n - 1) * step)(rows).share;
+        shares[n] = known_fit(b, rows.dc, cfo + (n - 1) * step)(rows.at(tick)).share;
     const double curvature = std::max(shares[0] - 2 * shares[1] + shares[2], 1e-12);
     const double move = shares[0] + shares[2] > 2 * shares[1]
                             ? vertex(shares[0], shares[1], shares[2])
@@ -246,14 +247,14 @@ struct timing_peak {
 };
 
 /// The timings that fit better than their neighbours, best first.
-std::vector<timing_peak> best_timings(const burst& b, const tick_rows& rows, int slack,
+pooled<timing_peak> best_timings(const burst& b, const tick_rows& rows, int slack,
                                       double cfo) {
-    known_fit fit(b, cfo);
+    const known_fit fit(b, rows.dc, cfo);
     const int reach = slack * ticks_per_symbol, count = b.receiver->anchor.size();
-    std::vector<known_fit::outcome> found;
+    scratch<known_fit::outcome> found(2 * reach + 1);
     for (int tick = -reach; tick <= reach; ++tick)
-        found.push_back(fit(rows.at(tick)));
-    std::vector<timing_peak> peaks;
+        found[tick + reach] = fit(rows.at(tick));
+    pooled<timing_peak> peaks;
     for (int n = 0; n <= 2 * reach; ++n) {
         const double own = found[n].share, below = found[std::max(n - 1, 0)].share,
                      above = found[std::min(n + 1, 2 * reach)].share;
@@ -274,7 +275,7 @@ std::vector<timing_peak> best_timings(const burst& b, const tick_rows& rows, int
 
 } // namespace
 
-std::vector<hypothesis> acquire(burst& b) {
+pooled<hypothesis> acquire(burst& b) {
     const thresholds& limits = b.limits();
     set_levels(b);
     b.cover(b.segment);
@@ -286,16 +287,16 @@ std::vector<hypothesis> acquire(burst& b) {
     // The scan leaves open which path it has found.
     const int slack = b.is_slot ? int(limits.slot_slack) : std::max(b.format->taps - 1, 1);
     const tick_rows rows(b, slack);
-    offset carrier = b.knows_offset() ? offset{0, 0} : best_offset(b, rows.at(0), 0);
-    const std::vector<timing_peak> timings = best_timings(b, rows, slack, carrier.cfo);
+    offset carrier = b.knows_offset() ? offset{0, 0} : best_offset(b, rows, 0, 0);
+    const pooled<timing_peak> timings = best_timings(b, rows, slack, carrier.cfo);
     const double delay = timings.empty() ? 0 : timings[0].delay;
     if (!b.knows_offset())
-        carrier = best_offset(b, rows.at(int(std::lround(delay * ticks_per_symbol))), carrier.cfo);
+        carrier = best_offset(b, rows, int(std::lround(delay * ticks_per_symbol)), carrier.cfo);
     const double most = b.receiver->max_cfo + limits.pull_in, found = b.expected_cfo + carrier.cfo;
     const double cfo =
         carrier.deviation > limits.pull_in / 2 ? std::clamp(found, -most, most) : found;
 
-    std::vector<hypothesis> all{{delay, cfo}, {delay, cfo, hypothesis::fading}};
+    pooled<hypothesis> all{{delay, cfo}, {delay, cfo, hypothesis::fading}};
     if (b.is_slot || b.antennas.size() > 1 || b.format->is_real)
         all.push_back({b.is_slot ? 0 : delay, cfo, hypothesis::covariance});
     if (timings.size() > 1 && timings[1].cost < timings[0].cost + limits.hypothesis_margin)

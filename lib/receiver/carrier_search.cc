@@ -9,10 +9,10 @@ namespace gr::twophase::receiver {
 namespace {
 
 /// Each block's correlation with the signal that the beliefs put there, over the noise.
-std::vector<sample> correlations(burst& b) {
+pooled<sample> correlations(burst& b) {
     const span rows = b.rows();
     b.form_residual(rows);
-    std::vector<sample> sums((rows.size() + block_rows - 1) / block_rows);
+    pooled<sample> sums((rows.size() + block_rows - 1) / block_rows);
     for (const antenna& at : b.antennas) {
         for (size_t n = 0; n < sums.size(); ++n) {
             const int first = rows.first + int(n) * block_rows;
@@ -32,10 +32,10 @@ struct chirp {
 };
 
 /// The best of those with this curvature, and a slope up to `reach`.
-chirp strongest_line(std::vector<sample> sums, double curvature, double reach) {
+chirp strongest_line(pooled<sample> sums, double curvature, double reach) {
     const int count = int(sums.size());
     turn(sums.data(), count, {0, 0, -curvature});
-    const std::vector<float> lines = periodogram(sums, 4 * count);
+    const pooled<float> lines = periodogram(sums.data(), count, 4 * count);
     const int size = int(lines.size());
     auto cost = [&](int line) { return -lines[line & (size - 1)]; };
     int best = 0;
@@ -48,7 +48,7 @@ chirp strongest_line(std::vector<sample> sums, double curvature, double reach) {
 
 /// What the carrier lacks, by the rows as they are. It drifts by up to `most_drift`.
 chirp strongest_chirp(burst& b, double most_drift) {
-    const std::vector<sample> sums = correlations(b);
+    const pooled<sample> sums = correlations(b);
     const double step = b.limits().drift_step / std::pow(sums.size(), 2);
     const int count = int(most_drift * block_rows * block_rows / step);
     const double reach = b.limits().pull_in * block_rows;

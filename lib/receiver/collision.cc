@@ -24,11 +24,11 @@ double bound(double energy, double rows, int side) {
 bool demodulator::hides_another(const input& in, int lookback) {
     burst& b = d_burst.value();
     b.in = &in;
-    std::vector<span> windows = b.blocks(std::min(window_rows, b.rows().size() / 4));
+    pooled<span> windows = b.blocks(std::min(window_rows, b.rows().size() / 4));
     // A burst that begins under this one's last symbols is missed too.
     const int end = b.segment.end - 1;
     windows.push_back({end - last_rows, end});
-    std::vector<sample> outside(outside_rows);
+    pooled<sample> outside(outside_rows);
     for (const antenna& at : b.antennas) {
         double loudest = 0, noise = INFINITY;
         for (span window : windows) {

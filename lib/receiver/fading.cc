@@ -28,12 +28,12 @@ double mean_power(const measurements& values) {
 
 /// How the taps of all antennas fade, by their measurements.
 struct fading_fit {
-    std::vector<double> powers; ///< 0 for a tap that does not outweigh its penalty
+    pooled<double> powers; ///< 0 for a tap that does not outweigh its penalty
     double omega = 0;
     double likelihood = -INFINITY;
 };
 
-fading_fit fit_at(const std::vector<measurements>& taps, double omega, double penalty) {
+fading_fit fit_at(const pooled<measurements>& taps, double omega, double penalty) {
     fading_fit found{{}, omega, 0};
     for (const measurements& values : taps) {
         double without = 0;
@@ -48,7 +48,7 @@ fading_fit fit_at(const std::vector<measurements>& taps, double omega, double pe
 }
 
 /// Climbs from the present spread, or from one that turns the taps by a radian over the segment.
-fading_fit likeliest_fading(const burst& b, const std::vector<measurements>& taps, double penalty) {
+fading_fit likeliest_fading(const burst& b, const pooled<measurements>& taps, double penalty) {
     const double rows = b.rows().size(), fastest = 2 * M_PI * b.limits().widest_spread;
     const double first = std::min(b.fades() ? b.omega : 1 / rows, fastest / spread_step);
     fading_fit best = fit_at(taps, first, penalty);
@@ -74,7 +74,7 @@ fading_fit likeliest_fading(const burst& b, const std::vector<measurements>& tap
 template <class Change>
 void shift_gain_to_taps(burst& b, const Change& change) {
     const span rows = b.reach(b.segment);
-    std::vector<series<sample>> before;
+    pooled<series<sample>> before;
     for (const antenna& at : b.antennas)
         before.push_back(at.derotation);
     change();
@@ -98,7 +98,7 @@ void shift_gain_to_taps(burst& b, const Change& change) {
 }
 
 /// Fading taps take up any error of the carrier. The centre of their Doppler spectrum shows it.
-void centre_spectrum(burst& b, const std::vector<span>& blocks) {
+void centre_spectrum(burst& b, const pooled<span>& blocks) {
     // A path's frequency has the variance spread^2, and a new value four times per 1 / spread. So a
     // row has the precision 4 / spread, times its share of the mean power.
     const double precision = 4 * b.format->energy / (b.snr() * b.omega / (2 * M_PI));
@@ -140,7 +140,7 @@ void centre_spectrum(burst& b, const std::vector<span>& blocks) {
 bool shows_fading(const burst& b) {
     // The test's power lies in the slowest changes, so a few long blocks do.
     const int size = std::clamp(b.rows().size() / 6, block_rows, 4 * block_rows);
-    const std::vector<measurements> taps = tap_meter(b, b.blocks(size)).all();
+    const pooled<measurements> taps = tap_meter(b, b.blocks(size)).all();
     double sum = 0;
     for (const measurements& values : taps)
         sum += sign_of_walk(values) / 2 - 1;
@@ -148,8 +148,8 @@ bool shows_fading(const burst& b) {
 }
 
 /// The measurements that a steady gain would have left.
-std::vector<measurements> with_steady_gain(const burst& b, const std::vector<span>& blocks,
-                                           std::vector<measurements> taps) {
+pooled<measurements> with_steady_gain(const burst& b, const pooled<span>& blocks,
+                                           pooled<measurements> taps) {
     for (size_t n = 0; n < blocks.size(); ++n) {
         const float scale = b.scale.mean(blocks[n]);
         const wide gain = phasor(b.wander.mean(blocks[n])) / scale;
@@ -160,7 +160,7 @@ std::vector<measurements> with_steady_gain(const burst& b, const std::vector<spa
 }
 
 /// A radio's gain scales the noise too, and fading does not. In nats, what speaks for the latter.
-double gain_of_steady_noise(const burst& b, const std::vector<span>& blocks) {
+double gain_of_steady_noise(const burst& b, const pooled<span>& blocks) {
     double gain = 0;
     for (const antenna& at : b.antennas) {
         double scaled = 1e-9, steady = 1e-9;
@@ -185,7 +185,7 @@ double noise_of(const burst& b) {
 void shift_taps(burst& b, int later) {
     const auto [first, end] = b.covered();
     for (antenna& at : b.antennas) {
-        std::vector<series<sample>> shifted(b.format->taps);
+        pooled<series<sample>> shifted(b.format->taps);
         for (int l = std::max(later, 0); l < b.format->taps + std::min(later, 0); ++l) {
             if (at.fading[l].empty())
                 continue;
@@ -200,9 +200,9 @@ void shift_taps(burst& b, int later) {
 } // namespace
 
 double smooth_taps(burst& b, const tap_meter& measure_tap) {
-    const std::vector<span>& blocks = measure_tap.blocks();
+    const pooled<span>& blocks = measure_tap.blocks();
     const auto [first, end] = b.rows();
-    std::vector<float> errors(blocks.size());
+    pooled<float> errors(blocks.size());
     double misfit = 0;
     b.freedom.fading = 0;
     for (antenna& at : b.antennas) {
@@ -223,7 +223,7 @@ double smooth_taps(burst& b, const tap_meter& measure_tap) {
                 continue;
             }
             tap.cover(b.covered());
-            interpolate(blocks, std::vector<sample>(found.values.begin(), found.values.end()), tap);
+            interpolate(blocks, pooled<sample>(found.values.begin(), found.values.end()), tap);
             add_products(rest, -1, tap.at(first), sent, end - first);
             for (size_t n = 0; n < blocks.size(); ++n)
                 errors[n] += float(2 * found.variances[n] * b.format->energy / at.noise);
@@ -246,7 +246,7 @@ void make_still(burst& b) {
     b.tap_error = {};
 }
 
-void fit_fading(burst& b, const std::vector<span>& blocks) {
+void fit_fading(burst& b, const pooled<span>& blocks) {
     const thresholds& limits = b.limits();
     if (!b.moves() && !b.settles && !shows_fading(b))
         return;
@@ -257,16 +257,16 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
     if (b.fades() && !b.receiver->is_real)
         centre_spectrum(b, blocks);
     const tap_meter meter(b, b.motion_blocks());
-    const std::vector<span>& fine = meter.blocks();
+    const pooled<span>& fine = meter.blocks();
     for (int round = 0; round < most_sweeps; ++round) {
-        const std::vector<measurements> taps = meter.all();
+        const pooled<measurements> taps = meter.all();
         const double penalty = limits.fading_tap_penalty;
         fading_fit best = likeliest_fading(b, taps, penalty);
         double still = fit_at(taps, 0, penalty).likelihood;
         // One path that fades looks like a gain that wanders, so the two compete.
         bool takes_gain = false;
         if ((b.wanders() || b.settles) && round == 0) {
-            const std::vector<measurements> steady = with_steady_gain(b, fine, taps);
+            const pooled<measurements> steady = with_steady_gain(b, fine, taps);
             fading_fit alone = likeliest_fading(b, steady, penalty);
             const double relief =
                 b.penalties.phase + b.penalties.size + gain_of_steady_noise(b, blocks);
@@ -310,7 +310,7 @@ void fit_fading(burst& b, const std::vector<span>& blocks) {
     }
 }
 
-void refit_fading(burst& b, const std::vector<span>& blocks, int later) {
+void refit_fading(burst& b, const pooled<span>& blocks, int later) {
     // Backfitting mends a poor start only slowly where symbols repeat, as in a lead-in.
     shift_taps(b, later);
     // The noise and the spread hold, and any tap may have the power now.

@@ -54,10 +54,11 @@ void report_levels(const burst& b, span used, findings& out) {
     const layout& format = *b.format;
     const int count = format.size() + format.taps - 1, middle = int(b.segment.middle());
     const span rows = b.rows();
-    std::vector<sample> turns(count);
+    scratch<sample> turns(count);
     phasors(turns.data(), {0, format.rotation, 0}, nullptr, count);
     out.samples.resize(b.antennas.size() * count);
     sample* samples = out.samples.data();
+    out.taps.reserve(b.antennas.size() * format.taps);
     double alive = 0;
     for (const antenna& at : b.antennas) {
         const float level = at.level / b.scale[rows.end - 1];
@@ -99,7 +100,7 @@ void report_course(const burst& b, findings& out) {
 
 void report_times(const burst& b, span used, findings& out) {
     const layout& format = *b.format;
-    std::vector<double> paths(format.taps);
+    pooled<double> paths(format.taps);
     double moment = 0, sum = 1e-30;
     for (int l = used.first; l < used.end; ++l) {
         for (const antenna& at : b.antennas)
@@ -119,7 +120,7 @@ void report_times(const burst& b, span used, findings& out) {
 double doppler_spread(const burst& b) {
     if (!b.fades())
         return 0;
-    const std::vector<span> blocks = b.motion_blocks();
+    const pooled<span> blocks = b.motion_blocks();
     double change = 0, power = 1e-30;
     for (const antenna& at : b.antennas) {
         for (int l = 0; l < b.format->taps; ++l) {

@@ -85,7 +85,7 @@ void fsk_detector::fit(const std::vector<sample>& x, const std::vector<float>& s
     model.start[of::offset] += d_rate * std::arg(inner(z.data(), z.data() + 1, int(z.size()) - 1));
     for (int window = 1;; window = std::min(2 * window, d_rate)) {
         const turns measured({x, signs, *model.modulator, model.start}, window);
-        std::vector<const sample*> columns;
+        pooled<const sample*> columns;
         for (const std::vector<sample>& slope : measured.slopes)
             columns.push_back(slope.data());
         columns.push_back(measured.angles.data());
@@ -150,7 +150,7 @@ std::optional<fsk_model> fsk_detector::with_echoes(const std::vector<sample>& x,
             std::copy_n(&wave[latest * d_rate - lags.first - n], d_rate,
                         &values[n * rows + (k - fitted.first) * d_rate]);
     }
-    std::vector<const sample*> columns;
+    pooled<const sample*> columns;
     for (int n = 0; n < lags.size(); ++n)
         columns.push_back(&values[n * rows]);
     columns.push_back(&x[fitted.first * d_rate]);

@@ -81,6 +81,14 @@ struct covariance {
         vs = by.sv * left.value + by.ss * right.value + by.bend * by.time / 2;
         ss = by.sv * left.slope + by.ss * right.slope + by.bend;
     }
+    /// What advance() would make of `vv`.
+    double variance_after(const process& of, double time) const {
+        if (of.bend == 0 && of.omega == 0)
+            return vv + (2 * vs + ss * time + of.walk) * time;
+        covariance later = *this;
+        later.advance({of, time});
+        return later.vv;
+    }
     correction update(double precision) {
         const double spread = 1 + vv * precision, inverse = 1 / spread;
         const double weight = precision * inverse;

@@ -41,6 +41,12 @@ layout::layout(std::vector<sample> symbols_, std::vector<sample> points_, int ta
         for (size_t b = 0; b < a; ++b)
             nearest = std::min(nearest, std::norm(points[a] - points[b]));
     }
+    const auto mirrors_the_first = [&](sample point) {
+        return std::abs(point.real()) == std::abs(points[0].real()) &&
+               std::abs(point.imag()) == std::abs(points[0].imag());
+    };
+    const int signs = (points[0].real() != 0) + (points[0].imag() != 0);
+    goes_by_signs = bits == signs && std::all_of(points.begin(), points.end(), mirrors_the_first);
     snr_gap = 4 * energy / nearest;
     for (int order = 2; order <= int(points.size()); order *= 2) {
         const auto turns_onto_another = [&](sample point) {

@@ -28,6 +28,8 @@ public:
     int length() const { return d_length; }
     /// Entry (k, k - lag) of G; after factor(), d_k for lag 0 and otherwise u.
     sample& at(int k, int lag) { return d_matrix[lag * d_range.size() + k - d_range.first]; }
+    /// From one lag of a symbol to the next. Neighbouring symbols lie side by side.
+    int stride() const { return d_range.size(); }
     /// b_k; after factor(), z_k.
     sample& output(int k) { return at(k, d_length); }
     /// What factor() adds to G's diagonal, as in an MMSE equalizer. A search takes it off.
@@ -42,11 +44,11 @@ private:
     float d_loading = 0;
     double d_offset = 0;
     series<sample> d_matrix;
-    std::vector<sample> d_taps;
-    std::vector<float> d_weights;
-    series<sample> d_residual;
 
-    void add_branch(span rows, int first_tap);
+    void add_branch(const burst& b, span rows, int first_tap, const float* weights, sample* taps,
+                    sample* rest);
+    void add_still_branch(const burst& b, span rows, int first_tap, const float* weights,
+                          const sample* taps, float gain, const sample* samples);
 };
 
 } // namespace gr::twophase::receiver

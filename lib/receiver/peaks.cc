@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "peaks.h"
+#include "sparse_scan.h"
 #include "vectors.h"
 
 #include <numeric>
@@ -52,32 +53,31 @@ float scanner::power(const sample* filtered, size_t antennas, size_t stride) con
 
 std::vector<hit> scanner::operator()(const sample* filtered, size_t antennas, size_t stride,
                                      size_t count, float& best) const {
-    const size_t models = thresholds.size(), most = std::min(count, positions_at_once);
-    std::vector<float> shares(models * most);
-    std::vector<int32_t> which(models * most), passes(most);
+    const size_t models = thresholds.size();
     std::vector<hit> hits;
-    for (size_t first = 0; first < count; first += most) {
-        const size_t size = std::min(most, count - first);
-        scan(patterns, offsets, models, screen, {filtered + first, antennas, stride, correlated},
-             size, shares.data(), which.data());
-        std::fill(passes.begin(), passes.end(), 0);
+    for (size_t first = 0; first < count; first += positions_at_once) {
+        const sparse_scan tested(patterns, offsets, models, screen,
+                                 {filtered + first, antennas, stride, correlated},
+                                 std::min(positions_at_once, count - first));
+        const size_t size = tested.positions.size();
+        pooled<int32_t> passes(size);
         for (size_t model = 0; model < models; ++model) {
-            const float threshold = thresholds[model], *share = &shares[model * size];
+            const float threshold = thresholds[model], *share = &tested.share[model * tested.stride];
             for (size_t n = 0; n < size; ++n)
                 passes[n] |= share[n] > threshold;
         }
-        const float* with_all = &shares[(models - 1) * size];
+        const float* with_all = &tested.share[(models - 1) * tested.stride];
         best = std::reduce(with_all, with_all + size, best,
                            [](float a, float b) { return std::max(a, b); });
-        const auto end = passes.begin() + size;
+        const auto end = passes.end();
         for (auto pass = passes.begin(); (pass = std::find(pass, end, 1)) != end; ++pass) {
-            const size_t n = pass - passes.begin();
-            hit found{int64_t(first + n), -1, 0, power(filtered + first + n, antennas, stride)};
+            const size_t n = pass - passes.begin(), position = first + tested.positions[n];
+            hit found{int64_t(position), -1, 0, power(filtered + position, antennas, stride)};
             for (size_t model = 0; model < models; ++model) {
-                const size_t place = model * size + n;
-                const double score = significance(shares[place], samples, parameters[model]);
+                const size_t place = model * tested.stride + n;
+                const double score = significance(tested.share[place], samples, parameters[model]);
                 if (score > found.score)
-                    found.score = score, found.offset = which[place];
+                    found.score = score, found.offset = tested.best[place];
             }
             hits.push_back(found);
         }

@@ -30,7 +30,7 @@ struct survivor {
 struct followed {
     process loop;
     double cost = INFINITY;
-    std::vector<float> phases; ///< in cycles, by the filter's places
+    pooled<float> phases; ///< in cycles, by the filter's places
 };
 
 followed follow(const burst& b, matched_filter& filter, span symbols, int direction,
@@ -41,10 +41,10 @@ followed follow(const burst& b, matched_filter& filter, span symbols, int direct
     const double radians = 4 * M_PI * M_PI;
     const transition step({radians * loop.walk, radians * loop.bend}, 1);
     covariance error{0.1, 0, 1e-3}; // about 18 degrees, and 2 degrees a symbol
-    std::vector<survivor> paths{{{}, 0, 0, 0, 0, 0}};
+    pooled<survivor> paths{{{}, 0, 0, 0, 0, 0}};
     const swing_step swing(b, direction);
-    std::vector<int> by_state(mask + 1, 0);
-    followed found{loop, 0, std::vector<float>(symbols.size())};
+    pooled<int> by_state(mask + 1, 0);
+    followed found{loop, 0, pooled<float>(symbols.size())};
     span last{0, 1};
     float least = 0;
     for (int k = symbols.first; k < symbols.end; ++k) {

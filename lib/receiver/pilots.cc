@@ -19,7 +19,7 @@ double signal_power(const burst& b, const antenna& at) {
 
 /// In nats, what speaks for a fading path at each delay in and beside the window.
 series<double> evidence_of_paths(const burst& b) {
-    const std::vector<span> blocks = b.motion_blocks();
+    const pooled<span> blocks = b.motion_blocks();
     series<double> evidence({-reach, b.format->taps + reach});
     measurements values(blocks.size());
     for (const antenna& at : b.antennas) {
@@ -46,7 +46,7 @@ series<double> evidence_of_paths(const burst& b) {
 void choose_timing(burst& b) {
     const timing held = b.time;
     const int taps = b.format->taps;
-    std::vector<double> shares;
+    pooled<double> shares;
     timing best = held;
     double most = 0;
     for (double clock : {held.clock, 0.0}) {
@@ -80,7 +80,7 @@ void choose_timing(burst& b) {
 /// Whether the measurements among the data may be of the model's taps, rather than of silence or of
 /// someone else's symbols.
 bool shows_a_channel(const burst& b, const tap_meter& meter) {
-    const std::vector<span>& blocks = meter.blocks();
+    const pooled<span>& blocks = meter.blocks();
     const auto is_among_data = [&](span block) { return block.first > b.format->places.front(); };
     const auto known = std::find_if(blocks.begin(), blocks.end(), is_among_data) - blocks.begin();
     double channel = 0, silence = 0, others = 0;

@@ -18,18 +18,18 @@ double misfit(const burst& b) {
 
 bool is_clean(const burst& b) { return b.snr() > b.limits().clean_snr * b.format->snr_gap; }
 
-void refit_taps(burst& b, const std::vector<span>& blocks) {
+void refit_taps(burst& b, const pooled<span>& blocks) {
     fit_taps(b);
     fit_noise(b, blocks);
 }
 
-void resample(burst& b, const std::vector<span>& blocks) {
+void resample(burst& b, const pooled<span>& blocks) {
     b.resample();
     b.form_residual(b.rows());
     refit_taps(b, blocks);
 }
 
-void retime(burst& b, const timing& better, const std::vector<span>& blocks) {
+void retime(burst& b, const timing& better, const pooled<span>& blocks) {
     const bool was_whitened = !std::exchange(b.whitener, {}).filters.empty();
     const double middle = b.rows().middle();
     const double later = b.input_time(middle, better) - b.input_time(middle, b.time);
@@ -45,7 +45,7 @@ void retime(burst& b, const timing& better, const std::vector<span>& blocks) {
 }
 
 /// Fits the clock, and takes the rows anew while that moves them.
-void follow_clock(burst& b, const std::vector<span>& blocks) {
+void follow_clock(burst& b, const pooled<span>& blocks) {
     for (int round = 0; round < 3; ++round) {
         fit_clock(b, blocks);
         if (!(b.staleness() * b.snr() > b.limits().resampling_loss))
@@ -62,7 +62,7 @@ double evidence_with_clock(const burst& b) {
 
 /// Fading mimics a clock error, and taps that may fade hide one. So where they seem to fade, a
 /// still model whose clock has had the first go competes.
-void fit_motion(burst& b, const std::vector<span>& blocks) {
+void fit_motion(burst& b, const pooled<span>& blocks) {
     if (b.receiver->adapts)
         fit_fading(b, blocks);
     if (!b.fades())
@@ -77,7 +77,7 @@ void fit_motion(burst& b, const std::vector<span>& blocks) {
     if (rigid.sampled_time.clock == b.sampled_time.clock)
         return;
     // It gets its best sampling phase, or fading taps could win just by drifting towards that.
-    if (const std::vector<timing> timings = better_timings(rigid); !timings.empty())
+    if (const pooled<timing> timings = better_timings(rigid); !timings.empty())
         retime(rigid, timings[0], blocks);
     fit_fading(rigid, blocks);
     const double margin = rigid.fades() * b.limits().change_penalty;
@@ -112,8 +112,8 @@ int rows_for_fits(const burst& b) {
 /// estimate(), where `before` is the misfit of the model that the beliefs were formed with.
 double step_from(burst& b, double before) {
     const int size = rows_for_fits(b);
-    const std::vector<span> blocks = b.blocks(size);
-    std::vector<float> noise;
+    const pooled<span> blocks = b.blocks(size);
+    pooled<float> noise;
     for (const antenna& at : b.antennas)
         noise.push_back(at.noise);
     const double signal = b.snr() * b.rows().size() + 1e-9;
@@ -232,7 +232,7 @@ std::optional<burst> start(burst b, const hypothesis& guess, span target) {
         return {};
     b.time.pivot_time += guess.delay * b.receiver->sps;
     b.carrier.slope = b.expected_cfo = guess.cfo;
-    const std::vector<span> blocks = b.blocks();
+    const pooled<span> blocks = b.blocks();
     resample(b, blocks);
     if (b.receiver->has_index)
         fit_index(b);
@@ -299,13 +299,13 @@ double estimate(burst& b) {
 }
 
 bool search(burst& b, bool is_thorough) {
-    const std::vector<span> blocks = b.blocks();
+    const pooled<span> blocks = b.blocks();
     const bool has_tone = b.snr() < b.limits().toneless_snr * b.format->snr_gap && find_tone(b);
     if (has_tone)
         refit_taps(b, blocks);
     if (b.whitener.uses_between) // it has all sampling phases already
         return has_tone;
-    const std::vector<timing> timings = better_timings(b, is_thorough);
+    const pooled<timing> timings = better_timings(b, is_thorough);
     for (const timing& better : timings) {
         if (better.clock == b.time.clock) {
             retime(b, better, blocks);
@@ -322,7 +322,7 @@ bool search(burst& b, bool is_thorough) {
 }
 
 bool detect_again(burst& b, int states, const float* priors) {
-    const std::vector<uint8_t> before(b.symbols.decision.at(b.segment.first),
+    const pooled<uint8_t> before(b.symbols.decision.at(b.segment.first),
                                       b.symbols.decision.at(b.segment.end));
     std::fill(b.symbols.error_lags.begin(), b.symbols.error_lags.end(), 0);
     detect(b, b.segment, states, priors);

@@ -11,35 +11,19 @@ namespace gr::twophase::receiver {
 
 class regression {
 public:
-    /// Takes the Gram matrix of columns of `rows` values. `weights` may be null.
-    regression(const std::vector<const sample*>& columns, int rows, const float* weights) {
-        assign(columns, rows, weights);
-    }
-    regression() = default;
-
-    /// The same, in the memory that it has.
-    void assign(const std::vector<const sample*>& columns, int rows, const float* weights) {
-        d_size = int(columns.size()), d_count = 0;
-        d_matrix.resize(d_size * d_size), d_columns.resize(d_size);
-        std::vector<sample> weighted(weights ? rows : 0);
-        for (int a = 0; a < d_size; ++a) {
-            if (weights)
-                weigh(weighted.data(), weights, columns[a], rows);
-            for (int b = 0; b <= a; ++b) {
-                at(a, b) = inner(weights ? weighted.data() : columns[a], columns[b], rows);
-                at(b, a) = std::conj(at(a, b));
-            }
-            at(a, a).imag(0);
-            d_columns[a] = {residual(a), false};
-        }
-    }
+    /// Takes the Gram matrix of `size` columns of `rows` values. `weights` may be null.
+    regression(const sample* const* columns, int size, int rows, const float* weights);
+    regression(const pooled<const sample*>& columns, int rows, const float* weights)
+        : regression(columns.data(), int(columns.size()), rows, weights) {}
 
     /// Adds to an entry of the Gram matrix and to its mirror image, before any column has entered.
     void add(int a, int b, wide value) {
-        at(a, b) += a == b ? value.real() : value;
-        at(b, a) = std::conj(at(a, b));
         if (a == b)
-            d_columns[a].energy = at(a, a).real();
+            d_columns[a].energy = (lower(a, a) += value.real()).real();
+        else if (a > b)
+            lower(a, b) += value;
+        else
+            lower(b, a) += std::conj(value);
     }
 
     /// Regresses all other columns on column k too, unless those that have entered span it.
@@ -58,7 +42,7 @@ public:
     /// The inner product of what the fit leaves of two other columns.
     wide shared(int a, int b) const { return at(a, b); }
     /// The energy that the fit leaves of a column, and what would add to it without column k.
-    double residual(int target) const { return at(target, target).real(); }
+    double residual(int target) const { return lower(target, target).real(); }
     double explained_by(int k, int target) const {
         return includes(k) ? std::norm(at(k, target)) / inverse(k, k).real() : 0;
     }
@@ -69,36 +53,21 @@ public:
 
 private:
     struct column {
-        double energy;
+        double energy; // of the sums that it comes from
         bool has_entered;
     };
-    int d_size = 0, d_count = 0;
-    std::vector<wide> d_matrix;
-    std::vector<column> d_columns;
+    int d_size, d_count = 0;
+    scratch<wide> d_matrix; // it is Hermitian, so this is its lower triangle
+    scratch<column> d_columns;
 
-    wide& at(int a, int b) { return d_matrix[a * d_size + b]; }
-    const wide& at(int a, int b) const { return d_matrix[a * d_size + b]; }
+    wide& lower(int a, int b) { return d_matrix[a * (a + 1) / 2 + b]; }
+    const wide& lower(int a, int b) const { return d_matrix[a * (a + 1) / 2 + b]; }
+    wide at(int a, int b) const { return a >= b ? lower(a, b) : std::conj(lower(b, a)); }
 
     bool may_enter(int k) const {
         return residual(k) > std::max(1e-5 * d_columns[k].energy, 1e-30); // the sums are floats
     }
-
-    void sweep(int k) {
-        const double inverse = 1 / at(k, k).real(), sign = includes(k) ? -1 : 1;
-        for (int a = 0; a < d_size; ++a) {
-            if (a == k)
-                continue;
-            const wide factor = at(a, k) * inverse;
-            for (int b = 0; b < d_size; ++b)
-                at(a, b) -= factor * at(k, b);
-            at(a, k) = sign * factor;
-        }
-        for (int b = 0; b < d_size; ++b)
-            at(k, b) *= sign * inverse;
-        at(k, k) = -inverse;
-        d_columns[k].has_entered ^= true;
-        d_count += int(sign);
-    }
+    void sweep(int k);
 };
 
 } // namespace gr::twophase::receiver

@@ -19,8 +19,8 @@ struct known_part {
     }
 };
 
-std::vector<known_part> known_parts(const burst& b, const std::vector<span>& blocks) {
-    std::vector<known_part> parts(blocks.size());
+pooled<known_part> known_parts(const burst& b, const pooled<span>& blocks) {
+    pooled<known_part> parts(blocks.size());
     for (const antenna& at : b.antennas) {
         series<sample> signal(b.reach(b.segment));
         for (int k = b.segment.first; k < b.segment.end; ++k)
@@ -40,11 +40,11 @@ std::vector<known_part> known_parts(const burst& b, const std::vector<span>& blo
 }
 
 /// The likeliest number of steps of the symmetry, in each block.
-std::vector<int> likeliest_turns(const burst& b, const std::vector<span>& blocks) {
+pooled<int> likeliest_turns(const burst& b, const pooled<span>& blocks) {
     const int order = b.format->symmetry;
-    const std::vector<known_part> parts = known_parts(b, blocks);
-    std::vector<double> costs(order);
-    std::vector<uint8_t> before(blocks.size() * order);
+    const pooled<known_part> parts = known_parts(b, blocks);
+    pooled<double> costs(order);
+    pooled<uint8_t> before(blocks.size() * order);
     for (size_t n = 0; n < blocks.size(); ++n) {
         // A slip is likelier where the signal is weak.
         double snr = 0;
@@ -62,7 +62,7 @@ std::vector<int> likeliest_turns(const burst& b, const std::vector<span>& blocks
                 costs[turn] = INFINITY;
         }
     }
-    std::vector<int> turns(blocks.size());
+    pooled<int> turns(blocks.size());
     int turn = int(std::min_element(costs.begin(), costs.end()) - costs.begin());
     for (size_t n = blocks.size(); n-- > 0; turn = before[n * order + turn])
         turns[n] = turn;
@@ -72,8 +72,8 @@ std::vector<int> likeliest_turns(const burst& b, const std::vector<span>& blocks
 } // namespace
 
 std::optional<burst> without_slips(const burst& b) {
-    const std::vector<span> blocks = b.blocks();
-    const std::vector<int> turns = likeliest_turns(b, blocks);
+    const pooled<span> blocks = b.blocks();
+    const pooled<int> turns = likeliest_turns(b, blocks);
     if (std::all_of(turns.begin(), turns.end(), [](int turn) { return turn == 0; }))
         return {};
     // The known symbols seem turned, so the channel is.

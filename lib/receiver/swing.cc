@@ -15,8 +15,8 @@ struct phase_on_swing {
 
     void add(const burst& b, span block) {
         const int count = block.size();
-        std::vector<sample> ones(count, 1), times(count), swings(count), phases(count);
-        std::vector<float> weights(count);
+        pooled<sample> ones(count, 1), times(count), swings(count), phases(count);
+        pooled<float> weights(count);
         for (int n = block.first; n < block.end; ++n) {
             float error = 0, power = 1e-9f;
             for (const antenna& at : b.antennas) {

@@ -3,7 +3,7 @@
 
 namespace gr::twophase::receiver {
 
-tap_meter::tap_meter(const burst& b, std::vector<span> blocks, believed source)
+tap_meter::tap_meter(const burst& b, pooled<span> blocks, believed source)
     : d_burst(b), d_blocks(std::move(blocks)) {
     if (source == believed::by_detection)
         return;
@@ -30,8 +30,8 @@ measurements tap_meter::operator()(const antenna& at, int l) const {
     return values;
 }
 
-std::vector<measurements> tap_meter::all() const {
-    std::vector<measurements> taps;
+pooled<measurements> tap_meter::all() const {
+    pooled<measurements> taps;
     for (const antenna& at : d_burst.antennas)
         for (int l = 0; l < d_burst.format->taps; ++l)
             taps.push_back((*this)(at, l));

@@ -15,17 +15,17 @@ enum class believed {
 
 class tap_meter {
 public:
-    tap_meter(const burst& b, std::vector<span> blocks, believed source = believed::by_detection);
+    tap_meter(const burst& b, pooled<span> blocks, believed source = believed::by_detection);
 
-    const std::vector<span>& blocks() const { return d_blocks; }
+    const pooled<span>& blocks() const { return d_blocks; }
     measurements operator()(const antenna& at, int l) const;
     /// By antenna and tap.
-    std::vector<measurements> all() const;
+    pooled<measurements> all() const;
 
 private:
     const burst& d_burst;
-    const std::vector<span> d_blocks;
-    std::vector<series<float>> d_weights; ///< of each antenna's rows, for beliefs held beforehand
+    const pooled<span> d_blocks;
+    pooled<series<float>> d_weights; ///< of each antenna's rows, for beliefs held beforehand
 
     measurement by_detection(const antenna& at, int l, span block) const;
     measurement beforehand(const antenna& at, int l, span block) const;

@@ -10,10 +10,16 @@ namespace {
 
 constexpr int skirt = 3, neighbours = 32; // in bins; a tone leaks under 7% beyond the first
 
+buffer<sample> less(const sample* frame, sample mean, int length) {
+    buffer<sample> rest(length);
+    subtract(rest.data(), frame, mean, length);
+    return rest;
+}
+
 /// The amplitude at this frequency in each quarter of the frame.
-std::array<sample, 4> by_quarter(const std::vector<sample>& frame, double frequency) {
+std::array<sample, 4> by_quarter(const buffer<sample>& frame, double frequency) {
     const int quarter = int(frame.size()) / 4;
-    std::vector<sample> wave(quarter);
+    buffer<sample> wave(quarter);
     phasors(wave.data(), {0, frequency, 0}, nullptr, quarter);
     std::array<sample, 4> found;
     for (int n = 0; n < 4; ++n)
@@ -25,30 +31,28 @@ std::array<sample, 4> by_quarter(const std::vector<sample>& frame, double freque
 } // namespace
 
 std::vector<frame_tone> tone_search::operator()(const sample* frame, int length) const {
-    std::vector<sample> rest(length);
-    subtract(rest.data(), frame, sum_of(frame, length) / float(length), length);
+    const sample mean = sum_of(frame, length) / float(length);
     const int bins = std::clamp(int(std::lround(width * length)), 1, length);
-    const int first = int(std::lround(centre * length)) - bins / 2;
+    const int first = int(std::lround(centre * length)) - bins / 2, beside = skirt + neighbours;
+    buffer<sample> rest; // the frame less its mean and its lines, once it has shown one
     std::vector<frame_tone> tones;
     for (int round = 0; round < most; ++round) {
-        const std::vector<float> lines = periodogram(rest, length);
-        float sum = 0, highest = 0;
-        int place = 0;
-        for (int bin = first; bin < first + bins; ++bin) {
-            const float line = lines[bin & (length - 1)];
-            sum += line;
-            if (line > highest)
-                highest = line, place = bin;
-        }
-        // Multipath lifts parts of a signal's spectrum, so the line must stand out there too.
-        float around = 0;
-        for (int away = skirt; away < skirt + neighbours; ++away)
-            around += lines[(place - away) & (length - 1)] + lines[(place + away) & (length - 1)];
-        if (!(highest > height * std::max(sum / float(bins), around / (2 * neighbours))))
+        buffer<sample> spoilt = round ? rest : less(frame, mean, length);
+        const pooled<float> lines =
+            periodogram_of_band(spoilt.data(), length, first - beside, bins + 2 * beside);
+        const float *band = &lines[beside], usual = total(band, bins) / float(bins);
+        if (std::count_if(band, band + bins, [&](float x) { return x > float(height) * usual; }) == 0)
             break;
+        // Multipath lifts parts of a signal's spectrum, so the line must stand out there too.
+        const float* line = std::max_element(band, band + bins);
+        const float around = total(line - beside + 1, neighbours) + total(line + skirt, neighbours);
+        if (!(*line > height * around / (2 * neighbours)))
+            break;
+        if (round == 0)
+            rest = less(frame, mean, length);
         // The phase from the first half to the second gives the error, up to a whole bin. A second
         // round has the tone's full height to work with.
-        double frequency = double(place) / length;
+        double frequency = double(first + (line - band)) / length;
         std::array<sample, 4> parts = by_quarter(rest, frequency);
         for (int step = 0; step < 2; ++step) {
             const wide early = parts[0] + parts[1], late = parts[2] + parts[3];
@@ -68,13 +72,13 @@ std::vector<frame_tone> tone_search::operator()(const sample* frame, int length)
 }
 
 void add_tone(sample* samples, int count, sample amplitude, const parabola& cycles) {
-    std::vector<sample> wave(count);
+    buffer<sample> wave(count);
     phasors(wave.data(), cycles, nullptr, count);
     add_scaled(samples, amplitude, wave.data(), count);
 }
 
 void turn(sample* samples, int count, const parabola& cycles) {
-    std::vector<sample> wave(count);
+    buffer<sample> wave(count);
     phasors(wave.data(), cycles, nullptr, count);
     multiply(samples, samples, wave.data(), count);
 }

@@ -2,13 +2,13 @@
 // Arithmetic on runs of samples. The loops are in kernel/receiver/vectors.cc.
 #pragma once
 
-#include <gnuradio/twophase/api.h>
+#include "pool.h"
 
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
-#include <vector>
+#include <numeric>
 
 namespace gr::twophase::receiver {
 
@@ -35,15 +35,24 @@ inline double vertex(double below, double middle, double above) {
     return curvature > 0 ? std::clamp((below - above) / (2 * curvature), -1.0, 1.0) : 0;
 }
 
+/// A run of samples with its factor in a sum.
+struct term {
+    sample factor;
+    const sample* values;
+};
+
 /// The functions below, as the processor runs them fastest. None passes a sample by value, which
 /// GCC does through memory, with a stall.
 struct vector_loops {
     void (*inner)(const sample*, const sample*, int, sample*);
+    void (*inners)(const sample* const*, int, const sample*, int, sample*);
+    float (*energy)(const sample*, int);
+    void (*combine)(sample*, const sample*, const term*, int, int);
     void (*sum)(const sample*, int, sample*);
     void (*add_scaled)(sample*, float, float, const sample*, int);
     void (*add_products)(sample*, float, const sample*, const sample*, int);
     void (*add_conj_products)(sample*, const sample*, const sample*, int);
-    void (*multiply)(sample*, const sample*, const sample*, int);
+    void (*multiply)(sample*, float, const sample*, const sample*, int);
     void (*weigh)(sample*, const float*, const sample*, int);
     void (*phasors)(sample*, const parabola&, const float*, int);
     /// An FFT by decimation in frequency. Twiddle half + n is exp(-pi j n / half).
@@ -55,13 +64,41 @@ inline const vector_loops& loops() {
     return chosen;
 }
 
+/// The sum of a few values, in an order that the compiler vectorizes.
+template <class T>
+T total(const T* values, int count) {
+    T sums[4] = {};
+    int n = 0;
+    for (; n + 8 <= count; n += 8)
+        for (int lane = 0; lane < 4; ++lane)
+            sums[lane] += values[n + lane] + values[n + lane + 4];
+    const T rest = std::accumulate(values + n, values + count, T());
+    return sums[0] + sums[2] + (sums[1] + sums[3]) + rest;
+}
+
+/// As std::fill_n, which would store complex values part by part.
+template <class T>
+void fill_with(T* out, int count, T value) {
+    if constexpr (std::is_same_v<T, sample>) {
+        float* parts = reinterpret_cast<float*>(out);
+        for (int n = 0; n < 2 * count; n += 2)
+            parts[n] = value.real(), parts[n + 1] = value.imag();
+    } else {
+        std::fill_n(out, count, value);
+    }
+}
+
 /// The sum of conj(a) b.
 inline sample inner(const sample* a, const sample* b, int count) {
     sample sum;
     loops().inner(a, b, count, &sum);
     return sum;
 }
-inline float energy(const sample* x, int count) { return inner(x, x, count).real(); }
+/// The same for each of `size` columns in the place of a.
+inline void inners(const sample* const* columns, int size, const sample* b, int count, sample* sums) {
+    loops().inners(columns, size, b, count, sums);
+}
+inline float energy(const sample* x, int count) { return loops().energy(x, count); }
 inline sample sum_of(const sample* x, int count) {
     sample sum;
     loops().sum(x, count, &sum);
@@ -78,6 +115,10 @@ inline void subtract(sample* out, const sample* x, sample value, int count) {
 inline void add_scaled(sample* out, sample factor, const sample* x, int count) {
     loops().add_scaled(out, factor.real(), factor.imag(), x, count);
 }
+/// out = base + the sum of the terms. `base` may be `out`, or null for none.
+inline void combine(sample* out, const sample* base, const term* terms, int size, int count) {
+    loops().combine(out, base, terms, size, count);
+}
 /// out += sign a b
 inline void add_products(sample* out, float sign, const sample* a, const sample* b, int count) {
     loops().add_products(out, sign, a, b, count);
@@ -86,9 +127,9 @@ inline void add_products(sample* out, float sign, const sample* a, const sample*
 inline void add_conj_products(sample* out, const sample* a, const sample* b, int count) {
     loops().add_conj_products(out, a, b, count);
 }
-/// out = a b
-inline void multiply(sample* out, const sample* a, const sample* b, int count) {
-    loops().multiply(out, a, b, count);
+/// out = scale a b
+inline void multiply(sample* out, const sample* a, const sample* b, int count, float scale = 1) {
+    loops().multiply(out, scale, a, b, count);
 }
 /// out = weights x
 inline void weigh(sample* out, const float* weights, const sample* x, int count) {
@@ -99,8 +140,11 @@ inline void phasors(sample* out, const parabola& cycles, const float* less, int 
     loops().phasors(out, cycles, less, count);
 }
 
-/// The squared magnitudes of the DFT, after padding with zeros to a power of two from `size` up.
-std::vector<float> periodogram(std::vector<sample> values, size_t size);
+/// The squared magnitudes of the DFT, after padding with zeros to a power of two from `least` up.
+pooled<float> periodogram(const sample* values, int count, int least);
+/// Those of `bins` bins from `first` on, which may wrap around. It spoils the values, whose count
+/// must be a power of two from 4 up.
+pooled<float> periodogram_of_band(sample* values, int count, int first, int bins);
 
 inline sample phasor(double cycles) { return sample(std::polar(1.0, 2 * M_PI * cycles)); }
 

@@ -5,13 +5,12 @@
 #include <hwy/foreach_target.h>
 
 #include "dispatch.h"
+#include "kernel/simd/phasor-inl.h"
 #include "kernel/simd/sum-inl.h"
 #include "kernel/sync/planes-inl.h"
 #include "with_constant.h"
 
 #include <gnuradio/twophase/front_end.h>
-
-#include <hwy/contrib/math/math-inl.h>
 
 #include <algorithm>
 #include <cmath>
@@ -25,40 +24,24 @@ void prepare(const sample* in, size_t size, const filter_run& run, double cfo_dr
     const int64_t begin = std::clamp<int64_t>(-first, 0, length);
     const int64_t end =
         std::clamp<int64_t>(std::min(int64_t(size), run.end) - first, begin, length);
-    const Complex dc = all(run.dc);
-    int64_t n = begin;
-    for (; n + int64_t(lanes) <= end; n += lanes) {
-        Complex value;
-        hn::LoadInterleaved2(floats, reinterpret_cast<const float*>(in + (first + n)), value.re,
-                             value.im);
-        x.put(n, value - dc);
-    }
-    for (; n < end; ++n)
-        x.set(n, in[first + n] - run.dc);
-    for (auto* plane : {&x.re, &x.im}) {
-        std::fill(plane->begin(), plane->begin() + begin, 0.0f);
-        std::fill(plane->begin() + end, plane->begin() + length + lanes, 0.0f);
-    }
+    if (begin < end)
+        x.take(begin, in + (first + begin), end - begin, run.dc);
+    x.clear(0, begin), x.clear(end, length + lanes);
     if (run.cfo == 0 && cfo_drift == 0)
         return;
     // Phasors are worked out afresh for each piece, so that their rounding errors cannot build
-    // up.
+    // up. Whole cycles are taken out in double precision.
     const int64_t piece = 32 * lanes;
-    auto turn = [](double cycles) TWOPHASE_INLINE_LAMBDA {
-        return float(-2 * M_PI * (cycles - std::rint(cycles)));
-    };
-    auto phasors = [](Real angle) TWOPHASE_INLINE_LAMBDA {
-        return Complex{hn::Cos(floats, angle), hn::Sin(floats, angle)};
-    };
-    for (n = 0; n < int64_t(length);) {
-        Lanewise<float> angles, steps;
-        for (size_t lane = 0; lane < lanes; ++lane) {
-            const double time = double(first + n + int64_t(lane)) - run.start;
-            angles.at[lane] = turn((run.cfo + cfo_drift / 2 * time) * time);
-            steps.at[lane] = turn((run.cfo + cfo_drift * (time + lanes / 2.0)) * lanes);
-        }
-        Complex phasor = phasors(angles.vector()), unit = phasors(steps.vector());
-        const Complex change = phasors(all(turn(cfo_drift * lanes * lanes)));
+    auto less = [](double cycles)
+                    TWOPHASE_INLINE_LAMBDA { return all(float(std::rint(cycles) - cycles)); };
+    const Real lane = hn::Iota(floats, 0.0f), half_drift = all(float(-cfo_drift / 2));
+    const Complex change = turned_by(less(cfo_drift * lanes * lanes));
+    for (int64_t n = 0; n < int64_t(length);) {
+        const double time = double(first + n) - run.start, cfo = run.cfo + cfo_drift * time;
+        const Real start = less((run.cfo + cfo) / 2 * time), rise = half_drift * lane + less(cfo);
+        const Real step = less((cfo + cfo_drift * lanes / 2) * lanes);
+        Complex phasor = turned_by(rise * lane + start);
+        Complex unit = turned_by(half_drift * all(2.0f * lanes) * lane + step);
         for (const int64_t last = std::min<int64_t>(n + piece, length); n < last; n += lanes) {
             x.put(n, x.from(n) * phasor);
             phasor = phasor * unit;

@@ -7,6 +7,7 @@
 #include "dispatch.h"
 #include "kernel/simd/hermitian-inl.h"
 #include "kernel/sync/screen-inl.h"
+#include "sparse_scan.h"
 
 #include <gnuradio/twophase/detect.h>
 #include <gnuradio/twophase/front_end.h>
@@ -15,6 +16,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
@@ -50,38 +52,23 @@ bool is_symmetric(const pattern& known, size_t hypotheses) {
     return true;
 }
 
-/// Where a scan's results go, with a row of `count` for each model.
-struct Results {
-    float* share;
-    int32_t* best;
-    size_t count;
+/// Room for the results at `count` positions, with a row for each model, and for a vector more.
+void make_room(sparse_scan& out, size_t models, size_t count) {
+    out.stride = count + lanes;
+    out.share = receiver::buffer<float>(models * out.stride);
+    out.best = receiver::buffer<int32_t>(models * out.stride);
+}
 
-    HWY_INLINE void put(size_t model, size_t first, size_t used, Real shares, Int which) const {
-        const size_t place = model * count + first;
-        if (used == lanes) {
-            hn::StoreU(shares, floats, share + place);
-            hn::StoreU(which, ints, best + place);
-        } else {
-            std::copy_n(Lanewise<float>(shares).at, used, share + place);
-            std::copy_n(Lanewise<int32_t>(which).at, used, best + place);
-        }
-    }
-    HWY_INLINE void put(size_t model, const int32_t* positions, size_t used, Real shares,
-                        Int which) const {
-        const Lanewise<float> values(shares);
-        const Lanewise<int32_t> choices(which);
-        for (size_t n = 0; n < used; ++n) {
-            share[model * count + positions[n]] = values.at[n];
-            best[model * count + positions[n]] = choices.at[n];
-        }
-    }
-};
+void test_everywhere(sparse_scan& out, size_t models, size_t count) {
+    out.positions.resize(count);
+    std::iota(out.positions.begin(), out.positions.end(), 0);
+    make_room(out, models, count);
+}
 
-/// Writes the best of each model's hypotheses for `used` positions, as share_of() its value.
-template <class Positions, class Share>
-HWY_INLINE void store_best(const Real* values, size_t hypotheses, size_t models,
-                           Positions positions, size_t used, const Results& out,
-                           const Share& share_of) {
+/// Writes the best of each model's hypotheses from result `first` on, as share_of() its value.
+template <class Share>
+HWY_INLINE void store_best(const Real* values, size_t hypotheses, size_t models, size_t first,
+                           sparse_scan& out, const Share& share_of) {
     for (size_t model = 0; model < models; ++model) {
         Real most = all(0.0f);
         Int which = all_int(0);
@@ -90,7 +77,8 @@ HWY_INLINE void store_best(const Real* values, size_t hypotheses, size_t models,
             most = select(better, values[model * hypotheses + h], most);
             which = select(better, all_int(h), which);
         }
-        out.put(model, positions, used, share_of(most), which);
+        hn::StoreU(share_of(most), floats, &out.share[model * out.stride + first]);
+        hn::StoreU(which, ints, &out.best[model * out.stride + first]);
     }
 }
 
@@ -100,19 +88,13 @@ HWY_INLINE Mask is_usable(Real energy) {
 
 Planes planes_of(const sample* in, size_t count) {
     Planes x(count + Screen::together * lanes);
-    size_t n = 0;
-    for (Complex value; n + lanes <= count; n += lanes) {
-        hn::LoadInterleaved2(floats, reinterpret_cast<const float*>(in + n), value.re, value.im);
-        x.put(n, value);
-    }
-    for (; n < count; ++n)
-        x.set(n, in[n]);
+    x.take(0, in, count);
+    x.clear(count, x.re.size());
     return x;
 }
 
 void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
-                 const scan_screen& setting, const sample* in, size_t count, float* share,
-                 int32_t* best) {
+                 const scan_screen& setting, const sample* in, size_t count, sparse_scan& out) {
     const auto [reach, most_rows, most_vectors] = Extent(patterns);
     const bool symmetric = std::all_of(patterns.begin(), patterns.end(), [=](const pattern& known) {
         return is_symmetric(known, hypotheses);
@@ -121,11 +103,10 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
     const bool screens = Screen::suits(patterns, setting);
     const size_t screened = count + (screens ? setting.step * (models - 1) : 0);
     const Planes x = planes_of(in, screened + reach);
-    Screen screen(patterns, hypotheses, distinct, setting);
     Buffer<Complex> rows(most_rows);
     Buffer<Real> along(most_vectors), against(most_vectors), explained(models * hypotheses);
 
-    auto test = [&](auto positions, size_t used) TWOPHASE_INLINE_LAMBDA {
+    auto test = [&](auto positions, size_t first) TWOPHASE_INLINE_LAMBDA {
         Real energy = all(0.0f);
         for (size_t h = 0; h < models * hypotheses; ++h)
             explained[h] = all(0.0f);
@@ -148,20 +129,20 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
                 }
             }
         }
-        store_best(explained.data(), hypotheses, models, positions, used, {share, best, count},
+        store_best(explained.data(), hypotheses, models, first, out,
                    [&](Real most) TWOPHASE_INLINE_LAMBDA {
                        return hn::IfThenElseZero(is_usable(energy), most / energy);
                    });
     };
     if (!screens) {
+        test_everywhere(out, models, count);
         for (size_t first = 0; first < count; first += lanes)
-            test(first, std::min(lanes, count - first));
+            test(first, first);
         return;
     }
     // The few positions that pass are gathered into whole vectors.
-    std::fill_n(share, models * count, 0.0f);
-    std::fill_n(best, models * count, 0);
-    std::vector<int32_t> passed;
+    Screen screen(patterns, hypotheses, distinct, setting);
+    auto& passed = out.positions;
     for (size_t first = 0; first < count; first += lanes) {
         if (first % Screen::block == 0)
             screen.prepare(x, first, screened);
@@ -174,9 +155,11 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
                 passed.push_back(int32_t(first + n));
     }
     const size_t total = passed.size();
+    make_room(out, models, total);
     passed.resize(total + lanes);
     for (size_t n = 0; n < total; n += lanes)
-        test(&passed[n], std::min(lanes, total - n));
+        test(&passed[n], n);
+    passed.resize(total);
 }
 
 /// The lower triangle of a matrix with a row and a column per antenna.
@@ -210,7 +193,8 @@ struct Covariance {
 };
 
 void scan_antennas_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
-                          const antenna_rows& in, size_t count, float* share, int32_t* best) {
+                          const antenna_rows& in, size_t count, sparse_scan& out) {
+    test_everywhere(out, models, count);
     const auto [reach, most_rows, most_vectors] = Extent(patterns);
     const int antennas = int(in.count);
     std::vector<Planes> x;
@@ -256,8 +240,7 @@ void scan_antennas_kernel(const std::vector<pattern>& patterns, size_t hypothese
         const Real whole = total.log_determinant(none, scales, antennas);
         for (size_t h = 0; h < models * hypotheses; ++h)
             evidence[h] = whole - total.log_determinant(explained[h], scales, antennas);
-        store_best(evidence.data(), hypotheses, models, position, std::min(lanes, count - position),
-                   {share, best, count}, [&](Real most) TWOPHASE_INLINE_LAMBDA {
+        store_best(evidence.data(), hypotheses, models, position, out, [&](Real most) TWOPHASE_INLINE_LAMBDA {
                        return all(1.0f) - hn::Exp(floats, hn::Min(most, all(100.0f)) *
                                                               all(-1.0f / float(antennas)));
                    });
@@ -286,13 +269,25 @@ void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models
 void scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
           const scan_screen& screen, const antenna_rows& in, size_t count, float* share,
           int32_t* best) {
+    const sparse_scan found(patterns, hypotheses, models, screen, in, count);
+    std::fill_n(share, models * count, 0.0f);
+    std::fill_n(best, models * count, 0);
+    for (size_t model = 0; model < models; ++model) {
+        for (size_t n = 0; n < found.positions.size(); ++n) {
+            share[model * count + found.positions[n]] = found.share[model * found.stride + n];
+            best[model * count + found.positions[n]] = found.best[model * found.stride + n];
+        }
+    }
+}
+
+sparse_scan::sparse_scan(const std::vector<pattern>& patterns, size_t hypotheses, size_t models,
+                         const scan_screen& screen, const antenna_rows& in, size_t count) {
     choose_target();
     if (in.count == 1)
         HWY_DYNAMIC_DISPATCH(scan_kernel)(patterns, hypotheses, models, screen, in.samples, count,
-                                          share, best);
+                                          *this);
     else
-        HWY_DYNAMIC_DISPATCH(scan_antennas_kernel)(patterns, hypotheses, models, in, count, share,
-                                                   best);
+        HWY_DYNAMIC_DISPATCH(scan_antennas_kernel)(patterns, hypotheses, models, in, count, *this);
 }
 
 } // namespace gr::twophase

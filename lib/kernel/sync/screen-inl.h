@@ -82,8 +82,9 @@ public:
           d_even(Extent(patterns).most_rows), d_odd(Extent(patterns).most_rows), d_along(distinct),
           d_against(distinct), d_means(d_length + Extent(patterns).reach),
           d_scatter(d_length + Extent(patterns).reach + lanes) {
+        d_means.clear(0, d_means.re.size());
         std::fill_n(d_explained.data(), (hypotheses + 2) * d_length, 0.0f);
-        for (size_t n = 0; n < patterns.size() && suits(patterns, setting); ++n)
+        for (size_t n = 0; n < patterns.size(); ++n)
             d_segments.emplace_back(patterns[n], hypotheses, distinct);
     }
 
