@@ -247,8 +247,7 @@ struct timing_peak {
 };
 
 /// The timings that fit better than their neighbours, best first.
-pooled<timing_peak> best_timings(const burst& b, const tick_rows& rows, int slack,
-                                      double cfo) {
+pooled<timing_peak> best_timings(const burst& b, const tick_rows& rows, int slack, double cfo) {
     const known_fit fit(b, rows.dc, cfo);
     const int reach = slack * ticks_per_symbol, count = b.receiver->anchor.size();
     scratch<known_fit::outcome> found(2 * reach + 1);

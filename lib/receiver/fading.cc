@@ -149,7 +149,7 @@ bool shows_fading(const burst& b) {
 
 /// The measurements that a steady gain would have left.
 pooled<measurements> with_steady_gain(const burst& b, const pooled<span>& blocks,
-                                           pooled<measurements> taps) {
+                                      pooled<measurements> taps) {
     for (size_t n = 0; n < blocks.size(); ++n) {
         const float scale = b.scale.mean(blocks[n]);
         const wide gain = phasor(b.wander.mean(blocks[n])) / scale;

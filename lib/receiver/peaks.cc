@@ -62,7 +62,8 @@ std::vector<hit> scanner::operator()(const sample* filtered, size_t antennas, si
         const size_t size = tested.positions.size();
         pooled<int32_t> passes(size);
         for (size_t model = 0; model < models; ++model) {
-            const float threshold = thresholds[model], *share = &tested.share[model * tested.stride];
+            const float threshold = thresholds[model],
+                        *share = &tested.share[model * tested.stride];
             for (size_t n = 0; n < size; ++n)
                 passes[n] |= share[n] > threshold;
         }

@@ -323,7 +323,7 @@ bool search(burst& b, bool is_thorough) {
 
 bool detect_again(burst& b, int states, const float* priors) {
     const pooled<uint8_t> before(b.symbols.decision.at(b.segment.first),
-                                      b.symbols.decision.at(b.segment.end));
+                                 b.symbols.decision.at(b.segment.end));
     std::fill(b.symbols.error_lags.begin(), b.symbols.error_lags.end(), 0);
     detect(b, b.segment, states, priors);
     return !std::equal(before.begin(), before.end(), b.symbols.decision.at(b.segment.first));

@@ -17,8 +17,9 @@ regression::regression(const sample* const* columns, int size, int rows, const f
         inners(columns + first, size - first, weights ? weighted.data() : columns[b], rows,
                sums.data());
         for (int a = b; a < first; ++a)
-            lower(a, b) = lower(a - 1, b - 1) + wide(std::conj(columns[a][0]) * columns[b][0] -
-                                                     std::conj(columns[a][rows]) * columns[b][rows]);
+            lower(a, b) =
+                lower(a - 1, b - 1) + wide(std::conj(columns[a][0]) * columns[b][0] -
+                                           std::conj(columns[a][rows]) * columns[b][rows]);
         for (int a = first; a < size; ++a)
             lower(a, b) = sums[a - first];
         lower(b, b).imag(0);

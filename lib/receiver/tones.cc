@@ -41,7 +41,8 @@ std::vector<frame_tone> tone_search::operator()(const sample* frame, int length)
         const pooled<float> lines =
             periodogram_of_band(spoilt.data(), length, first - beside, bins + 2 * beside);
         const float *band = &lines[beside], usual = total(band, bins) / float(bins);
-        if (std::count_if(band, band + bins, [&](float x) { return x > float(height) * usual; }) == 0)
+        if (std::count_if(band, band + bins, [&](float x) { return x > float(height) * usual; }) ==
+            0)
             break;
         // Multipath lifts parts of a signal's spectrum, so the line must stand out there too.
         const float* line = std::max_element(band, band + bins);

@@ -95,7 +95,8 @@ inline sample inner(const sample* a, const sample* b, int count) {
     return sum;
 }
 /// The same for each of `size` columns in the place of a.
-inline void inners(const sample* const* columns, int size, const sample* b, int count, sample* sums) {
+inline void inners(const sample* const* columns, int size, const sample* b, int count,
+                   sample* sums) {
     loops().inners(columns, size, b, count, sums);
 }
 inline float energy(const sample* x, int count) { return loops().energy(x, count); }

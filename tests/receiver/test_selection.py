@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which of two readings stays."""
 
+from dataclasses import replace
+
 import numpy as np
 from gnuradio.twophase.receiver.selection import Reading, beats, conflict, survives
 from hypothesis import given
@@ -15,7 +17,7 @@ def reading(start, over_others=20.0, per_symbol=3.0, **more):
 
     sync, data = (start, start + 30), (start + 30, start + 230)
     whole = Reading(sync, data, 0.0, 1.0, over_others, 230 * per_symbol, evidence, True)
-    return whole._replace(**more)
+    return replace(whole, **more)
 
 
 readings = st.builds(reading, st.integers(0, 500), st.floats(0, 30), st.floats(0, 5))
@@ -42,12 +44,12 @@ def test_a_chance_match_loses_to_the_burst_that_it_would_hide():
 
 def test_an_opening_is_held_against_as_much_of_a_whole_burst():
     opening = reading(40, is_whole=False, seen=(40, 85))
-    short = opening._replace(evidence=lambda first, end: opening.evidence(first, min(end, 85)))
+    short = replace(opening, evidence=lambda first, end: opening.evidence(first, min(end, 85)))
     # Its sync word is in a part that the earlier one does not fit, but their data is the same.
     earlier = reading(0, over_others=8)
-    unfit = earlier._replace(evidence=lambda first, end: earlier.evidence(max(first, 70), end))
+    unfit = replace(earlier, evidence=lambda first, end: earlier.evidence(max(first, 70), end))
     assert conflict(unfit, short)
-    assert not conflict(unfit, short._replace(seen=(-np.inf, np.inf)))
+    assert not conflict(unfit, replace(short, seen=(-np.inf, np.inf)))
 
 
 def test_a_chance_match_gains_nothing_by_the_lead_in_of_the_burst_that_it_would_hide():
@@ -56,8 +58,8 @@ def test_a_chance_match_gains_nothing_by_the_lead_in_of_the_burst_that_it_would_
 
     true = reading(0, 9, evidence=fits, lead_in=40)
     early = reading(-35, 9, evidence=lambda first, end: fits(first, min(end, 195)), lead_in=40)
-    assert beats(true, early) and beats(true._replace(is_whole=False), early)
-    assert beats(early, true._replace(lead_in=0))
+    assert beats(true, early) and beats(replace(true, is_whole=False), early)
+    assert beats(early, replace(true, lead_in=0))
 
 
 def test_a_stronger_sender_stays_beside_the_burst_that_it_drowns():

@@ -31,7 +31,8 @@ struct Planes {
         float *to_re = re.data() + first, *to_im = im.data() + first;
         size_t n = 0;
         for (Complex value; n + lanes <= count; n += lanes) {
-            hn::LoadInterleaved2(floats, reinterpret_cast<const float*>(in + n), value.re, value.im);
+            hn::LoadInterleaved2(floats, reinterpret_cast<const float*>(in + n), value.re,
+                                 value.im);
             hn::StoreU(value.re - all(dc.real()), floats, to_re + n);
             hn::StoreU(value.im - all(dc.imag()), floats, to_im + n);
         }

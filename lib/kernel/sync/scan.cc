@@ -240,7 +240,8 @@ void scan_antennas_kernel(const std::vector<pattern>& patterns, size_t hypothese
         const Real whole = total.log_determinant(none, scales, antennas);
         for (size_t h = 0; h < models * hypotheses; ++h)
             evidence[h] = whole - total.log_determinant(explained[h], scales, antennas);
-        store_best(evidence.data(), hypotheses, models, position, out, [&](Real most) TWOPHASE_INLINE_LAMBDA {
+        store_best(evidence.data(), hypotheses, models, position, out,
+                   [&](Real most) TWOPHASE_INLINE_LAMBDA {
                        return all(1.0f) - hn::Exp(floats, hn::Min(most, all(100.0f)) *
                                                               all(-1.0f / float(antennas)));
                    });

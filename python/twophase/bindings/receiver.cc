@@ -147,6 +147,16 @@ input input_of(const rows& samples, int64_t first) {
     return in;
 }
 
+/// Of the samples between these places; 0 for several antennas.
+double share_at_rails_between(const rows& samples, double first, double end) {
+    const input in = input_of(samples, 0);
+    const double size = double(in.size), low = std::fmin(std::fmax(std::floor(first), 0), size);
+    const double high = std::fmin(std::fmax(std::ceil(end), low), size);
+    return in.antennas.size() > 1
+               ? 0
+               : share_at_rails(in.antennas[0] + size_t(low), size_t(high - low));
+}
+
 /// The fields of demodulation.Score. Python reads those of a tuple far faster than an object's.
 template <class Step>
 py::tuple score_after(const Step& step) {
@@ -155,8 +165,10 @@ py::tuple score_after(const Step& step) {
         py::gil_scoped_release unlocked;
         s = step();
     }
+    const std::vector<double>& times = s.along.times;
+    const std::pair seen = times.empty() ? std::pair(0.0, 0.0) : std::pair(times[0], times.back());
     return py::make_tuple(s.over_noise, s.over_others, s.over_false_start, s.usual, s.snr,
-                          s.known_snr, s.is_steady, s.spoilt, s.start, s.missing,
+                          s.known_snr, s.is_steady, s.spoilt, s.start, s.missing, seen,
                           std::move(s.along));
 }
 
@@ -330,12 +342,7 @@ void bind_receiver(py::module_& module) {
         });
     module.def("repair", &repair_llrs, py::arg("llrs").noconvert());
 
-    py::class_<running_evidence>(module, "Evidence")
-        .def("between", &running_evidence::between)
-        .def_property_readonly("span", [](const running_evidence& of) {
-            return of.times.empty() ? std::pair(0.0, 0.0)
-                                    : std::pair(of.times.front(), of.times.back());
-        });
+    py::class_<running_evidence>(module, "Evidence").def("between", &running_evidence::between);
     py::class_<findings>(module, "Findings")
         .def_property_readonly(
             "bits", [](const findings& f) { return array<uint8_t>(f.bits.size(), f.bits.data()); })
@@ -396,6 +403,5 @@ void bind_receiver(py::module_& module) {
     module.def("varying_energy", [](const array<sample>& samples) {
         return varying_energy(samples.data(), int(samples.size()));
     });
-    module.def("share_at_rails",
-               [](const array<sample>& raw) { return share_at_rails(raw.data(), raw.size()); });
+    module.def("share_at_rails", &share_at_rails_between);
 }

@@ -28,43 +28,27 @@ class Candidate:
         """Whether it is a slot, or a peak that a chance match in data hardly reaches."""
         return self.score is None or self.score >= thresholds.DISTINCT_PEAK * self._shared.threshold
 
+    @property
+    def reading(self) -> Reading:
+        """By its latest step that was no rejection."""
+        if not self._reading:
+            self._reading = self._shared.reading(self._peak, self._shown)
+        return self._reading
+
     def begin(self, job: Job) -> None:
-        """With no step taken, its reading is the best that it may turn out to be."""
-        shared, peak = self._shared, self._peak
         self.job = job
         self.steps = 0  #: that have been taken
         self.step: Step | None = None  #: the last of those
-        self.due = peak.position + shared.opening_ends  #: the sample that the next reads up to
-        self.reading = shared.at_best(peak)
+        self.due = job.due  #: the sample that the next reads up to
+        self._shown: Step | None = None
+        self._reading: Reading | None = None
 
     def take_step(self) -> None:
-        step = self.step = self.job.step(self.steps, self.due)
-        self.steps, self.due = self.steps + 1, step.due
-        if step.verdict in REJECTED:
-            return
-        score, findings, peak = step.score, step.findings, self._peak
-        sync, data = self._shared.intervals(score.start, step.layout)
-        scores = score.over_others, score.over_noise, score.along.between
-        message = findings.bits.tobytes() if findings and findings.intact else None
-        self.reading = Reading(
-            sync,
-            data,
-            peak.cfo,
-            peak.power,
-            *scores,
-            bool(findings),
-            score.is_steady,
-            message,
-            score.along.span,
-            self._shared.lead_in,
-        )
-
-    def work_ahead(self, limit: float) -> None:
-        """Takes its steps up to this sample early, in any thread. Their results wait in its job."""
-        number, due, step = self.steps, self.due, self.step
-        while due <= limit and not (step and step.verdict):
-            step = self.job.step(number, due)
-            number, due = number + 1, step.due
+        step = self.step = self.job.step(self.steps)
+        self.steps += 1
+        self.due = step.due
+        if step.verdict not in REJECTED:
+            self._shown, self._reading = step, None
 
     def outscores(self, other: "Candidate") -> bool:
         """Whether this scores higher by more than noise and the scan's grid account for."""

@@ -20,7 +20,9 @@ class Candidates:
 
     Attributes:
         recent: all of them, by position.
-        standing: those that are opened and may be bursts, or are.
+        undecided: those that are in no count yet, by position.
+        opened: those among them that have taken a step.
+        delivered: those that are bursts, good or bad.
         cancelled: the bursts that have been subtracted from the input.
         horizon: the position up to which they count as known, however far ahead the scan is.
     """
@@ -28,58 +30,66 @@ class Candidates:
     def __init__(self, shared: Demodulation) -> None:
         self._shared = shared
         self.recent: list[Candidate] = []
-        self.standing: list[Candidate] = []
+        self.undecided: list[Candidate] = []
+        self.opened: list[Candidate] = []
+        self.delivered: list[Candidate] = []
         self.cancelled: list[Candidate] = []
         self.horizon = self._crowded_until = -math.inf
+        # Up to which position those delivered ones bear on others: none, the first, two and so on.
+        self._reaches = [-math.inf]
 
     def add(self, candidate: Candidate) -> None:
         bisect.insort(self.recent, candidate, key=_POSITION)
+        bisect.insort(self.undecided, candidate, key=_POSITION)
+
+    def close(self, candidate: Candidate) -> None:
+        self.undecided.remove(candidate)
+        if candidate.step:
+            self.opened.remove(candidate)
+
+    def deliver(self, burst: Candidate) -> None:
+        self.delivered.append(burst)
+        self._reaches.append(max(self._reaches[-1], burst.due + self._shared.lead))
+
+    def _delivered_near(self, position: float) -> list[Candidate]:
+        """From the first that may reach into a candidate at this position."""
+        return self.delivered[bisect.bisect(self._reaches, position) - 1 :]
 
     def forget(self, settled: float) -> None:
         """Drops what no candidate from this sample on can overlap."""
-        self.standing = [c for c in self.standing if not c.verdict or c.due > settled]
-        if self.cancelled:
-            self.cancelled = [c for c in self.cancelled if c.due > settled]
+        count = bisect.bisect(self._reaches, settled + self._shared.lead) - 1
+        del self.delivered[:count], self._reaches[1 : count + 1]
+        self.cancelled = [c for c in self.cancelled if c.due > settled]
         first = settled - self._shared.sync[1]
         del self.recent[: bisect.bisect_left(self.recent, first, key=_POSITION)]
 
-    def first_undecided(self) -> float:
-        """Its position."""
-        for candidate in self.recent:
-            if not candidate.verdict:
-                return candidate.position
-        return math.inf
-
-    def _others(self, candidate: Candidate, first: float, end: float) -> list[Candidate]:
+    def _between(self, among: list[Candidate], first: float, end: float) -> list[Candidate]:
         """Those that are known between these positions."""
-        others, end = [], min(end, self.horizon + 1e-6)
-        for n in range(bisect.bisect_left(self.recent, first, key=_POSITION), len(self.recent)):
-            if (other := self.recent[n]).position > end:
-                break
-            if other is not candidate:
-                others.append(other)
-        return others
+        low, known = bisect.bisect_left(among, first, key=_POSITION), self.horizon + 1e-6
+        return among[low : bisect.bisect(among, end if end < known else known, low, key=_POSITION)]
 
     def packet_around(self, peak: Peak) -> Candidate | None:
         """One in whose data the peak lies, by its header, and whose CRC has not failed."""
-        reading = self._shared.at_best(peak)
-        for other in reversed(self.standing):
+        reading = self._shared.reading(peak, None)
+        for other in self._delivered_near(peak.position) + self.opened[::-1]:
             has_length = other.step and isinstance(other.step.layout, Frame)
-            may_pass = other.verdict in (None, Verdict.BURST)
+            may_pass = not other.verdict or other.verdict is Verdict.BURST
             if has_length and may_pass and selection.holds(other.reading, reading):
                 return other
         return None
 
     def is_redundant(self, candidate: Candidate) -> bool:
         """Whether it is a sidelobe of a far better peak, or loses to a burst even at its best."""
-        position, length = candidate.position, self._shared.sync_length
-        for other in self.standing:
-            reaches_it = other.verdict and other.due > position - self._shared.lead
-            if reaches_it and self._rules_out(other, candidate):
-                return True
+        position = candidate.position
+        if position < self._reaches[-1]:
+            for burst in self._delivered_near(position):
+                if burst.due > position - self._shared.lead and self._rules_out(burst, candidate):
+                    return True
         if not candidate.step:
-            for other in self._others(candidate, position - length, position + length):
-                if other.outscores(candidate) and other.verdict is not Verdict.MISMATCH:
+            length = self._shared.sync_length
+            for other in self._between(self.recent, position - length, position + length):
+                is_better = other is not candidate and other.outscores(candidate)
+                if is_better and other.verdict is not Verdict.MISMATCH:
                     return True
         return False
 
@@ -99,12 +109,11 @@ class Candidates:
 
         One that is distinct has none, so a header that tells too great a length holds up no other.
         """
-        for other in self.standing:
+        for other in self.opened:
             if (
-                not other.verdict
-                and other.position < candidate.position
-                and selection.holds(other.reading, candidate.reading)
+                other.position < candidate.position
                 and other.due > now
+                and selection.holds(other.reading, candidate.reading)
             ):
                 return None if self._is_distinct(candidate) else other
         return None
@@ -117,35 +126,36 @@ class Candidates:
 
     def rivals(self, candidate: Candidate) -> list[Candidate]:
         """The undecided ones that overlap it, but for unopened ones that it outscores."""
-        reading = candidate.reading
-        first, end = (
-            candidate.position - self._shared.sync[1],
-            max(reading.data[1], reading.sync[1]),
-        )
-        return [
-            other
-            for other in self._others(candidate, first, end)
-            if not other.verdict and (other.step or not candidate.outscores(other))
-        ]
+        first, rivals = candidate.position - self._shared.sync[1], []
+        for other in self._between(self.undecided, first, math.inf):
+            if other is candidate:
+                continue
+            if other.position > max(candidate.reading.data[1], candidate.reading.sync[1]):
+                break
+            if other.step or not candidate.outscores(other):
+                rivals.append(other)
+        return rivals
 
     def colliding(self, candidate: Candidate) -> list[Candidate]:
         """The undecided ones above the threshold that overlap it, but for its sidelobes."""
         return [
             other
-            for other in self._others(candidate, -math.inf, candidate.reading.data[1])
+            for other in self._between(self.undecided, -math.inf, math.inf)
             if other.is_strong
-            and not other.verdict
-            and selection.overlap(other.reading, candidate.reading)
             and abs(other.position - candidate.position) > self._shared.lead
+            and other.position <= candidate.reading.data[1]
+            and selection.overlap(other.reading, candidate.reading)
         ]
 
     def is_crowded_out(self, candidate: Candidate) -> bool:
         """Each of a run of headers would cost a whole burst's work, so only some are tried."""
-        reading = candidate.reading
-        if not self._shared.fmt.has_header or candidate.steps > 1:
+        if not self._shared.has_header or candidate.steps > 1:
             return False
-        inside = sum(selection.holds(reading, other.reading) for other in self.standing)
-        if inside < thresholds.CROWD:
+        others = self.opened + self._delivered_near(candidate.position)
+        if len(others) < thresholds.CROWD:
+            return False
+        reading = candidate.reading
+        if sum(selection.holds(reading, other.reading) for other in others) < thresholds.CROWD:
             return False
         if reading.sync[0] < self._crowded_until:
             return True
@@ -154,24 +164,27 @@ class Candidates:
 
     def is_selected(self, candidate: Candidate, verdict: Verdict) -> bool:
         """Whether one that is finished is compatible with all that are likelier."""
-        rivals = [
-            other.reading
-            for other in self.standing
-            if other is not candidate and other.step and other.step.verdict in DELIVERED
-        ]
-        if verdict is Verdict.BAD_HEADER:  # a sidelobe's says nothing
-            rivals += [o.reading for o in self.standing if o.step and not o.step.verdict]
+        rivals = self._delivered_near(candidate.position)
+        for other in self.opened:
+            # A sidelobe's bad header says nothing, so it must stand against unfinished ones too.
+            if other is not candidate and other.step:
+                own = other.step.verdict
+                if own in DELIVERED or (not own and verdict is Verdict.BAD_HEADER):
+                    rivals.append(other)
         if self.cancelled and self._is_a_remnant(candidate):
             return False
-        return not rivals or selection.survives(candidate.reading, rivals)
+        return not rivals or selection.survives(candidate.reading, (c.reading for c in rivals))
 
     def _is_a_remnant(self, candidate: Candidate) -> bool:
         """Whether it is what is left of a cancelled burst, its late echo, or one found again."""
-        message = candidate.reading.message
-        for burst in self.cancelled + self.standing:
+        shared, message = self._shared, candidate.reading.message
+        since = candidate.position - shared.lookback * shared.sps
+        if not any(burst.due > since - shared.lead for burst in self.cancelled):
+            return False
+        for burst in self.cancelled + self._delivered_near(since):
             apart, half = abs(burst.position - candidate.position), (burst.due - burst.position) / 2
             if burst.verdict is Verdict.BURST and (
-                apart <= self._shared.lead
+                apart <= shared.lead
                 if message is None
                 else apart < half and message == burst.reading.message
             ):
@@ -185,27 +198,30 @@ class Candidates:
         if not passes or (step and step.verdict in REJECTED):
             return False
         return not any(
-            other.verdict in (None, *DELIVERED)
-            and (other.score or 0) > (candidate.score or 0)
+            (other.score or 0) > (candidate.score or 0)
             and (
                 selection.share_a_sync_word(other.reading, reading)
                 or selection.holds(other.reading, reading)
             )
-            for other in self.recent + self.standing
+            for other in self.undecided + self.delivered
         )
 
     def leaders(self) -> list[Candidate]:
         """Those that will very likely be demodulated in full."""
         leaders: list[Candidate] = []
-        has_header = self._shared.fmt.has_header
-        for candidate in self.recent:
-            if candidate.verdict or not candidate.is_strong:
+        shared = self._shared
+        for candidate in self.undecided:
+            if not candidate.is_strong:
                 continue
-            # Until a header is read, a faint peak after it may be a chance match in its data.
-            if has_header and leaders and leaders[-1].stands_out and not candidate.stands_out:
+            last = leaders[-1] if leaders else None
+            # Until a header is read, a weak peak after it may be a chance match in its data.
+            if last and shared.has_header and last.stands_out and not candidate.stands_out:
                 continue
-            if leaders and selection.conflict(leaders[-1].reading, candidate.reading):
-                if not candidate.outscores(leaders[-1]):
+            is_near = last and candidate.position < max(
+                last.due, last.position + shared.header_ends
+            )
+            if last and is_near and selection.conflict(last.reading, candidate.reading):
+                if not candidate.outscores(last):
                     continue
                 leaders.pop()
             leaders.append(candidate)

@@ -16,10 +16,10 @@ from .matched_filter import MatchedFilter
 _NOISE, _TURNS = 0.15, 8
 
 
-def is_clipped(samples: Array) -> bool:
-    """Whether these raw samples are."""
+def is_clipped(samples: Array, start: float, part: tuple[float, float]) -> bool:
+    """Whether one antenna's raw samples are, in this part after `start`. Several never count."""
     least, most = thresholds.CLIPPED_SHARE
-    return least < _native.share_at_rails(samples) < most
+    return least < _native.share_at_rails(samples, start + part[0], start + part[1]) < most
 
 
 def declip(samples: Array, matched: MatchedFilter) -> Array:

@@ -3,6 +3,7 @@
 
 import enum
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .. import _native, thresholds
@@ -49,10 +50,12 @@ class Score(NamedTuple):
     spoilt: bool
     start: float
     missing: float
+    seen: Interval  #: as far as `along` goes
     along: _native.Evidence
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     """What is known of a candidate after a step."""
 
     verdict: Verdict | None  #: None while it may be a burst, and another step is due
@@ -60,6 +63,7 @@ class Step(NamedTuple):
     layout: BurstFormat  #: of fixed length
     due: float  #: the input sample that the next step reads up to
     findings: Any = None  #: once the whole burst has been demodulated
+    message: bytes | None = None  #: if its CRC holds
     inverted: bool = False  #: whether it is GMSK of the other polarity
     hides_another: bool = False  #: whether its CRC holds, and another sender seems to be under it
 
@@ -69,13 +73,16 @@ class Demodulation:
 
     Attributes:
         lead: by how many samples a burst may start before its candidate's position.
+        reach: by how many its demodulation reads before that position.
         lookback: how many symbols before a cancelled burst are searched again; 0 if none can be.
         opening_ends, header_ends: samples after a candidate's position by which its opening has
             surely ended, wherever its first path turns out to be; and the format's header.
         sync, sync_length: the samples after that position between which its sync word lies.
+        anchor: the same for the rows on which it is acquired.
         lead_in: the samples of the known symbols that come before both sync word and data.
         highest: the most evidence that a sync word can give against someone else's symbols.
         needed: the evidence against noise, in nats, that a burst needs anywhere.
+        faint_below: the scan's score under which only a packet's header can prove a peak.
         headers: what all bursts begin with, as the native loop takes it; and the same inverted.
         setup: the native loop's, and whether that must give LLRs.
     """
@@ -93,6 +100,7 @@ class Demodulation:
         is_radios_audio = self.is_real and not coherent
         self.fmt, self.known, self.matched, self.sps = fmt, known, matched, matched.sps
         header, word = fmt.header, known.sync_word
+        self.header, self.has_header = header, fmt.has_header
         beside = max(thresholds.OPENING_SYMBOLS, thresholds.OPENING_PER_TAP * fmt.num_taps)
         self.is_wide = reach_of(options.max_cfo) > 0
         lead_in = min(known.lead_in, thresholds.OPENING_SYMBOLS)
@@ -123,10 +131,12 @@ class Demodulation:
             and not (header.steps and header.data_range[0] < word.start),
         }
         self._interpolator = matched.interpolator(fmt.num_taps)
+        self.anchor = known.anchor.start * self.sps, known.anchor.stop * self.sps
         self.headers = [header.layout(fmt.guard, inverted) for inverted in (False, True)]
         self.lead = (
             fmt.num_taps + 4 + thresholds.MOST_CLOCK_ERROR * known.anchor.stop
         ) * matched.sps
+        self.reach = self.lead + matched.reach
         # A burst that began earlier than this had its header clear of the one that is cancelled.
         self.lookback = (self.opening.stop + fmt.num_taps) * (fmt.has_crc and not is_radios_audio)
         # The whole burst tells apart this many offsets and timings for each that the scan tried.
@@ -137,6 +147,7 @@ class Demodulation:
         self.highest = most * header.bits_per_symbol
         self._least_usual = most if is_radios_audio else min(most, thresholds.DISTINCT)
         self.threshold = scan.threshold
+        self.faint_below = scan.threshold if fmt.header_check else -math.inf
         self.header_ends = self.due(0, header)
         rows = self.opening.stop + 2 * fmt.num_taps + thresholds.TAIL
         self.opening_ends = min(rows * self.sps, self.header_ends)
@@ -145,6 +156,7 @@ class Demodulation:
         inset = min(self._middle, len(word) / 4)
         self.sync = [(n + self._middle) * self.sps for n in (word.start + inset, word.stop - inset)]
         self.lead_in = (min(word.start, header.data_range[0]) - first) * self.sps
+        self._data_starts = (header.data_range[0] + self._middle) * self.sps
         self.sync_length = self.sync[1] - self.sync[0]
         self.set_options(options)
 
@@ -160,23 +172,33 @@ class Demodulation:
         """The input sample by which a burst has ended whose row 0 is at `start`."""
         return start + (layout.num_samples + thresholds.TAIL) * self.sps
 
-    def intervals(self, start: float, layout: BurstFormat) -> tuple[Interval, Interval]:
+    def _intervals(self, start: float, layout: BurstFormat) -> tuple[Interval, Interval]:
         """Those of its sync word and of its data. A header that has been read still counts."""
-        first, end = self.fmt.header.data_range[0], layout.data_range[1]
-        middle, sps = self._middle, self.sps
-        data = start + (first + middle) * sps, start + (end + middle) * sps
-        return (start + self.sync[0], start + self.sync[1]), data
+        (first, end), data_ends = self.sync, (layout.data_range[1] + self._middle) * self.sps
+        return (start + first, start + end), (start + self._data_starts, start + data_ends)
 
-    def at_best(self, peak: Peak) -> Reading:
-        """The best that a peak may turn out to be."""
-        sync, data = self.intervals(peak.position, self.fmt.header)
+    def reading(self, peak: Peak, step: Step | None) -> Reading:
+        """What a step has shown of a peak; without one, the best that it may turn out to be."""
+        if not step:
+            sync, data = self._intervals(peak.position, self.header)
+            best = self.highest, math.inf
+            return Reading(sync, data, peak.cfo, peak.power, *best, lead_in=self.lead_in)
+        score = step.score
+        sync, data = self._intervals(score.start, step.layout)
         return Reading(
-            sync, data, peak.cfo, peak.power, self.highest, math.inf, lead_in=self.lead_in
+            sync,
+            data,
+            peak.cfo,
+            peak.power,
+            score.over_others,
+            score.over_noise,
+            score.along.between,
+            step.findings is not None,
+            score.is_steady,
+            step.message,
+            score.seen,
+            self.lead_in,
         )
-
-    def needs_header(self, peak: Peak) -> bool:
-        """Whether a peak is so weak that only a packet's header can prove it."""
-        return bool(self.fmt.header_check) and peak.score < self.threshold
 
     def verdict(self, score: Score, evidence: float, needed: float) -> Verdict | None:
         """None if a burst is likelier than each of the other hypotheses by enough."""
@@ -184,7 +206,7 @@ class Demodulation:
             return Verdict.NOISE
         if score.over_false_start < -thresholds.LOOP["change_penalty"]:
             return Verdict.FALSE_START
-        usual = max(score.usual, self._least_usual)
-        if not score.over_others >= min(thresholds.SHARE_OF_USUAL * usual, thresholds.DISTINCT):
-            return Verdict.MISMATCH
-        return None
+        if score.over_others >= thresholds.DISTINCT:
+            return None
+        least = thresholds.SHARE_OF_USUAL * max(score.usual, self._least_usual)
+        return None if score.over_others >= least else Verdict.MISMATCH

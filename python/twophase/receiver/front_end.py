@@ -89,8 +89,10 @@ class FrontEnd:
 
     def read(self, first: float, end: float, without_tones: bool) -> tuple[Array, int]:
         """What there is of these samples, and the index of the first."""
-        first, end = max(math.floor(first), self._needed), min(math.ceil(end), self.ready)
-        samples = self._samples[:, first - self._origin : max(end, first) - self._origin]
+        first = math.floor(first) if first > self._needed else self._needed
+        end = math.ceil(end) if end < self.ready else self.ready
+        origin = self._origin
+        samples = self._samples[:, first - origin : end - origin if end > first else 0]
         if without_tones:
             samples = samples.copy()
             for antenna, row in zip(self._each, samples, strict=True):

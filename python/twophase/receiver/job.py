@@ -5,6 +5,7 @@ A candidate is demodulated in steps: its opening, and then the whole burst. Each
 sample that the step before has set, so its result does not depend on when it is taken.
 """
 
+import math
 from typing import Any
 
 from .. import _native, thresholds
@@ -25,63 +26,70 @@ _PROMISING = thresholds.LOOP["promising"]
 
 
 class Job:
-    """The demodulation of one candidate. `prior` is the evidence that a slot has by its place."""
+    """The demodulation of one candidate. `prior` is the evidence that a slot has by its place.
 
-    __slots__ = ("_clipped", "_loop", "_peak", "_prior", "_shared", "_source", "is_strong", "steps")
+    Attributes:
+        is_strong: whether it passes by the scan alone.
+        steps: those that have been taken.
+        due: the input sample that the next reads up to; infinite after the last.
+    """
 
     def __init__(self, shared: Demodulation, source: Residual, peak: Peak, prior: float) -> None:
         self._shared, self._source, self._peak, self._prior = shared, source, peak, prior
-        self.is_strong = not prior and peak.score >= shared.threshold  #: by the scan alone
+        self.is_strong = not prior and peak.score >= shared.threshold
         self.steps: list[Step] = []
-        self._clipped = False
+        self.due = peak.position + shared.opening_ends
 
-    @property
-    def _needs_header(self) -> bool:
-        return not self._prior and self._shared.needs_header(self._peak)
+    def step(self, number: int) -> Step:
+        """The result of a step. It is taken now, unless it has been."""
+        if number < len(self.steps):
+            return self.steps[number]
+        step = self._finish(self.due) if number else self._open(self.due)
+        self.steps.append(step)
+        self.due = step.due
+        if step.verdict:
+            self.due = math.inf
+            del self._loop  # its memory serves the next candidate
+        return step
 
-    def step(self, number: int, due: float) -> Step:
-        """The result of a step that reads up to `due`. It is taken now, unless it has been."""
-        if number == len(self.steps):
-            self.steps.append(self._finish(due) if number else self._open(due))
-        return self.steps[number]
+    def work_ahead(self, limit: float) -> None:
+        """Takes its steps up to this sample early, in any thread."""
+        while self.due <= limit:
+            self.step(len(self.steps))
 
     def afresh(self) -> "Job":
         """The same candidate's, with no step taken."""
         return Job(self._shared, self._source, self._peak, self._prior)
 
-    def _read(self, end: float, lookback: int = 0) -> tuple[Array, int]:
+    def _read(self, end: float, lookback: float = 0) -> tuple[Array, int]:
         shared, peak = self._shared, self._peak
-        first = peak.position - shared.lead - shared.matched.reach - lookback * shared.sps
-        samples, origin = self._source.read(first, end, peak.without_tones and not self._clipped)
-        if self._clipped:
-            matched = shared.matched.tuned_by(shared.is_wide * peak.cfo)
-            samples = declip(samples[0], matched)[None]
-        return samples, origin
-
-    def _is_clipped(self) -> bool:
-        """By the raw samples of its known symbols."""
-        shared, position = self._shared, self._peak.position
-        first, end = shared.known.anchor.start * shared.sps, shared.known.anchor.stop * shared.sps
-        raw, _ = self._source.read(position + first, position + end, False)
-        return len(raw) == 1 and not shared.is_real and is_clipped(raw)
+        first = peak.position - shared.reach - lookback
+        if not self._clipped:
+            return self._source.read(first, end, peak.without_tones)
+        samples, origin = self._source.read(first, end, False)
+        return declip(samples[0], shared.matched.tuned_by(shared.is_wide * peak.cfo))[None], origin
 
     def _open(self, due: float) -> Step:
-        shared, peak, fmt = self._shared, self._peak, self._shared.fmt
-        self._clipped = self._is_clipped()
-        is_strong, (setup, soft) = self.is_strong, shared.setup
-        kind = _SLOT if self._prior else _STRONG_PEAK if is_strong else _WEAK_PEAK
-        header = shared.headers[peak.inverted]
-        self._loop = _native.Demodulator(setup, header, peak.position, peak.cfo, kind, soft)
-        samples, origin = self._read(due)
+        shared, peak, is_strong = self._shared, self._peak, self.is_strong
+        position, fmt = peak.position, shared.fmt
+        samples, origin = self._source.read(position - shared.reach, due, False)
+        self._clipped = not shared.is_real and is_clipped(samples, position - origin, shared.anchor)
+        if self._clipped or peak.without_tones:
+            samples, origin = self._read(due)
+        kind = _STRONG_PEAK if is_strong else _SLOT if self._prior else _WEAK_PEAK
+        header, (setup, soft) = shared.headers[peak.inverted], shared.setup
+        self._loop = _native.Demodulator(setup, header, position, peak.cfo, kind, soft)
         score = Score._make(self._loop.open(samples, origin))
         evidence = score.over_noise + self._prior
-        least = shared.threshold - fmt.header_check if self._needs_header else _PROMISING
-        verdict, layout = shared.verdict(score, evidence, least), fmt.header
-        if score.spoilt and is_strong:
-            verdict = None
+        self._is_faint = not self._prior and peak.score < shared.faint_below
+        least = shared.threshold - fmt.header_check if self._is_faint else _PROMISING
+        verdict = None if is_strong and score.spoilt else shared.verdict(score, evidence, least)
+        layout = shared.header
+        if not shared.has_header:
+            return Step(verdict, score, layout, score.start + shared.header_ends)
         # A header with a CRC can prove a burst that the score would not.
         may_prove = fmt.header_check and (is_strong or (self._prior and evidence >= least))
-        if fmt.has_header and (verdict is None or may_prove):
+        if verdict is None or may_prove:
             told = self._read_header(samples, origin, score, due) if fmt.header_check else None
             if not told and (verdict is None or is_strong):  # the best decisions are needed
                 score = Score._make(self._loop.finish(samples, origin, header, None, False))
@@ -95,7 +103,7 @@ class Job:
         return Step(verdict, score, layout, shared.due(score.start, layout))
 
     def _without_header(self, score: Score, evidence: float) -> Verdict:
-        if self._needs_header:
+        if self._is_faint:
             return Verdict.NOISE
         return self._shared.verdict(score, evidence, self._shared.needed) or Verdict.BAD_HEADER
 
@@ -110,9 +118,8 @@ class Job:
     def _read_header(
         self, samples: Array, origin: int, score: Score, due: float
     ) -> BurstFormat | None:
-        fmt = self._shared.fmt
-        findings = self._found(samples, origin, score, fmt.header, due)
-        return fmt.read_layout(findings.bits, findings.llrs)
+        findings = self._found(samples, origin, score, self._shared.header, due)
+        return self._shared.fmt.read_layout(findings.bits, findings.llrs)
 
     def _in_loop(self, layout: BurstFormat) -> _native.Layout:
         if layout is self._shared.fmt:  # which tells the loop that it has not changed
@@ -121,15 +128,14 @@ class Job:
 
     def _may_read_again(self) -> bool:
         """Whether another step may follow with a layout that is not provisional."""
-        taken = [step for step in self.steps if not step.layout.is_provisional]
-        return len(taken) < thresholds.MOST_READINGS
+        steps, most = self.steps, thresholds.MOST_READINGS
+        return len(steps) < most or sum(not step.layout.is_provisional for step in steps) < most
 
     def _finish(self, due: float) -> Step:
         shared, layout = self._shared, self.steps[-1].layout
         samples, origin = self._read(due)
-        may_wait = (
-            due <= self._source.ready and not layout.is_provisional and self._may_read_again()
-        )
+        has_all = due <= self._source.ready
+        may_wait = has_all and not layout.is_provisional and self._may_read_again()
         code = layout.in_decoder if isinstance(layout, Frame) else None
         score = Score._make(
             self._loop.finish(samples, origin, self._in_loop(layout), code, may_wait)
@@ -138,13 +144,19 @@ class Job:
             due += score.missing * (1 + thresholds.MOST_CLOCK_ERROR)
             return Step(None, self.steps[0].score, layout, due)
         findings = self._found(samples, origin, score, layout, due)
-        outcome = self._conclude(score, findings, layout)
+        is_cut_off = not has_all and (
+            findings.position + (layout.data_range[1] - 1) * shared.sps > self._source.ready
+        )
+        outcome = self._conclude(score, findings, layout, is_cut_off)
         if isinstance(outcome, BurstFormat):
             return Step(None, score, outcome, shared.due(score.start, outcome))
-        hides = bool(shared.lookback and findings.intact) and self._loop.hides_another(
-            *self._read(score.start, thresholds.QUIET_WITHIN), thresholds.QUIET_WITHIN
-        )
-        return Step(outcome, score, layout, due, findings, self._peak.inverted, hides)
+        step = Step(outcome, score, layout, due, findings, inverted=self._peak.inverted)
+        if shared.fmt.has_crc and findings.intact:
+            step.message = findings.bits.tobytes()
+            if shared.lookback:
+                before = self._read(score.start, thresholds.QUIET_WITHIN * shared.sps)
+                step.hides_another = self._loop.hides_another(*before, thresholds.QUIET_WITHIN)
+        return step
 
     def _evidence(self, score: Score) -> float:
         """Against noise, once the whole burst has this score."""
@@ -154,7 +166,9 @@ class Job:
         opening = self.steps[0].score.over_noise
         return max(opening, score.over_noise) if score.is_steady else opening
 
-    def _conclude(self, score: Score, findings: Any, layout: BurstFormat) -> Verdict | BurstFormat:
+    def _conclude(
+        self, score: Score, findings: Any, layout: BurstFormat, is_cut_off: bool
+    ) -> Verdict | BurstFormat:
         """The verdict on a whole burst; or the layout that it tells, to be read next."""
         shared, fmt, evidence = self._shared, self._shared.fmt, self._evidence(score)
         needed = _PROMISING if layout.is_provisional else shared.needed
@@ -164,8 +178,6 @@ class Job:
         if fmt.has_crc and (findings.intact or _passes_crc(findings, layout, needed - evidence)):
             return Verdict.BURST
         objection = shared.verdict(score, evidence + fmt.header_check, needed)
-        last = findings.position + (layout.data_range[1] - 1) * shared.sps
-        is_cut_off = last > self._source.ready
         if layout.is_provisional and (not objection or fmt.header_check):
             told = fmt.read_layout(findings.bits, findings.llrs)
             if told and not (told.is_provisional and is_cut_off):
@@ -175,7 +187,7 @@ class Job:
             return shared.verdict(score, evidence, shared.needed) or Verdict.CUT_OFF
         if objection or is_cut_off:
             return objection or Verdict.CUT_OFF
-        if fmt.has_header and not (isinstance(layout, Frame) or _has_flag(layout)):
+        if shared.has_header and not (isinstance(layout, Frame) or _has_flag(layout)):
             told = fmt.read_layout(findings.bits, findings.llrs)  # better than the opening
             if not told or told.payload_bits != layout.payload_bits:
                 return told if told and self._may_read_again() else Verdict.BAD_HEADER

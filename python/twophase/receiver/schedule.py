@@ -6,9 +6,9 @@ taken in that order, and each sees only the candidates that are known by then. S
 depends on how the input is cut, or on the threads.
 
 At each visit a candidate is merged if it cannot win against a burst that has been delivered.
-Otherwise it waits for its input and for what bears on it (`_awaited`), which for a finished one
-means that its rivals are taken as far as they might win (`_resolve`). Then it takes its next step,
-or goes to selection.
+Otherwise it waits for its input and for any burst in whose data it lies, and takes its next step.
+Once it is finished, its rivals are taken as far as they might win (`_resolve`), and it goes to
+selection.
 
 A peak is faint if only a packet's header could prove it. Such peaks abound in a packet's data,
 where no header could be read. So there they become candidates only if that packet fails.
@@ -58,6 +58,7 @@ class Schedule:
         self._shared, self._source, self._bands, self._grid = shared, source, bands, grid
         self._options, self._candidates = options, Candidates(shared)
         self._lag = bands.lag  # a peak is known so long after its position
+        self._lookback = shared.lookback * shared.sps
         self._queue: list[tuple[float, int, Candidate]] = []
         self._faint: list[Peak] = []  # a heap; each waits until the scan has passed it
         self._tickets = itertools.count()
@@ -68,25 +69,20 @@ class Schedule:
         self.counts = Counter[Verdict]()
 
     @property
-    def _lookback(self) -> float:
-        return self._shared.lookback * self._shared.sps
-
-    @property
     def settled(self) -> float:
         """No burst that is still to come starts before this input sample."""
-        return self._settled_at(self._source.ready)
+        rescan = self._rescans[0][0] if self._rescans else math.inf
+        faint = self._faint[0].position if self._faint else math.inf
+        undecided = self._candidates.undecided
+        first = undecided[0].position if undecided else math.inf
+        first = min(first, self._source.ready - self._lag, rescan, faint)
+        return first - self._shared.lead - self._lookback
 
     @property
     def needed(self) -> float:
         """No step that is still to come reads the input before this sample."""
         quiet = bool(self._lookback) * thresholds.QUIET_WITHIN * self._shared.sps
         return self.settled - max(self._lookback, quiet) - self._shared.matched.reach - 1
-
-    def _settled_at(self, now: float) -> float:
-        rescan = self._rescans[0][0] if self._rescans else math.inf
-        faint = self._faint[0].position if self._faint else math.inf
-        first = min(now - self._lag, rescan, faint, self._candidates.first_undecided())
-        return first - self._shared.lead - self._lookback
 
     @property
     def waiting(self) -> int:
@@ -104,8 +100,8 @@ class Schedule:
             limit += (thresholds.TAIL + 2 * self._shared.fmt.num_taps) * self._shared.sps
         self._end = limit if ended else math.inf
         self._offer(peaks)
-        if workers.threads > 1:
-            workers.map(lambda candidate: candidate.work_ahead(limit), self._candidates.leaders())
+        if len(peaks) > 1 or workers.threads > 1:
+            self._work_ahead(limit, workers)
         self._run(limit)
         while ended and self._queue:
             self._cut_off(limit)
@@ -117,32 +113,61 @@ class Schedule:
         self._delivered = []
         return [step for _, step in delivered]
 
+    def _work_ahead(self, limit: float, workers: Workers) -> None:
+        """Takes the steps that will very likely be needed: all openings, and then the bursts.
+
+        Threads can share that. One alone gains too, since its code then stays in the cache.
+        """
+        leaders = self._candidates.leaders()
+        unopened = [c.job for c in leaders if not c.job.steps and c.job.due <= limit]
+        workers.map(lambda job: job.step(0), unopened)
+        # One that holds the next may be a header with no body. Leaving it bounds the work.
+        jobs, end = [], math.inf
+        for candidate in reversed(leaders):
+            job = candidate.job
+            if job.steps and job.steps[0].verdict not in REJECTED:
+                if job.due < end:
+                    jobs.append(job)
+                end = candidate.position + self._shared.sync[1]
+        workers.map(lambda job: job.work_ahead(limit), jobs)
+
     def _run(self, limit: float) -> None:
-        queue, faint, grid, rescans = self._queue, self._faint, self._grid, self._rescans
+        queue, held = self._queue, self._candidates
         while True:
-            rescan = self._seen_at(rescans[0][1]) if rescans else math.inf
-            upcoming = min(queue[0][0] if queue else limit, limit, rescan)
-            if grid and (slot := grid.next_slot(self._now - self._lag, upcoming - self._lag)):
-                self._add(slot, grid.prior)
-            elif faint and self._seen_at(faint[0].position) <= upcoming:
-                self._admit(heapq.heappop(faint))
-            elif rescan <= upcoming:
-                self._now = max(self._now, rescan)
-                self._search_again(*rescans.popleft())
-            elif queue and queue[0][0] <= limit:
-                self._now, _, candidate = heapq.heappop(queue)
-                self._candidates.horizon = self._now - self._lag
-                self._visit(candidate)
-            else:
+            is_due = queue and queue[0][0] <= limit
+            has_others = self._faint or self._grid or self._rescans
+            if has_others and self._adds_any(queue[0][0] if is_due else limit):
+                continue
+            if not is_due:
                 return
+            self._now, _, candidate = heapq.heappop(queue)
+            held.horizon = self._now - self._lag
+            self._visit(candidate)
+
+    def _adds_any(self, until: float) -> bool:
+        """Takes the next slot, faint peak or rescan, if one is due by then."""
+        faint, grid, rescans = self._faint, self._grid, self._rescans
+        rescan = self._seen_at(rescans[0][1]) if rescans else math.inf
+        upcoming = until if until < rescan else rescan
+        if grid and (slot := grid.next_slot(self._now - self._lag, upcoming - self._lag)):
+            self._add(slot, grid.prior)
+        elif faint and self._seen_at(faint[0].position) <= upcoming:
+            self._admit(heapq.heappop(faint))
+        elif rescan <= until:
+            self._now = max(self._now, rescan)
+            self._search_again(*rescans.popleft())
+        else:
+            return False
+        return True
 
     def _cut_off(self, limit: float) -> None:
         """Closes the candidates that lack input, and lets the others wait no longer."""
         late = []
         for *_, candidate in self._queue:
             step = candidate.step
-            if step and step.layout.is_provisional:  # its closing flag may be in what there is
-                candidate.due = min(candidate.due, limit)
+            # A closing flag may be in what there is.
+            if step and step.layout.is_provisional and not step.verdict and candidate.due > limit:
+                candidate.due = candidate.job.due = limit
             if candidate.due > limit and not (step and step.verdict):
                 late.append((candidate, self._candidates.seems_a_burst(candidate)))
         for candidate, seems_a_burst in late:
@@ -158,7 +183,7 @@ class Schedule:
 
     def _offer(self, peaks: list[Peak]) -> None:
         for peak in peaks:
-            if self._shared.needs_header(peak):
+            if peak.score < self._shared.faint_below:
                 heapq.heappush(self._faint, peak)
             else:
                 self._add(peak, 0.0)
@@ -178,80 +203,81 @@ class Schedule:
             peak = peak._replace(without_tones=True)
         candidate = Candidate(shared, self._source, peak, prior)
         self._candidates.add(candidate)
-        seen = min(self._seen_at(position + shared.sync_length), position + shared.header_ends)
+        seen = min(
+            position + shared.sync_length + self._lag, position + shared.header_ends, self._end
+        )
         self._wait(candidate, max(candidate.due, position + self._lag, seen))
 
     def _seen_at(self, position: float) -> float:
         """From when all peaks up to this position are known."""
-        return min(position + self._lag, self._end)
+        time = position + self._lag
+        return time if time < self._end else self._end
 
-    def _doubted_until(self, candidate: Candidate) -> float:
+    def _doubted_until(self, candidate: Candidate, step: Step) -> float:
         """From when all peaks are known in whose sync word, or data before it, this one may lie.
 
         That is waited for if its sync word is flawed, or if its model changes: taps that fade can
         pass off silence as data.
         """
-        reading, shared = candidate.reading, self._shared
-        is_flawless = reading.over_others >= shared.highest - thresholds.FLAWLESS_WITHIN
-        if reading.message is not None or (is_flawless and reading.is_steady):
+        score, shared = step.score, self._shared
+        is_flawless = score.over_others >= shared.highest - thresholds.FLAWLESS_WITHIN
+        if (is_flawless and score.is_steady) or step.message is not None:
             return -math.inf
+        reading = candidate.reading
         reach = max(shared.sync_length, reading.sync[1] - reading.data[0])
         return self._seen_at(candidate.position + reach)
 
     def _wait(self, candidate: Candidate, until: float) -> None:
-        candidate.visit = max(until, self._now)
+        candidate.visit = until if until > self._now else self._now
         heapq.heappush(self._queue, (candidate.visit, next(self._tickets), candidate))
 
     def _close(self, candidate: Candidate, verdict: Verdict) -> None:
         candidate.verdict = verdict
         self.counts[verdict] += 1
-        if candidate.step and verdict not in DELIVERED:
-            self._candidates.standing.remove(candidate)
-        if verdict is Verdict.BURST:
+        self._candidates.close(candidate)
+        if candidate.covered and verdict is Verdict.BURST:
             self.counts[Verdict.MERGED] += len(candidate.covered)
-        else:
+        elif candidate.covered:
             self._offer(candidate.covered)
         del candidate.job
 
     def _take_step(self, candidate: Candidate) -> None:
         if not candidate.step:
-            self._candidates.standing.append(candidate)
+            self._candidates.opened.append(candidate)
         candidate.take_step()
 
     def _visit(self, candidate: Candidate) -> None:
         """Takes a candidate as far as it can go now."""
+        held = self._candidates
         while not candidate.verdict:
             step = candidate.step
             if step and step.verdict in REJECTED:
                 return self._close(candidate, step.verdict)
-            if self._candidates.is_redundant(candidate):
+            if held.is_redundant(candidate):
                 return self._close(candidate, Verdict.MERGED)
-            if (until := self._awaited(candidate)) is not None:
-                return self._wait(candidate, until)
+            if step and not step.verdict and candidate.due > self._now:
+                return self._wait(candidate, candidate.due)
+            if (step or not candidate.deferred) and (host := held.host(candidate, self._now)):
+                candidate.deferred = True
+                return self._wait(candidate, host.due)
             if step and step.verdict:
-                return self._select(candidate, step)
-            if step and self._candidates.is_crowded_out(candidate):
+                if (until := self._awaited(candidate, step)) is None:
+                    return self._select(candidate, step)
+                return self._wait(candidate, until)
+            if step and held.is_crowded_out(candidate):
                 return self._close(candidate, Verdict.GIVEN_UP)
             self._take_step(candidate)
         return None
 
-    def _awaited(self, candidate: Candidate) -> float | None:
-        """Until when a candidate must wait: for its input, or for another that bears on it."""
-        step = candidate.step
-        if step and not step.verdict and candidate.due > self._now:
-            return candidate.due
-        may_defer = step or not candidate.deferred
-        if may_defer and (host := self._candidates.host(candidate, self._now)):
-            candidate.deferred = True
-            return host.due
-        if step and step.verdict:
-            if (seen := self._doubted_until(candidate)) > self._now:
-                return seen
-            for rival in self._candidates.rivals(candidate):
-                if (until := self._resolve(rival, candidate)) is not None:
-                    return until
-            if self._lookback and step.verdict in _FAILED:
-                return self._second_chance(candidate)
+    def _awaited(self, candidate: Candidate, step: Step) -> float | None:
+        """Until when a finished candidate must wait for another that bears on it."""
+        if (seen := self._doubted_until(candidate, step)) > self._now:
+            return seen
+        for rival in self._candidates.rivals(candidate):
+            if (until := self._resolve(rival, candidate)) is not None:
+                return until
+        if self._lookback and step.verdict in _FAILED:
+            return self._second_chance(candidate)
         return None
 
     def _second_chance(self, failed: Candidate) -> float | None:
@@ -286,9 +312,10 @@ class Schedule:
         self._close(candidate, step.verdict)
         if step.verdict in DELIVERED:
             self._delivered.append((self._now, step))
-            if self._lookback and step.findings.intact and self._has_collided(candidate, step):
+            if self._lookback and step.message is not None and self._has_collided(candidate, step):
                 self._cancel(candidate, step)
-            self._candidates.forget(self._settled_at(min(self._now, self._source.ready)))
+            else:
+                self._candidates.deliver(candidate)
         if self._grid and step.verdict is Verdict.BURST:
             self._grid.see(step.findings.centred, step.findings.cfo)
         return None
@@ -305,17 +332,16 @@ class Schedule:
         replica = Replica(step.layout, step.findings, self._shared.sps, self._options)
         self._source.cancel(replica, step.due)
         held = self._candidates
-        held.standing.remove(burst)
         held.cancelled.append(burst)
         first, known = burst.position - self._lookback, held.horizon
-        for other in held.recent:
-            if other.verdict or other.position - self._shared.lead > replica.end:
+        for other in held.undecided.copy():
+            if other.position - self._shared.lead > replica.end:
                 continue
             if first <= other.position < known:
                 self._close(other, Verdict.MERGED)
             elif not other.step or other.due > replica.first:
                 if other.step:
-                    held.standing.remove(other)
+                    held.opened.remove(other)
                     other.visit = self._now
                 other.begin(other.job.afresh())
         self._requeue(lambda candidate: candidate.visit)

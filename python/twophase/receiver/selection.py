@@ -7,14 +7,15 @@ equally well, since then one is a misreading of the other.
 
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from .. import thresholds
 
 Interval = tuple[float, float]
 
 
-class Reading(NamedTuple):
+@dataclass(slots=True)
+class Reading:
     """A candidate as a scored interval. Times are in input samples, and evidence in nats."""
 
     sync: Interval  #: of its sync word
@@ -56,8 +57,9 @@ def leaks_into(strong: Reading, weak: Reading) -> bool:
 
 def are_apart(one: Reading, other: Reading) -> bool:
     """Whether neither can be a misreading of the other, by their frequencies."""
-    leaks = leaks_into(one, other) or leaks_into(other, one)
-    return differ_in_frequency(one, other) and not leaks
+    return differ_in_frequency(one, other) and not (
+        leaks_into(one, other) or leaks_into(other, one)
+    )
 
 
 def overlap(one: Reading, other: Reading) -> bool:

@@ -9,15 +9,13 @@ from ..packet import PacketFormat
 from .demodulation import Step, Verdict
 
 
-def _decibels(ratio: float) -> float:
-    return 10 * math.log10(ratio + 1e-30)
-
-
 class Tally:
     """Counts bursts: those that misfit the format, those that are too weak, and the good ones."""
 
     def __init__(self, fmt: BurstFormat | PacketFormat) -> None:
-        self._has_crc, self._gap_db = fmt.has_crc, _decibels(fmt.header.snr_gap)
+        self._has_crc, gap_db = fmt.has_crc, 10 * math.log10(fmt.header.snr_gap)
+        self._consistent_db = thresholds.CONSISTENT_FROM_DB + gap_db
+        self._weak_db = thresholds.WEAK_SNR_DB + gap_db
         self.bursts = self._misfits = self._weak = 0
         self._known_db = self._whole_db = 0.0  # sums
 
@@ -25,18 +23,22 @@ class Tally:
         """Takes note of one, and returns whether it is good."""
         if burst.verdict is Verdict.INVALID:
             return False
-        known_db, whole_db = _decibels(burst.score.known_snr), _decibels(burst.score.snr)
-        least_db = min(
-            known_db - thresholds.CONSISTENT_WITHIN_DB, thresholds.CONSISTENT_FROM_DB + self._gap_db
-        )
-        misfits = burst.verdict is Verdict.BAD_CRC if self._has_crc else whole_db < least_db
-        is_weak = (
-            not (self._has_crc or misfits) and whole_db < thresholds.WEAK_SNR_DB + self._gap_db
-        )
+        known_db = 10 * math.log10(burst.score.known_snr + 1e-30)
+        whole_db = 10 * math.log10(burst.score.snr + 1e-30)
         self.bursts += 1
-        self._misfits, self._weak = self._misfits + misfits, self._weak + is_weak
-        self._known_db, self._whole_db = self._known_db + known_db, self._whole_db + whole_db
-        return not (misfits or is_weak)
+        self._known_db += known_db
+        self._whole_db += whole_db
+        if (
+            burst.verdict is Verdict.BAD_CRC
+            if self._has_crc
+            else self._consistent_db > whole_db < known_db - thresholds.CONSISTENT_WITHIN_DB
+        ):
+            self._misfits += 1
+        elif whole_db < self._weak_db and not self._has_crc:
+            self._weak += 1
+        else:
+            return True
+        return False
 
     @property
     def is_well(self) -> bool:
