@@ -34,6 +34,8 @@ target_compile_options(gnuradio-twophase PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-l
 target_compile_options(gnuradio-twophase PRIVATE -ffp-contract=off)
 # No code reads errno, and a square root that need not set it is one instruction.
 target_compile_options(gnuradio-twophase PRIVATE -fno-math-errno)
+# Nor does any trap on floating-point errors, so loops with a comparison may be vectorized.
+target_compile_options(gnuradio-twophase PRIVATE -fno-trapping-math)
 # The library's calls of its own functions go straight to them.
 if(CMAKE_SYSTEM_NAME STREQUAL Linux)
   target_link_options(gnuradio-twophase PRIVATE LINKER:-Bsymbolic-functions)

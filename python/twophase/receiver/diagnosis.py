@@ -47,7 +47,9 @@ class Diagnosis:
         rate: float | None,
     ) -> None:
         self._fmt, self._sps, self._options = fmt, pipeline.matched.sps, pipeline.options
-        self._rate, self._samples = rate, np.nan_to_num(specimen.samples, posinf=0, neginf=0)
+        self._rate, self._samples = rate, specimen.samples
+        parts = self._samples.view(np.float32)
+        parts[~np.isfinite(parts)] = 0
         self._has_bursts = bool(tally.bursts or specimen.varies)
         self._was_searched = bool(tally.bursts or pipeline.bands.best_share)
         self._seen = [str(tally)] if tally.bursts else _candidates(pipeline)
@@ -69,7 +71,7 @@ class Diagnosis:
     @property
     def digest(self) -> int:
         """It changes when another piece of the input is kept."""
-        return zlib.crc32(self._samples.tobytes())
+        return zlib.crc32(self._samples.data)
 
     @property
     def has_signal(self) -> bool:

@@ -38,6 +38,7 @@ from .selection import Interval
 from .workers import Workers
 
 _FAILED = Verdict.BAD_CRC, Verdict.BAD_HEADER
+_GROUP = 16  # candidates whose models fit in the cache together
 
 
 class Schedule:
@@ -114,22 +115,21 @@ class Schedule:
         return [step for _, step in delivered]
 
     def _work_ahead(self, limit: float, workers: Workers) -> None:
-        """Takes the steps that will very likely be needed: all openings, and then the bursts.
+        """Takes the steps that will very likely be needed: a few openings, and then their bursts.
 
-        Threads can share that. One alone gains too, since its code then stays in the cache.
+        Threads can share that. One alone gains too, since each stage's code stays in the cache.
         """
-        leaders = self._candidates.leaders()
-        unopened = [c.job for c in leaders if not c.job.steps and c.job.due <= limit]
-        workers.map(lambda job: job.step(0), unopened)
-        # One that holds the next may be a header with no body. Leaving it bounds the work.
-        jobs, end = [], math.inf
-        for candidate in reversed(leaders):
-            job = candidate.job
-            if job.steps and job.steps[0].verdict not in REJECTED:
-                if job.due < end:
-                    jobs.append(job)
-                end = candidate.position + self._shared.sync[1]
-        workers.map(lambda job: job.work_ahead(limit), jobs)
+        jobs, end = [], limit
+        for leader in reversed(self._candidates.leaders()):
+            if leader.job.due <= end:
+                jobs.append((leader.job, end))
+            # One that holds the next may be a header with no body. Leaving it bounds the work.
+            end = min(leader.position + self._shared.sync[1], limit)
+        size = _GROUP if workers.threads == 1 else len(jobs)
+        while group := jobs[-size:]:
+            del jobs[-size:]
+            workers.map(lambda own: own[0].step(0), group)
+            workers.map(lambda own: own[0].work_ahead(own[1]), group)
 
     def _run(self, limit: float) -> None:
         queue, held = self._queue, self._candidates

@@ -93,8 +93,10 @@ def squelched(audio: Array) -> Array:
 def spectrum_of(samples: Array) -> Array:
     """Welch's average of periodograms, without DC."""
     bins = max(2 ** int(math.log2(len(samples) / _AVERAGED)), 16)
-    frames = (samples - samples.mean())[: len(samples) // bins * bins].reshape(-1, bins)
-    return np.asarray(np.mean(np.abs(np.fft.fft(frames * np.hanning(bins))) ** 2, axis=0))
+    frames = samples[: len(samples) // bins * bins].reshape(-1, bins)
+    mean, window = samples.mean(), np.hanning(bins)
+    spectra = (np.fft.fft((frame - mean) * window) for frame in frames)
+    return np.asarray(sum(own.real**2 + own.imag**2 for own in spectra)) / len(frames)
 
 
 class Band(NamedTuple):
