@@ -79,12 +79,6 @@ HWY_INLINE void start_in_zero(float* scores) {
     scores[0] = 0;
 }
 
-HWY_INLINE uint32_t bits_of(Mask mask) {
-    uint8_t bytes[8] = {};
-    hn::StoreMaskBits(floats, mask, bytes);
-    return bytes[0] | bytes[1] << 8;
-}
-
 void viterbi_kernel(const float* llrs, size_t count, float* message) {
     const size_t steps = count + code_memory;
     const Butterflies trellis;

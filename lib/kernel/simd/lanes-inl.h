@@ -116,6 +116,13 @@ HWY_INLINE Complex select(Mask mask, Complex yes, Complex no) {
 HWY_INLINE Mask equal(Int a, Int b) { return hn::RebindMask(floats, hn::Eq(a, b)); }
 HWY_INLINE Real clamp(Real x, Real low, Real high) { return hn::Min(hn::Max(x, low), high); }
 
+/// A bit for each lane.
+HWY_INLINE uint32_t bits_of(Mask mask) {
+    uint8_t bytes[8] = {};
+    hn::StoreMaskBits(floats, mask, bytes);
+    return bytes[0] | bytes[1] << 8;
+}
+
 /// The natural logarithm to within 0.001, for positive x.
 HWY_INLINE Real rough_log(Real x) {
     const Int word = hn::BitCast(ints, x);

@@ -46,13 +46,6 @@ struct Planes {
     HWY_INLINE Complex from(size_t n) const {
         return {hn::LoadU(floats, &re[n]), hn::LoadU(floats, &im[n])};
     }
-    /// The samples `offset` after a position for each lane: consecutive ones, or listed ones.
-    HWY_INLINE Complex from(size_t offset, size_t first) const { return from(first + offset); }
-    HWY_INLINE Complex from(size_t offset, const int32_t* positions) const {
-        const Int places = hn::LoadU(ints, positions);
-        return {hn::GatherIndex(floats, &re[offset], places),
-                hn::GatherIndex(floats, &im[offset], places)};
-    }
 };
 
 } // namespace gr::twophase::HWY_NAMESPACE

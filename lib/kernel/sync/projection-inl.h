@@ -7,7 +7,7 @@
 #define TWOPHASE_PROJECTION_INL_H
 #endif
 
-#include "kernel/sync/planes-inl.h"
+#include "kernel/simd/lanes-inl.h"
 
 #include <gnuradio/twophase/front_end.h>
 

@@ -6,6 +6,7 @@
 
 #include "dispatch.h"
 #include "kernel/simd/hermitian-inl.h"
+#include "kernel/sync/planes-inl.h"
 #include "kernel/sync/screen-inl.h"
 #include "sparse_scan.h"
 
@@ -21,13 +22,33 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
 
+/// The samples at an offset from consecutive positions.
+struct InTurn {
+    const Planes& x;
+    size_t first;
+
+    HWY_INLINE Complex operator()(size_t offset) const { return x.from(first + offset); }
+};
+
+/// And from listed ones.
+struct Listed {
+    const sample* in;
+    const int32_t* positions;
+
+    HWY_INLINE Complex operator()(size_t offset) const {
+        const float* parts = reinterpret_cast<const float*>(in + offset);
+        const Int places = hn::ShiftLeft<1>(hn::LoadU(ints, positions));
+        return {hn::GatherIndex(floats, parts, places), hn::GatherIndex(floats, parts + 1, places)};
+    }
+};
+
 /// Copies a pattern's samples, less their mean, for one position per lane. Returns their energy.
-template <class Positions>
-HWY_INLINE Real centre(const Planes& x, Positions positions, const pattern& known, Complex* rows) {
+template <class Samples>
+HWY_INLINE Real centre(const Samples& at_offset, const pattern& known, Complex* rows) {
     const size_t count = known.offsets.size();
     Complex mean = all(sample());
     for (size_t r = 0; r < count; ++r) {
-        rows[r] = x.from(known.offsets[r], positions);
+        rows[r] = at_offset(known.offsets[r]);
         mean = mean + rows[r];
     }
     mean = mean * all(1.0f / float(count));
@@ -87,7 +108,7 @@ HWY_INLINE Mask is_usable(Real energy) {
 }
 
 Planes planes_of(const sample* in, size_t count) {
-    Planes x(count + Screen::together * lanes);
+    Planes x(count);
     x.take(0, in, count);
     x.clear(count, x.re.size());
     return x;
@@ -100,20 +121,17 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
         return is_symmetric(known, hypotheses);
     });
     const size_t mirrored = symmetric ? hypotheses / 2 : 0, distinct = hypotheses - mirrored;
-    const bool screens = Screen::suits(patterns, setting);
-    const size_t screened = count + (screens ? setting.step * (models - 1) : 0);
-    const Planes x = planes_of(in, screened + reach);
     Buffer<Complex> rows(most_rows);
     Buffer<Real> along(most_vectors), against(most_vectors), explained(models * hypotheses);
 
-    auto test = [&](auto positions, size_t first) TWOPHASE_INLINE_LAMBDA {
+    auto test = [&](auto samples, size_t first) TWOPHASE_INLINE_LAMBDA {
         Real energy = all(0.0f);
         for (size_t h = 0; h < models * hypotheses; ++h)
             explained[h] = all(0.0f);
         for (const pattern& known : patterns) {
             const size_t length = known.offsets.size();
             const size_t rank = known.basis.size() / length / hypotheses, vectors = distinct * rank;
-            energy = energy + centre(x, positions, known, rows.data());
+            energy = energy + centre(samples, known, rows.data());
             project_all(rows.data(), rows.data(), length, known.basis.data(), length, vectors,
                         along.data(), against.data());
             for (size_t h = 0; h < hypotheses; ++h) {
@@ -134,31 +152,21 @@ void scan_kernel(const std::vector<pattern>& patterns, size_t hypotheses, size_t
                        return hn::IfThenElseZero(is_usable(energy), most / energy);
                    });
     };
-    if (!screens) {
+    if (!count || !Screen::suits(patterns, setting)) {
+        const Planes x = planes_of(in, count + reach);
         test_everywhere(out, models, count);
         for (size_t first = 0; first < count; first += lanes)
-            test(first, first);
+            test(InTurn{x, first}, first);
         return;
     }
     // The few positions that pass are gathered into whole vectors.
-    Screen screen(patterns, hypotheses, distinct, setting);
     auto& passed = out.positions;
-    for (size_t first = 0; first < count; first += lanes) {
-        if (first % Screen::block == 0)
-            screen.prepare(x, first, screened);
-        const Mask passes = screen.passes(first);
-        if (hn::AllFalse(floats, passes))
-            continue;
-        const Lanewise<float> flags(hn::IfThenElseZero(passes, all(1.0f)));
-        for (size_t n = 0; n < std::min(lanes, count - first); ++n)
-            if (flags.at[n] != 0)
-                passed.push_back(int32_t(first + n));
-    }
+    passed = Screen(patterns, hypotheses, distinct, setting, in, count).passing_positions();
     const size_t total = passed.size();
     make_room(out, models, total);
     passed.resize(total + lanes);
     for (size_t n = 0; n < total; n += lanes)
-        test(&passed[n], n);
+        test(Listed{in, &passed[n]}, n);
     passed.resize(total);
 }
 
@@ -214,7 +222,7 @@ void scan_antennas_kernel(const std::vector<pattern>& patterns, size_t hypothese
                          rank = known.basis.size() / length / hypotheses;
             for (int a = 0; a < antennas; ++a) {
                 Complex* own = &rows[a * length];
-                const Mask usable = is_usable(centre(x[a], position, known, own));
+                const Mask usable = is_usable(centre(InTurn{x[a], position}, known, own));
                 for (size_t r = 0; r < length; ++r)
                     own[r] = select(usable, own[r], all(sample()));
             }

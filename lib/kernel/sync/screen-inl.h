@@ -7,7 +7,9 @@
 #define TWOPHASE_SCREEN_INL_H
 #endif
 
+#include "kernel/simd/transpose-inl.h"
 #include "kernel/sync/projection-inl.h"
+#include "receiver/pool.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::twophase::HWY_NAMESPACE {
@@ -20,7 +22,7 @@ struct Segments {
 
     size_t size = 0, count = 0, pairs = 0;
     std::vector<sample> shared;  ///< by row; of energy 1 in each segment
-    std::vector<sample> sums;    ///< of its conjugates, by segment
+    std::vector<sample> sums;    ///< minus its sum, by segment
     std::vector<sample> weights; ///< by offset and pair; the later segment takes the conjugate
 
     Segments(const pattern& known, size_t hypotheses, size_t distinct) {
@@ -43,7 +45,7 @@ private:
         }
         sums.assign(count, 0), weights.assign(distinct * pairs, 0);
         for (size_t r = 0; r < length; ++r)
-            sums[r / size] += std::conj(shared[r] /= std::sqrt(energies[r / size]));
+            sums[r / size] -= shared[r] /= std::sqrt(energies[r / size]);
         for (size_t h = 0; h < distinct; ++h) {
             std::vector<sample> exact(count);
             for (size_t r = 0; r < length; ++r)
@@ -67,27 +69,10 @@ private:
     }
 };
 
-/// For a block of positions at a time. Neighbouring taps share their correlations in it.
+/// Each lane takes a run of positions of its own. The next row is then the next vector in memory,
+/// so no load straddles two. Neighbouring taps share their correlations.
 class Screen {
 public:
-    static constexpr size_t block = 512;
-    /// Vectors of positions that share the loop over the rows. It may read so many past the end.
-    static constexpr size_t together = 4;
-
-    Screen(const std::vector<pattern>& patterns, size_t hypotheses, size_t distinct,
-           const scan_screen& setting)
-        : d_patterns(patterns), d_setting(setting), d_hypotheses(hypotheses), d_distinct(distinct),
-          d_length(block + (setting.step * setting.floors.size() / lanes + 1) * lanes),
-          d_explained((hypotheses + 2) * d_length), d_sums(together * Extent(patterns).most_rows),
-          d_even(Extent(patterns).most_rows), d_odd(Extent(patterns).most_rows), d_along(distinct),
-          d_against(distinct), d_means(d_length + Extent(patterns).reach),
-          d_scatter(d_length + Extent(patterns).reach + lanes) {
-        d_means.clear(0, d_means.re.size());
-        std::fill_n(d_explained.data(), (hypotheses + 2) * d_length, 0.0f);
-        for (size_t n = 0; n < patterns.size(); ++n)
-            d_segments.emplace_back(patterns[n], hypotheses, distinct);
-    }
-
     /// Whether there is a screen: one is asked for, and each pattern's rows are a step apart.
     static bool suits(const std::vector<pattern>& patterns, const scan_screen& setting) {
         const auto has_gap = [&](size_t a, size_t b) { return b != a + setting.step; };
@@ -98,156 +83,179 @@ public:
                });
     }
 
-    /// Gets ready for the positions from `first` on, as far as they are before `end`.
-    void prepare(const Planes& x, size_t first, size_t end) {
-        d_first = first;
-        const size_t hypotheses = d_hypotheses, distinct = d_distinct, length = d_length;
-        const size_t count = std::min(length, end - first);
-        Real *along = d_along.data(), *against = d_against.data();
-        for (size_t part = 0; part < d_patterns.size(); ++part) {
-            const Segments& own = d_segments[part];
-            const std::vector<size_t>& offsets = d_patterns[part].offsets;
-            set_moments(x, first + offsets[0], count, offsets);
-            for (size_t n = 0; n < count; n += lanes) {
-                auto add = [&](size_t row, Real value) TWOPHASE_INLINE_LAMBDA {
-                    float* sum = &d_explained[row * length + n];
-                    value = part ? hn::Load(floats, sum) + value : value;
-                    hn::Store(value, floats, sum);
-                    return value;
-                };
-                const size_t which = n / lanes % together;
-                if (which == 0)
-                    distinct < hypotheses ? correlate<true>(x, first + n, offsets, own)
-                                          : correlate<false>(x, first + n, offsets, own);
-                Complex mean;
-                add(hypotheses, energy_about(mean, n, offsets.size()));
-                fold(own, &d_sums[which], mean);
-                project_all(d_even.data(), d_odd.data(), own.pairs, own.weights.data(), own.pairs,
-                            distinct, along, against);
-                Real most = all(0.0f);
-                for (size_t h = 0; h < distinct; ++h)
-                    most = hn::Max(most, add(h, along[h]));
-                for (size_t h = distinct; h < hypotheses; ++h)
-                    most = hn::Max(most, add(h, against[hypotheses - 1 - h]));
-                hn::Store(most, floats, &d_explained[(hypotheses + 1) * length + n]);
-            }
-        }
+    /// For `count` positions, of which there must be some.
+    Screen(const std::vector<pattern>& patterns, size_t hypotheses, size_t distinct,
+           const scan_screen& setting, const sample* in, size_t count)
+        : d_patterns(patterns), d_setting(setting), d_hypotheses(hypotheses), d_distinct(distinct),
+          d_run((count + lanes - 1) / lanes), d_ahead(setting.step * (setting.floors.size() - 1)),
+          d_ring(size_t(2) << std::ilogb(d_ahead + together)),
+          d_length(d_run + d_ahead + Extent(patterns).reach), d_rows(d_length + together),
+          d_groups(d_length + together), d_folded(2 * together * Extent(patterns).most_rows),
+          d_along(distinct), d_against(distinct), d_sums(hypotheses),
+          d_explained(d_ring * (hypotheses + 2)) {
+        for (const pattern& known : patterns)
+            d_segments.emplace_back(known, hypotheses, distinct);
+        const sample* runs[lanes];
+        for (size_t lane = 0; lane < lanes; ++lane) // the last ones may overlap
+            runs[lane] = in + (d_starts[lane] = std::min(lane * d_run, count - d_run));
+        for (size_t n = 0; n + 1 < d_length; n += 2)
+            transpose_pair(runs, n, &d_rows[n]);
+        Lanewise<float> re, im; // the last row may be an odd one
+        for (size_t lane = 0; lane < lanes; ++lane)
+            re.at[lane] = runs[lane][d_length - 1].real(),
+            im.at[lane] = runs[lane][d_length - 1].imag();
+        for (size_t n = d_length - 1; n < d_length + together; ++n)
+            d_rows[n] = {hn::Load(floats, re.at), hn::Load(floats, im.at)};
+        set_groups();
     }
 
-    HWY_INLINE Mask passes(size_t position) const {
-        // Taps that may each have an offset of their own explain more, and mostly not enough.
-        const float* row = &d_explained[position - d_first];
-        const Mask may_pass = passes(row, d_hypotheses + 1, 1);
-        return hn::AllFalse(floats, may_pass) ? may_pass : passes(row, 0, d_hypotheses);
+    /// In order.
+    receiver::pooled<int32_t> passing_positions() {
+        receiver::pooled<int32_t> passed;
+        for (size_t first = 0; first < d_run + d_ahead; first += together) {
+            for (size_t part = 0; part < d_patterns.size(); ++part)
+                d_distinct < d_hypotheses ? explain<true>(first, part)
+                                          : explain<false>(first, part);
+            for (size_t n = first - d_ahead; n != first - d_ahead + together; ++n) {
+                // Taps that may each have an offset of their own explain more, and mostly not
+                // enough.
+                if (n >= d_run || hn::AllFalse(floats, passes(n, d_hypotheses + 1, 1)))
+                    continue;
+                for (uint32_t bits = bits_of(passes(n, 0, d_hypotheses)); bits; bits &= bits - 1)
+                    passed.push_back(int32_t(d_starts[__builtin_ctz(bits)] + n));
+            }
+        }
+        std::sort(passed.begin(), passed.end());
+        passed.erase(std::unique(passed.begin(), passed.end()), passed.end());
+        return passed;
     }
 
 private:
+    static constexpr size_t together = 2; // positions that share the loop over the rows
+    static constexpr size_t group = 8;
+
+    /// Of some rows: their mean, and their energy about it.
+    struct Moments {
+        Complex mean;
+        Real scatter;
+    };
+
     const std::vector<pattern>& d_patterns;
     const scan_screen& d_setting;
-    const size_t d_hypotheses, d_distinct, d_length;
+    const size_t d_hypotheses, d_distinct;
+    const size_t d_run, d_ahead; // a lane's positions, and those more that its last taps take
+    const size_t d_ring, d_length;
+    size_t d_starts[lanes];
     std::vector<Segments> d_segments;
-    size_t d_first = 0;
-    Buffer<float> d_explained; // a row per hypothesis, one of the energy, and one of the best
-    Buffer<Complex> d_sums, d_even, d_odd;
-    Buffer<Real> d_along, d_against;
-    // Of `group` rows from each position on: their mean, and their energy about it.
-    static constexpr size_t group = 8;
-    Planes d_means;
-    Buffer<float> d_scatter;
-    const Planes* d_rows = nullptr;
-    size_t d_rows_first = 0;
+    Buffer<Complex> d_rows;
+    Buffer<Moments> d_groups; // of `group` rows from each on
+    Buffer<Complex> d_folded;
+    Buffer<Real> d_along, d_against, d_sums, d_explained;
 
-    /// Whether these rows of `d_explained` pass for some number of taps.
-    HWY_INLINE Mask passes(const float* at, size_t first, size_t count) const {
-        const size_t models = d_setting.floors.size();
-        const Real energy = hn::Load(floats, at + d_hypotheses * d_length);
+    /// Of one of the latest positions: what each hypothesis explains, the energy, and the best.
+    HWY_INLINE Real* explained(size_t position) const {
+        return &d_explained[(position & (d_ring - 1)) * (d_hypotheses + 2)];
+    }
+
+    /// Whether any of these entries of explained() passes for some number of taps.
+    HWY_INLINE Mask passes(size_t position, size_t first, size_t count) const {
+        const Real energy = explained(position)[d_hypotheses];
         Mask any = hn::FirstN(floats, 0);
-        for (size_t h = first; h < first + count; ++h) {
-            Real sum = all(0.0f);
-            for (size_t m = 0; m < models; ++m) {
-                sum = sum + hn::LoadU(floats, at + h * d_length + m * d_setting.step);
-                any = hn::Or(any, sum > all(d_setting.floors[m]) * energy);
-            }
+        const Real* before = nullptr;
+        Real* sums = d_sums.data();
+        for (float floor : d_setting.floors) {
+            const Real* own = explained(position) + first;
+            Real most = before ? all(0.0f) : explained(position)[d_hypotheses + 1];
+            for (size_t h = 0; h < count && before; ++h)
+                most = hn::Max(most, sums[h] = before[h] + own[h]);
+            any = hn::Or(any, most > all(floor) * energy);
+            before = before ? sums : own, position += d_setting.step;
         }
         return any;
     }
 
     /// Neighbouring positions share most of their rows, so the rows' moments are taken in groups.
-    void set_moments(const Planes& x, size_t first, size_t count,
-                     const std::vector<size_t>& offsets) {
-        const size_t step = d_setting.step, groups = offsets.size() / group;
-        d_rows = &x, d_rows_first = first;
-        for (size_t n = 0; groups && n < count + (groups - 1) * group * step; n += lanes) {
-            const Complex origin = x.from(first + n);
-            Complex total = all(sample());
-            Real squares = all(0.0f);
-            for (size_t r = 1; r < group; ++r) {
-                const Complex row = x.from(first + n + r * step) - origin;
-                total = total + row, squares = squares + norm(row);
-            }
-            const Complex mean = total * all(1.0f / group);
-            d_means.put(n, mean + origin);
-            hn::StoreU(hn::NegMulAdd(norm(mean), all(float(group)), squares), floats,
-                       &d_scatter[n]);
-        }
+    /// Those come from their halves (Chan, Golub and LeVeque, The American Statistician 37, 1983).
+    void set_groups() {
+        const size_t step = d_setting.step, length = d_length + together;
+        const Complex* rows = d_rows.data();
+        Moments* groups = d_groups.data();
+        auto joined = [](const Moments& a, const Moments& b, size_t each) TWOPHASE_INLINE_LAMBDA {
+            const Complex apart = b.mean - a.mean;
+            return Moments{add_product(a.mean, all(0.5f), apart),
+                           hn::MulAdd(norm(apart), all(float(each) / 2), a.scatter + b.scatter)};
+        };
+        for (size_t n = 0; n + step < length; ++n)
+            groups[n] = joined({rows[n], all(0.0f)}, {rows[n + step], all(0.0f)}, 1);
+        for (size_t each = 2; each < group; each *= 2)
+            for (size_t n = 0; n + (2 * each - 1) * step < length; ++n)
+                groups[n] = joined(groups[n], groups[n + each * step], each);
     }
 
-    /// The energy of so many rows about their mean. The first row stands in for that until it is
-    /// known, so that DC costs no precision.
-    HWY_INLINE Real energy_about(Complex& mean, size_t n, size_t rows) const {
+    /// Of so many rows from `first` on. The first row stands in for their mean until that is known,
+    /// so that DC costs no precision.
+    HWY_INLINE Moments moments(size_t first, size_t count) const {
         const size_t step = d_setting.step;
-        const Complex origin = d_rows->from(d_rows_first + n);
+        const Complex origin = d_rows[first];
         Complex total = all(sample());
         Real between = all(0.0f), within = between;
-        size_t r = 0;
-        for (; r + group <= rows; r += group) {
-            const Complex own = d_means.from(n + r * step) - origin;
+        size_t n = first;
+        for (size_t r = group; r <= count; r += group, n += group * step) {
+            const Complex own = d_groups[n].mean - origin;
             total = total + own, between = between + norm(own);
-            within = within + hn::LoadU(floats, &d_scatter[n + r * step]);
+            within = within + d_groups[n].scatter;
         }
         total = total * all(float(group)), within = hn::MulAdd(between, all(float(group)), within);
-        for (; r < rows; ++r) {
-            const Complex own = d_rows->from(d_rows_first + n + r * step) - origin;
+        for (size_t r = 0; r < count % group; ++r, n += step) {
+            const Complex own = d_rows[n] - origin;
             total = total + own, within = within + norm(own);
         }
-        total = total * all(1.0f / float(rows));
-        mean = total + origin;
-        return hn::NegMulAdd(norm(total), all(float(rows)), within);
+        total = total * all(1.0f / float(count));
+        return {total + origin, hn::NegMulAdd(norm(total), all(float(count)), within)};
     }
 
-    /// Sets each segment's correlations with the rows, for the next few vectors of positions.
+    /// Adds what a pattern gives to explained(), at `together` positions.
     template <bool IsReal>
-    HWY_INLINE void correlate(const Planes& x, size_t position, const std::vector<size_t>& offsets,
-                              const Segments& by) {
-        const float *re = x.re.data() + position + offsets[0],
-                    *im = x.im.data() + position + offsets[0];
-        const sample* shared = by.shared.data();
-        const size_t length = offsets.size(), size = by.size, step = d_setting.step;
-        Complex* out = d_sums.data();
-        for (size_t r = 0; r < length; out += together) {
-            Complex a = all(sample()), b = a, c = a, d = a;
-            for (const size_t end = std::min(r + size, length); r < end;
-                 ++r, re += step, im += step) {
-                auto add = [&](Complex sum, size_t n) TWOPHASE_INLINE_LAMBDA {
-                    const Complex row{hn::LoadU(floats, re + n), hn::LoadU(floats, im + n)};
-                    return IsReal ? add_product(sum, all(shared[r].real()), row)
-                                  : add_conj_product(sum, all(shared[r]), row);
-                };
-                a = add(a, 0), b = add(b, lanes), c = add(c, 2 * lanes), d = add(d, 3 * lanes);
-            }
-            out[0] = a, out[1] = b, out[2] = c, out[3] = d;
+    HWY_INLINE void explain(size_t first, size_t part) {
+        const Segments& by = d_segments[part];
+        const size_t length = d_patterns[part].offsets.size(), step = d_setting.step;
+        const size_t start = first + d_patterns[part].offsets[0], pairs = by.pairs, size = by.size;
+        const size_t hypotheses = d_hypotheses, distinct = d_distinct;
+        const Moments own[together] = {moments(start, length), moments(start + 1, length)};
+        const Complex* rows = &d_rows[start];
+        const sample *shared = by.shared.data(), *of_mean = by.sums.data();
+        auto add = [](Complex sum, sample by, Complex row) TWOPHASE_INLINE_LAMBDA {
+            return IsReal ? add_product(sum, all(by.real()), row)
+                          : add_conj_product(sum, all(by), row);
+        };
+        // A segment's correlation with the rows less their mean.
+        auto correlate = [&](size_t segment, Complex* sums) TWOPHASE_INLINE_LAMBDA {
+            for (size_t n = 0; n < together; ++n)
+                sums[n] = add(all(sample()), of_mean[segment], own[n].mean);
+            for (size_t r = segment * size, end = std::min(r + size, length); r < end; ++r)
+                for (size_t n = 0; n < together; ++n)
+                    sums[n] = add(sums[n], shared[r], rows[r * step + n]);
+        };
+        Complex *even = d_folded.data(), *odd = even + together * pairs;
+        for (size_t s = 0, last = by.count - 1; s < pairs; ++s, --last) {
+            Complex early[together], late[together];
+            correlate(s, early), correlate(last, late);
+            for (size_t n = 0; n < together; ++n)
+                even[n * pairs + s] = early[n] + late[n], odd[n * pairs + s] = early[n] - late[n];
         }
-    }
-
-    /// Sets the sum and the difference of each pair's correlations with the rows less their mean.
-    HWY_INLINE void fold(const Segments& by, const Complex* sums, Complex mean) {
-        const Complex less = mean * all(-1.0f);
-        const sample* of_mean = by.sums.data();
-        Complex *even = d_even.data(), *odd = d_odd.data();
-        for (size_t s = 0, last = by.count - 1, pairs = by.pairs; s < pairs; ++s, --last) {
-            const Complex early = add_product(sums[s * together], all(of_mean[s]), less),
-                          late = add_product(sums[last * together], all(of_mean[last]), less);
-            even[s] = early + late, odd[s] = early - late;
+        Real *along = d_along.data(), *against = d_against.data();
+        for (size_t n = 0; n < together; ++n) {
+            project_all(even + n * pairs, odd + n * pairs, pairs, by.weights.data(), pairs,
+                        distinct, along, against);
+            Real *out = explained(first + n), most = all(0.0f);
+            auto put = [&](size_t entry, Real value) TWOPHASE_INLINE_LAMBDA {
+                return out[entry] = part ? out[entry] + value : value;
+            };
+            for (size_t h = 0; h < distinct; ++h)
+                most = hn::Max(most, put(h, along[h]));
+            for (size_t h = distinct; h < hypotheses; ++h)
+                most = hn::Max(most, put(h, against[hypotheses - 1 - h]));
+            put(hypotheses, own[n].scatter), out[hypotheses + 1] = most;
         }
     }
 };
