@@ -11,6 +11,8 @@ namespace {
 void report_symbols(const burst& b, bool with_bits, findings& out) {
     const layout& format = *b.format;
     const uint8_t* decisions = b.symbols.decision.at(0);
+    const int bits = format.bits;
+    const bool is_differential = format.is_differential();
     out.symbols.resize(format.places.size());
     std::transform(format.places.begin(), format.places.end(), out.symbols.begin(),
                    [=](int k) { return decisions[k]; });
@@ -19,10 +21,11 @@ void report_symbols(const burst& b, bool with_bits, findings& out) {
     out.bits.resize(format.places.size() * format.bits);
     uint8_t* next = out.bits.data();
     for (int k : format.places) {
-        const int before = !format.is_differential() ? 0
-                           : format.is_data(k - 1)   ? decisions[k - 1]
-                                                     : format.reference(k - 1);
-        for (int bit = format.bits, value = format.value(decisions[k], before); bit-- > 0;)
+        int value = decisions[k];
+        if (is_differential)
+            value = format.value(value, format.is_data(k - 1) ? decisions[k - 1]
+                                                              : format.reference(k - 1));
+        for (int bit = bits; bit-- > 0;)
             *next++ = value >> bit & 1;
     }
     out.llrs = b.symbols.llrs;
@@ -31,8 +34,8 @@ void report_symbols(const burst& b, bool with_bits, findings& out) {
     const int fitted = b.antennas[0].num_taps();
     const float scale = float(1 / (1 + 2 * (fitted + 1 + b.freedom.gain) / b.rows().size()));
     for (size_t n = 0; n < out.llrs.size(); ++n) {
-        const bool agrees = (out.llrs[n] > 0) == out.bits[n]; // the likeliest sequence decides
-        out.llrs[n] = agrees ? scale * out.llrs[n] : out.bits[n] ? 1e-6f : -1e-6f;
+        const float sign = float(2 * out.bits[n] - 1); // the likeliest sequence decides
+        out.llrs[n] = sign * std::max(1e-6f, sign * scale * out.llrs[n]);
     }
 }
 
@@ -55,7 +58,10 @@ void report_levels(const burst& b, span used, findings& out) {
     const int count = format.size() + format.taps - 1, middle = int(b.segment.middle());
     const span rows = b.rows();
     scratch<sample> turns(count);
-    phasors(turns.data(), {0, format.rotation, 0}, nullptr, count);
+    if (format.rotation)
+        phasors(turns.data(), {0, format.rotation, 0}, nullptr, count);
+    else
+        fill_with(turns.data(), count, sample(1));
     out.samples.resize(b.antennas.size() * count);
     sample* samples = out.samples.data();
     out.taps.reserve(b.antennas.size() * format.taps);

@@ -135,8 +135,8 @@ double share_at_rails(const sample* samples, size_t count) {
     const size_t step = count / 256 + 1;
     float low = INFINITY, high = -INFINITY;
     for (size_t n = 0; n < count; n += step) {
-        low = std::min({low, samples[n].real(), samples[n].imag()});
-        high = std::max({high, samples[n].real(), samples[n].imag()});
+        low = std::min(low, std::min(samples[n].real(), samples[n].imag()));
+        high = std::max(high, std::max(samples[n].real(), samples[n].imag()));
     }
     int at_rails = 0, all = 0;
     for (size_t n = 0; n < count; n += step)

@@ -35,6 +35,7 @@ void prepare(const sample* in, size_t size, const filter_run& run, double cfo_dr
     auto less = [](double cycles)
                     TWOPHASE_INLINE_LAMBDA { return all(float(std::rint(cycles) - cycles)); };
     const Real lane = hn::Iota(floats, 0.0f), half_drift = all(float(-cfo_drift / 2));
+    float *re = x.re.data(), *im = x.im.data();
     const Complex change = turned_by(less(cfo_drift * lanes * lanes));
     for (int64_t n = 0; n < int64_t(length);) {
         const double time = double(first + n) - run.start, cfo = run.cfo + cfo_drift * time;
@@ -43,7 +44,9 @@ void prepare(const sample* in, size_t size, const filter_run& run, double cfo_dr
         Complex phasor = turned_by(rise * lane + start);
         Complex unit = turned_by(half_drift * all(2.0f * lanes) * lane + step);
         for (const int64_t last = std::min<int64_t>(n + piece, length); n < last; n += lanes) {
-            x.put(n, x.from(n) * phasor);
+            const Complex value =
+                Complex{hn::LoadU(floats, re + n), hn::LoadU(floats, im + n)} * phasor;
+            hn::StoreU(value.re, floats, re + n), hn::StoreU(value.im, floats, im + n);
             phasor = phasor * unit;
             unit = unit * change;
         }

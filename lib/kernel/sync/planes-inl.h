@@ -39,10 +39,6 @@ struct Planes {
         for (; n < count; ++n)
             to_re[n] = in[n].real() - dc.real(), to_im[n] = in[n].imag() - dc.imag();
     }
-    HWY_INLINE void put(size_t n, Complex values) {
-        hn::StoreU(values.re, floats, &re[n]);
-        hn::StoreU(values.im, floats, &im[n]);
-    }
     HWY_INLINE Complex from(size_t n) const {
         return {hn::LoadU(floats, &re[n]), hn::LoadU(floats, &im[n])};
     }

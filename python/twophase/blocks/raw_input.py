@@ -71,7 +71,7 @@ class RawInputBlock(StreamBlock, gr.basic_block):
         self._sent = self._free = 0  # the stream's next sample, and its first that no burst has
         self._restarted, self._adviser = False, Adviser(receiver)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.ask_for_pieces(1 << 19)
+        self.ask_for_pieces(1 << 18)  # the buffer then holds 0.2 s of an RTL-SDR
 
     def set_options(self, **changes: Any) -> None:
         """As `Receiver.set_options`; also `carrier_hz`, `max_cfo_hz` and a `samp_rate` for them."""
