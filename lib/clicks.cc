@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "receiver/regression.h"
+
 #include <gnuradio/twophase/front_end.h>
 
 #include <algorithm>
@@ -20,6 +22,31 @@ double mean_power(const sample* samples, size_t first, size_t end) {
     for (size_t n = first; n < end; ++n)
         sum += power(samples[n]);
     return first < end ? sum / double(end - first) : 0;
+}
+
+/// Whether the samples from `first` to `end` follow from those before, by a predictor that is
+/// fitted to the next `count` (Vaseghi and Rayner, IEE Proc. I 137, 1990). A chance peak of signals
+/// that fill a part of the band leaves up to `ratio` times the predictor's usual error, and a click
+/// that many times their power. The limit lies midway, in decibels.
+bool is_predictable(const sample* samples, size_t first, size_t end, size_t count, double ratio) {
+    constexpr int order = 4; // two poles each for our channel and for one beside it
+    const int rows = int(count) - order;
+    if (first < order || rows < 4 * order)
+        return false;
+    const sample* x = samples + end;
+    receiver::regression fit({x + order, x + 3, x + 2, x + 1, x}, rows, nullptr);
+    const double energy = fit.residual(0);
+    for (int lag = 1; lag <= order; ++lag)
+        fit.include(lag);
+    const double limit = ratio * std::sqrt(energy * fit.residual(0)) / rows;
+    for (size_t n = first; n < end; ++n) {
+        sample error = samples[n];
+        for (int lag = 1; lag <= order; ++lag)
+            error -= sample(fit.coefficient(lag, 0)) * samples[n - lag];
+        if (!(power(error) < limit))
+            return false;
+    }
+    return true;
 }
 
 /// Interpolates the samples at `places`. Any that would exceed `limit` in power becomes zero.
@@ -95,15 +122,17 @@ size_t click_filter::run(sample* samples, size_t first, size_t size, bool ended)
             if (n + ahead > size && !ended)
                 break;
             const size_t end = std::min(n + longest, size);
-            const double after = mean_power(samples, end, std::min(end + window, size));
+            const size_t later = std::min(window, size - end);
+            const double after = mean_power(samples, end, end + later);
             mean = std::max(mean, std::isfinite(after) ? after : own);
-            std::vector<size_t> places;
-            double energy = 0;
-            for (size_t k = n; k < end && own > ratio * mean; ++k)
-                if (power(samples[k]) > ratio * mean)
-                    places.push_back(k), energy += power(samples[k]);
-            if (energy > least_energy * mean) {
-                interpolate(interpolator, places, ratio * mean, samples, size);
+            if (own > ratio * mean) {
+                std::vector<size_t> places;
+                double energy = 0;
+                for (size_t k = n; k < end; ++k)
+                    if (power(samples[k]) > ratio * mean)
+                        places.push_back(k), energy += power(samples[k]);
+                if (energy > least_energy * mean && !is_predictable(samples, n, end, later, ratio))
+                    interpolate(interpolator, places, ratio * mean, samples, size);
                 own = power(samples[n]);
             }
         }

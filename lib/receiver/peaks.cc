@@ -9,7 +9,7 @@ namespace gr::twophase::receiver {
 
 namespace {
 
-constexpr size_t positions_at_once = 8192; // their results stay in the cache
+constexpr size_t positions_at_once = 8192; // their rows stay in the cache
 
 /// Minus the log of the chance that k complex parameters explain `share` of n samples of white
 /// noise. That share is Beta(k, n - k) distributed, and
@@ -101,7 +101,7 @@ std::vector<size_t> local_maxima(const double* positions, const double* scores, 
 }
 
 void limit_overshoot(sample* values, size_t blocks, size_t block, float ratio) {
-    std::vector<float> energies(blocks);
+    buffer<float> energies(blocks);
     for (size_t b = 0; b < blocks; ++b)
         energies[b] = energy(values + b * block, int(block));
     for (size_t b = 2; b + 2 < blocks; ++b) {

@@ -95,6 +95,17 @@ def test_the_peaks_of_strong_channels_beside_ours_are_no_clicks():
     assert link.right(samples + others * 10 * samples.std() / others.std(), bits) == 30
 
 
+@pytest.mark.parametrize(("sps", "away"), [(8, 1.7), (15, -2.5)])
+def test_a_rare_peak_of_one_channel_beside_ours_is_no_click(sps, away):
+    link = RadioLink(BurstFormat("mseq63", 300, 3, "8psk"), sps, snr_db=24)
+    samples, bits = link.send(20)
+    white = link.noisy(0 * samples).reshape(20, -1)
+    white[:, 200 * sps] += 4.5 * np.sqrt(sps / 1.3) * white.std()  # 20 times the mean power
+    beside = np.abs(np.fft.fftfreq(len(samples), 1 / sps) - away) < 0.65
+    other = np.fft.ifft(np.fft.fft(white.ravel()) * beside)
+    assert link.right(samples + other * 4 / other.std(), bits) >= 19
+
+
 @links("bpsk", "barker", "qpsk")
 def test_clipping_by_10_db(link):
     samples, bits = link.send(100)
