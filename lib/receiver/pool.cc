@@ -12,11 +12,7 @@ namespace {
 // is under 8 MiB in all.
 constexpr int smallest_order = 6, largest_order = 18;
 constexpr size_t most_kept = size_t(1) << 19;
-#ifdef __SANITIZE_ADDRESS__
-constexpr size_t largest = 0; // so that it sees each block's bounds and life
-#else
-constexpr size_t largest = size_t(1) << largest_order;
-#endif
+constexpr size_t largest = size_t(reuses_memory) << largest_order;
 
 struct free_block {
     free_block* next;

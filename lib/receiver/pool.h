@@ -12,6 +12,13 @@
 
 namespace gr::twophase::receiver {
 
+/// The address sanitizer sees a block's bounds and life only if each comes from the heap.
+#ifdef __SANITIZE_ADDRESS__
+inline constexpr bool reuses_memory = false;
+#else
+inline constexpr bool reuses_memory = true;
+#endif
+
 TWOPHASE_API void* take_block(size_t bytes);
 /// Any thread may give it back, with the size that it was taken with.
 TWOPHASE_API void give_block(void* block, size_t bytes);
@@ -72,7 +79,7 @@ template <class T>
 class scratch {
 public:
     explicit scratch(size_t size)
-        : d_large(size * sizeof(T) > sizeof d_small ? size : 0), d_size(size),
+        : d_large(reuses_memory && size * sizeof(T) <= sizeof d_small ? 0 : size), d_size(size),
           d_values(d_large.size() ? d_large.data() : reinterpret_cast<T*>(d_small)) {}
     scratch(const scratch& other) : scratch(other.d_size) {
         std::memcpy(d_values, other.d_values, d_size * sizeof(T));

@@ -53,12 +53,14 @@ def test_a_lead_in_of_any_length_gives_no_false_burst(listed, sent, finished):
     assert len(finished) <= 15
 
 
-def test_a_run_of_headers_costs_a_bounded_share_and_is_counted(finished):
+@pytest.mark.parametrize(("pieces", "threads"), [(1, 1), (1, 2), (150, 2)])
+def test_a_run_of_headers_costs_a_bounded_share_and_is_counted(finished, pieces, threads):
     fmt, link = PacketFormat(), RadioLink(PacketFormat(), 2)
     header = fmt.modulate(bytes(1500))[: fmt.header.num_symbols]
     symbols = np.r_[np.tile(header, 200), fmt.modulate(b"after"), np.zeros(26000)]
-    receiver = Receiver(fmt, 2)
-    packets = receiver.push(link.noisy(link.wave(symbols, 20, len(symbols)))) + receiver.flush()
+    receiver = Receiver(fmt, 2, threads=threads)
+    cut = np.array_split(link.noisy(link.wave(symbols, 20, len(symbols))), pieces)
+    packets = [packet for piece in cut for packet in receiver.push(piece)] + receiver.flush()
     assert [packet.data for packet in packets] == [b"after"]
     counts = receiver.counts()
     assert counts["given_up"] > 150

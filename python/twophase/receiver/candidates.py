@@ -213,16 +213,15 @@ class Candidates:
         for candidate in self.undecided:
             if not candidate.is_strong:
                 continue
-            last = leaders[-1] if leaders else None
-            # Until a header is read, a weak peak after it may be a chance match in its data.
-            if last and shared.has_header and last.stands_out and not candidate.stands_out:
-                continue
-            is_near = last and candidate.position < max(
-                last.due, last.position + shared.header_ends
-            )
-            if last and is_near and selection.conflict(last.reading, candidate.reading):
-                if not candidate.outscores(last):
+            if leaders:
+                last = leaders[-1]
+                # Until a header is read, a weak peak after it may be a chance match in its data.
+                if shared.has_header and last.stands_out and not candidate.stands_out:
                     continue
-                leaders.pop()
+                is_near = candidate.position < last.position + shared.header_ends
+                if is_near and selection.conflict(last.reading, candidate.reading):
+                    if not candidate.outscores(last):
+                        continue
+                    leaders.pop()
             leaders.append(candidate)
         return leaders
