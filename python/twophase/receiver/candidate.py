@@ -28,20 +28,21 @@ class Candidate:
         """Whether it is a slot, or a peak that a chance match in data hardly reaches."""
         return self.score is None or self.score >= thresholds.DISTINCT_PEAK * self._shared.threshold
 
-    @property
-    def reading(self) -> Reading:
-        """By its latest step that was no rejection."""
-        if not self._reading:
-            self._reading = self._shared.reading(self._peak, self._shown)
-        return self._reading
-
     def begin(self, job: Job) -> None:
+        """With no step taken."""
         self.job = job
         self.steps = 0  #: that have been taken
         self.step: Step | None = None  #: the last of those
         self.due = job.due  #: the sample that the next reads up to
         self._shown: Step | None = None
         self._reading: Reading | None = None
+
+    @property
+    def reading(self) -> Reading:
+        """By its latest step that was no rejection. A burst that stands alone never needs it."""
+        if not self._reading:
+            self._reading = self._shared.reading(self._peak, self._shown)
+        return self._reading
 
     def take_step(self) -> None:
         step = self.step = self.job.step(self.steps)

@@ -205,23 +205,3 @@ class Candidates:
             )
             for other in self.undecided + self.delivered
         )
-
-    def leaders(self) -> list[Candidate]:
-        """Those that will very likely be demodulated in full."""
-        leaders: list[Candidate] = []
-        shared = self._shared
-        for candidate in self.undecided:
-            if not candidate.is_strong:
-                continue
-            if leaders:
-                last = leaders[-1]
-                # Until a header is read, a weak peak after it may be a chance match in its data.
-                if shared.has_header and last.stands_out and not candidate.stands_out:
-                    continue
-                is_near = candidate.position < last.position + shared.header_ends
-                if is_near and selection.conflict(last.reading, candidate.reading):
-                    if not candidate.outscores(last):
-                        continue
-                    leaders.pop()
-            leaders.append(candidate)
-        return leaders

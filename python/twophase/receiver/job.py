@@ -52,8 +52,8 @@ class Job:
             del self._loop  # its memory serves the next candidate
         return step
 
-    def work_ahead(self, limit: float) -> None:
-        """Takes its steps up to this sample early, in any thread."""
+    def run_to(self, limit: float) -> None:
+        """Takes its steps as far as they read up to this sample, in any thread."""
         while self.due <= limit:
             self.step(len(self.steps))
 

@@ -14,7 +14,7 @@ A peak is faint if only a packet's header could prove it. Such peaks abound in a
 where no header could be read. So there they become candidates only if that packet fails.
 
 A burst whose CRC holds is cancelled if there are signs of a collision (`_cancel`). Candidates that
-overlap it then start afresh, so those that have failed wait for it.
+read its samples then start afresh, so those that have failed wait for it.
 """
 
 import heapq
@@ -35,10 +35,10 @@ from .grid import Grid
 from .replica import Replica
 from .residual import Residual
 from .selection import Interval
+from .work_ahead import work_ahead
 from .workers import Workers
 
 _FAILED = Verdict.BAD_CRC, Verdict.BAD_HEADER
-_GROUP = 16  # candidates whose models fit in the cache together
 
 
 class Schedule:
@@ -60,6 +60,8 @@ class Schedule:
         self._options, self._candidates = options, Candidates(shared)
         self._lag = bands.lag  # a peak is known so long after its position
         self._lookback = shared.lookback * shared.sps
+        # How far before a packet its step looks for the noise's own level.
+        self._quiet = bool(shared.lookback) * thresholds.QUIET_WITHIN * shared.sps
         self._queue: list[tuple[float, int, Candidate]] = []
         self._faint: list[Peak] = []  # a heap; each waits until the scan has passed it
         self._tickets = itertools.count()
@@ -82,8 +84,7 @@ class Schedule:
     @property
     def needed(self) -> float:
         """No step that is still to come reads the input before this sample."""
-        quiet = bool(self._lookback) * thresholds.QUIET_WITHIN * self._shared.sps
-        return self.settled - max(self._lookback, quiet) - self._shared.matched.reach - 1
+        return self.settled - max(self._lookback, self._quiet) - self._shared.matched.reach - 1
 
     @property
     def waiting(self) -> int:
@@ -102,7 +103,7 @@ class Schedule:
         self._end = limit if ended else math.inf
         self._offer(peaks)
         if len(peaks) > 1 or workers.threads > 1:
-            self._work_ahead(limit, workers)
+            work_ahead(self._candidates.undecided, self._shared, limit, workers)
         self._run(limit)
         while ended and self._queue:
             self._cut_off(limit)
@@ -113,23 +114,6 @@ class Schedule:
         delivered = sorted(self._delivered, key=lambda one: (one[0], one[1].due))
         self._delivered = []
         return [step for _, step in delivered]
-
-    def _work_ahead(self, limit: float, workers: Workers) -> None:
-        """Takes the steps that will very likely be needed: a few openings, and then their bursts.
-
-        Threads can share that. One alone gains too, since each stage's code stays in the cache.
-        """
-        jobs, end = [], limit
-        for leader in reversed(self._candidates.leaders()):
-            if leader.job.due <= end:
-                jobs.append((leader.job, end))
-            # One that holds the next may be a header with no body. Leaving it bounds the work.
-            end = min(leader.position + self._shared.sync[1], limit)
-        size = _GROUP if workers.threads == 1 else len(jobs)
-        while group := jobs[-size:]:
-            del jobs[-size:]
-            workers.map(lambda own: own[0].step(0), group)
-            workers.map(lambda own: own[0].work_ahead(own[1]), group)
 
     def _run(self, limit: float) -> None:
         queue, held = self._queue, self._candidates
@@ -335,9 +319,12 @@ class Schedule:
         held.cancelled.append(burst)
         first, known = burst.position - self._lookback, held.horizon
         for other in held.undecided.copy():
-            if other.position - self._shared.lead > replica.end:
-                continue
-            if first <= other.position < known:
+            if other.position - self._shared.reach - self._quiet > replica.end:
+                break
+            if (
+                first <= other.position < known
+                and other.position - self._shared.lead <= replica.end
+            ):
                 self._close(other, Verdict.MERGED)
             elif not other.step or other.due > replica.first:
                 if other.step:
