@@ -25,9 +25,9 @@ double mean_power(const sample* samples, size_t first, size_t end) {
 }
 
 /// Whether the samples from `first` to `end` follow from those before, by a predictor that is
-/// fitted to the next `count` (Vaseghi and Rayner, IEE Proc. I 137, 1990). A chance peak of signals
-/// that fill a part of the band leaves up to `ratio` times the predictor's usual error, and a click
-/// that many times their power. The limit lies midway, in decibels.
+/// fitted to the next `count`: none leaves `ratio` times the error that is to be expected. A chance
+/// peak of signals that fill a part of the band mostly does. A click does not, even behind a
+/// filter.
 bool is_predictable(const sample* samples, size_t first, size_t end, size_t count, double ratio) {
     constexpr int order = 4; // two poles each for our channel and for one beside it
     const int rows = int(count) - order;
@@ -35,15 +35,19 @@ bool is_predictable(const sample* samples, size_t first, size_t end, size_t coun
         return false;
     const sample* x = samples + end;
     receiver::regression fit({x + order, x + 3, x + 2, x + 1, x}, rows, nullptr);
-    const double energy = fit.residual(0);
     for (int lag = 1; lag <= order; ++lag)
         fit.include(lag);
-    const double limit = ratio * std::sqrt(energy * fit.residual(0)) / rows;
+    const double usual = fit.residual(0) / (rows - order);
     for (size_t n = first; n < end; ++n) {
         sample error = samples[n];
-        for (int lag = 1; lag <= order; ++lag)
-            error -= sample(fit.coefficient(lag, 0)) * samples[n - lag];
-        if (!(power(error) < limit))
+        double leverage = 0; // what the coefficients' own errors add
+        for (int a = 1; a <= order; ++a) {
+            error -= sample(fit.coefficient(a, 0)) * samples[n - a];
+            for (int b = 1; b <= order; ++b)
+                leverage += std::real(samples[n - a] * sample(fit.inverse(a, b)) *
+                                      std::conj(samples[n - b]));
+        }
+        if (!(power(error) < ratio * usual * (1 + leverage)))
             return false;
     }
     return true;

@@ -6,6 +6,7 @@ import pytest
 from gnuradio import analog, blocks, gr
 from gnuradio.twophase import BurstFormat, thresholds, transmit
 from radio_link import RadioLink
+from scipy import signal
 
 LINKS = {
     "bpsk": (BurstFormat("mseq31", 200, 3), 4, {0: 1}, 20),
@@ -84,6 +85,14 @@ def test_a_faint_click_of_several_samples():
     samples, bits = link.send(20, cfo=0)
     samples.reshape(20, -1)[:, 4000:4012] += 5
     assert link.right(samples, bits) >= 18
+
+
+@pytest.mark.parametrize(("sps", "cutoff", "size"), [(16, 0.3, 25), (10, 0.4, 15), (32, 0.2, 50)])
+def test_a_click_behind_the_radios_filter(sps, cutoff, size):
+    link = RadioLink(BurstFormat("mseq63", 300, 3, "qpsk"), sps, snr_db=20)
+    samples, bits = link.send(20)
+    samples.reshape(20, -1)[:, 200 * sps] += size
+    assert link.right(signal.lfilter(signal.firwin(31, cutoff), 1, samples), bits) >= 17
 
 
 def test_the_peaks_of_strong_channels_beside_ours_are_no_clicks():

@@ -76,7 +76,8 @@ TWOPHASE_API void scan(const std::vector<pattern>& patterns, size_t hypotheses, 
                        const scan_screen& screen, const antenna_rows& in, size_t count,
                        float* share, int32_t* best);
 
-/// Replaces clicks, which are brief and far stronger than the signal before and after them.
+/// Replaces clicks, which are brief, far stronger than the signal before and after them, and not
+/// predictable from it.
 struct click_filter {
     double ratio;   ///< of a click's power to the mean power on either side
     size_t longest; ///< samples in a click

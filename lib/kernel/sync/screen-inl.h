@@ -116,7 +116,9 @@ public:
             for (size_t part = 0; part < d_patterns.size(); ++part)
                 d_distinct < d_hypotheses ? explain<true>(first, part)
                                           : explain<false>(first, part);
-            for (size_t n = first - d_ahead; n != first - d_ahead + together; ++n) {
+            // The positions whose last taps these were.
+            for (size_t later = std::max(first, d_ahead); later < first + together; ++later) {
+                const size_t n = later - d_ahead;
                 // Taps that may each have an offset of their own explain more, and mostly not
                 // enough.
                 if (n >= d_run || hn::AllFalse(floats, passes(n, d_hypotheses + 1, 1)))
@@ -157,7 +159,8 @@ private:
         return &d_explained[(position & (d_ring - 1)) * (d_hypotheses + 2)];
     }
 
-    /// Whether any of these entries of explained() passes for some number of taps.
+    /// Whether any of these entries of explained() passes for some number of taps. For one tap that
+    /// is so if the best does.
     HWY_INLINE Mask passes(size_t position, size_t first, size_t count) const {
         const Real energy = explained(position)[d_hypotheses];
         Mask any = hn::FirstN(floats, 0);

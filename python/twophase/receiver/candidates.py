@@ -35,7 +35,7 @@ class Candidates:
         self.delivered: list[Candidate] = []
         self.cancelled: list[Candidate] = []
         self.horizon = self._crowded_until = -math.inf
-        # Up to which position those delivered ones bear on others: none, the first, two and so on.
+        # Entry n is the position up to which any of the first n delivered ones bears on others.
         self._reaches = [-math.inf]
 
     def add(self, candidate: Candidate) -> None:

@@ -28,11 +28,11 @@ class Tally:
         self.bursts += 1
         self._known_db += known_db
         self._whole_db += whole_db
-        if (
-            burst.verdict is Verdict.BAD_CRC
-            if self._has_crc
-            else self._consistent_db > whole_db < known_db - thresholds.CONSISTENT_WITHIN_DB
-        ):
+        is_consistent = (
+            whole_db >= self._consistent_db
+            or whole_db >= known_db - thresholds.CONSISTENT_WITHIN_DB
+        )
+        if burst.verdict is Verdict.BAD_CRC or not (self._has_crc or is_consistent):
             self._misfits += 1
         elif whole_db < self._weak_db and not self._has_crc:
             self._weak += 1

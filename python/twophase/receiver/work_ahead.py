@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Taking steps before the schedule asks for them. Their results wait in the jobs.
 
-Threads can share those steps. One alone gains too: in a few openings and then their bursts, each
-stage's code stays in the cache.
+Threads can share those steps. One thread gains too: it opens a group of candidates and then
+finishes them, so each stage's code stays in the cache.
 """
 
 from . import selection
