@@ -10,7 +10,7 @@ from .candidate import Candidate
 from .demodulation import Demodulation
 from .workers import Workers
 
-_GROUP = 16  # candidates whose models fit in the cache together
+_GROUP = 48  # candidates whose models fit in the cache together
 
 
 def _leaders(undecided: list[Candidate], shared: Demodulation) -> list[Candidate]:
