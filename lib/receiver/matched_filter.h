@@ -45,8 +45,8 @@ private:
     double d_offset = 0;
     series<sample> d_matrix;
 
-    void add_branch(const burst& b, span rows, int first_tap, const float* weights, sample* taps,
-                    sample* rest);
+    void add_fading_branch(const burst& b, span rows, int first_tap, const float* weights,
+                           sample* taps, sample* rest);
     void add_still_branch(const burst& b, span rows, int first_tap, const float* weights,
                           const sample* taps, float gain, const sample* samples);
 };

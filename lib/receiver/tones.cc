@@ -37,12 +37,11 @@ std::vector<frame_tone> tone_search::operator()(const sample* frame, int length)
     buffer<sample> rest; // the frame less its mean and its lines, once it has shown one
     std::vector<frame_tone> tones;
     for (int round = 0; round < most; ++round) {
-        buffer<sample> spoilt = round ? rest : less(frame, mean, length);
+        buffer<sample> transformed = round ? rest : less(frame, mean, length);
         const pooled<float> lines =
-            periodogram_of_band(spoilt.data(), length, first - beside, bins + 2 * beside);
-        const float *band = &lines[beside], usual = total(band, bins) / float(bins);
-        if (std::count_if(band, band + bins, [&](float x) { return x > float(height) * usual; }) ==
-            0)
+            periodogram_of_band(transformed.data(), length, first - beside, bins + 2 * beside);
+        const float *band = &lines[beside], least = float(height) * total(band, bins) / float(bins);
+        if (!std::count_if(band, band + bins, [=](float line) { return line > least; }))
             break;
         // Multipath lifts parts of a signal's spectrum, so the line must stand out there too.
         const float* line = std::max_element(band, band + bins);

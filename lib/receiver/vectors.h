@@ -143,8 +143,8 @@ inline void phasors(sample* out, const parabola& cycles, const float* less, int 
 
 /// The squared magnitudes of the DFT, after padding with zeros to a power of two from `least` up.
 pooled<float> periodogram(const sample* values, int count, int least);
-/// Those of `bins` bins from `first` on, which may wrap around. It spoils the values, whose count
-/// must be a power of two from 4 up.
+/// Those of `bins` bins from `first` on, which may wrap around. It overwrites the values, whose
+/// count must be a power of two from 4 up.
 pooled<float> periodogram_of_band(sample* values, int count, int first, int bins);
 
 inline sample phasor(double cycles) { return sample(std::polar(1.0, 2 * M_PI * cycles)); }
