@@ -43,8 +43,13 @@ def work_ahead(
             jobs.append((leader.job, end))
         # One that holds the next may be a header with no body. Leaving it bounds the work.
         end = min(leader.position + shared.sync[1], limit)
-    size = _GROUP if workers.threads == 1 else len(jobs)
-    while group := jobs[-size:]:
-        del jobs[-size:]
-        workers.map(lambda own: own[0].step(0), group)
-        workers.map(lambda own: own[0].run_to(own[1]), group)
+    jobs.reverse()
+    if workers.threads > 1:
+        workers.map(lambda own: own[0].run_to(own[1]), jobs)
+        return
+    for first in range(0, len(jobs), _GROUP):
+        group = jobs[first : first + _GROUP]
+        for job, _ in group:
+            job.step(0)
+        for job, end in group:
+            job.run_to(end)
