@@ -1,9 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Throughput against offered load for senders that do not listen first: pure ALOHA."""
 
+import contextlib
+from unittest import mock
+
 import curves
 import numpy as np
 from gnuradio import twophase
+from gnuradio.twophase.receiver.schedule import Schedule
 from matplotlib.figure import Figure
 from packet_channel import gaussian
 
@@ -31,10 +35,10 @@ def offered(load: float, count: int, rng: np.random.Generator) -> tuple[set[byte
 
 
 def delivered(payloads: set[bytes], samples: np.ndarray, cancels: bool) -> int:
-    receiver = twophase.Receiver(FORMAT, SPS)
-    if not cancels:  # users have no such switch
-        receiver.pipeline.demodulation.lookback = 0
-    return len(payloads & {packet.data for packet in receiver.push(samples) + receiver.flush()})
+    blind = mock.patch.object(Schedule, "_has_collided", return_value=False)
+    with contextlib.nullcontext() if cancels else blind:  # users have no such switch
+        packets = twophase.receive(samples, FORMAT, SPS)
+    return len(payloads & {packet.data for packet in packets})
 
 
 def plot(results: dict[str, list[float]], path: str) -> None:
